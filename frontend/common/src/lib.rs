@@ -1,0 +1,3 @@
+//! What the front ends share: source decoding, spans, diagnostics and limits.
+//!
+//! This crate is internal to `mxc`: its items may change in any release.

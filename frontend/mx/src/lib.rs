@@ -1,0 +1,3 @@
+//! The Mx* front end.
+//!
+//! This crate is internal to `mxc`: its items may change in any release.

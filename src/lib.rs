@@ -1,0 +1,1 @@
+//! The `mxc` compiler as a library.
