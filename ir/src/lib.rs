@@ -1,3 +1,49 @@
 //! The SSA intermediate representation that every language lowers to.
 //!
+//! A [`Module`] holds [`Function`]s, which a front end fills through a [`Builder`]. Start with [`Op`] for what
+//! instructions mean and [`ClassKind`] for the aliasing rules that a front end must keep.
+//!
 //! This crate is internal to `mxc`: its items may change in any release.
+
+mod arithmetic;
+mod builder;
+mod cfg;
+mod costs;
+mod dominators;
+mod entities;
+mod format;
+mod frequency;
+mod function;
+mod instruction;
+mod liveness;
+mod loops;
+mod module;
+mod parse;
+mod print;
+mod scan;
+pub mod ssa;
+mod verify;
+
+pub use arithmetic::{BinOp, FloatOp};
+pub use builder::Builder;
+pub use cfg::Cfg;
+pub use costs::Costs;
+pub use dominators::Dominators;
+pub use entities::{Block, Class, FormatId, FuncId, GlobalId, Inst, Loop, Pos, Symbol, Value, Variable};
+pub use format::{Format, Piece};
+pub use frequency::Frequencies;
+pub use function::{BlockData, Function, Type, ValueDef};
+pub use instruction::{Access, Contents, Edge, Host, InstData, Op, Terminator, Values, Width};
+pub use liveness::Liveness;
+pub use loops::{LoopData, Loops};
+pub use module::{Address, ClassData, ClassKind, Global, Hook, Interner, Module, PosData, Tables};
+pub use parse::{ParseError, parse, parse_into};
+pub use verify::{VerifyError, verify, verify_function};
+
+/// A map with a fixed hasher, so that the same input gives the same output.
+pub type HashMap<K, V> = hashbrown::HashMap<K, V, rustc_hash::FxBuildHasher>;
+/// A set with a fixed hasher.
+pub type HashSet<K> = hashbrown::HashSet<K, rustc_hash::FxBuildHasher>;
+
+/// Where the elements of an array, or the bytes of a text, start. The word before them is the length.
+pub const HEADER_BYTES: i32 = 4;

@@ -1,0 +1,108 @@
+//! Natural loops and their nesting. Front ends and passes make only reducible graphs.
+
+use cranelift_entity::{PrimaryMap, SecondaryMap};
+
+use crate::{Block, Cfg, Dominators, Function, Loop};
+
+pub struct Loops {
+    /// Each loop comes before the loops around it.
+    pub all: PrimaryMap<Loop, LoopData>,
+    innermost: SecondaryMap<Block, Option<Loop>>,
+}
+
+pub struct LoopData {
+    pub header: Block,
+    pub parent: Option<Loop>,
+    pub children: Vec<Loop>,
+    /// 1 for an outermost loop.
+    pub depth: u32,
+    /// Its blocks and those of the loops inside it, in reverse postorder.
+    pub blocks: Vec<Block>,
+    /// The sources of its back edges.
+    pub latches: Vec<Block>,
+}
+
+impl Loops {
+    pub fn new(cfg: &Cfg, dominators: &Dominators) -> Loops {
+        let mut loops = Loops { all: PrimaryMap::new(), innermost: SecondaryMap::new() };
+        for &header in cfg.order.iter().rev() {
+            let latches: Vec<Block> =
+                cfg.preds[header].iter().copied().filter(|&pred| dominators.dominates(header, pred)).collect();
+            if !latches.is_empty() {
+                loops.discover(cfg, header, latches);
+            }
+        }
+        for id in loops.all.keys().rev() {
+            loops.all[id].depth = loops.all[id].parent.map_or(1, |parent| loops.all[parent].depth + 1);
+        }
+        for &block in &cfg.order {
+            let mut around = loops.innermost[block];
+            while let Some(id) = around {
+                loops.all[id].blocks.push(block);
+                around = loops.all[id].parent;
+            }
+        }
+        loops
+    }
+
+    /// Walks back from the latches to the header, adopting the loops already found on the way.
+    fn discover(&mut self, cfg: &Cfg, header: Block, latches: Vec<Block>) {
+        let mut pending = latches.clone();
+        let id = self.all.push(LoopData { header, parent: None, children: vec![], depth: 0, blocks: vec![], latches });
+        self.innermost[header] = Some(id);
+        while let Some(block) = pending.pop() {
+            match self.around(block).last() {
+                None => {
+                    self.innermost[block] = Some(id);
+                    pending.extend(&cfg.preds[block]);
+                }
+                Some(inner) if inner != id => {
+                    self.all[inner].parent = Some(id);
+                    self.all[id].children.push(inner);
+                    pending.extend(&cfg.preds[self.all[inner].header]);
+                }
+                Some(_) => {}
+            }
+        }
+    }
+
+    pub fn innermost(&self, block: Block) -> Option<Loop> {
+        self.innermost[block]
+    }
+
+    /// The loops that hold a block, from the innermost out.
+    pub fn around(&self, block: Block) -> impl Iterator<Item = Loop> {
+        std::iter::successors(self.innermost[block], |&id| self.all[id].parent)
+    }
+
+    pub fn depth(&self, block: Block) -> u32 {
+        self.innermost[block].map_or(0, |id| self.all[id].depth)
+    }
+
+    pub fn contains(&self, id: Loop, block: Block) -> bool {
+        self.around(block).find(|&around| around >= id) == Some(id)
+    }
+
+    /// The loop that starts at this block.
+    pub fn headed_by(&self, block: Block) -> Option<Loop> {
+        self.innermost[block].filter(|&id| self.all[id].header == block)
+    }
+
+    /// The edges that leave a loop, each as its source and its index among the source's edges.
+    pub fn exits(&self, func: &Function, id: Loop) -> Vec<(Block, usize)> {
+        let mut exits = Vec::new();
+        for &block in &self.all[id].blocks {
+            let edges = func.blocks[block].term.edges().iter().enumerate();
+            exits.extend(edges.filter(|(_, edge)| !self.contains(id, edge.block)).map(|(index, _)| (block, index)));
+        }
+        exits
+    }
+}
+
+impl std::ops::Index<Loop> for Loops {
+    type Output = LoopData;
+
+    fn index(&self, id: Loop) -> &LoopData {
+        &self.all[id]
+    }
+}

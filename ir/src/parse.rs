@@ -1,0 +1,266 @@
+//! Reads the text that the printer writes. A value is defined above its uses, and `;` starts a comment.
+
+use crate::scan::Scanner;
+use crate::{
+    Access, Address, BinOp, Block, Class, ClassKind, Contents, Edge, FloatOp, Format, FormatId, Function, HashMap,
+    Host, Module, Op, Pos, PosData, Symbol, Terminator, Type, Value, ValueDef, Width,
+};
+
+#[derive(Debug, thiserror::Error)]
+#[error("line {line}: expected {expected}")]
+pub struct ParseError {
+    pub line: usize,
+    pub expected: String,
+}
+
+/// Reads a module. [`crate::verify`] tells whether it makes sense.
+pub fn parse(text: &str) -> Result<Module, ParseError> {
+    let mut module = Module::new(false);
+    parse_into(&mut module, text).map(|()| module)
+}
+
+/// Adds the globals and functions of `text` to a module, matching them by name with what it has.
+///
+/// A function that is only mentioned is declared without a body, and such a global with size 0, so a linker can
+/// go on until none is left.
+pub fn parse_into(module: &mut Module, text: &str) -> Result<(), ParseError> {
+    let mut parser = Parser { module, open: false, func: Function::default(), block: None, names: Names::default() };
+    let mut count = 0;
+    for line in text.lines() {
+        count += 1;
+        parser.line(&mut Scanner(line)).map_err(|expected| ParseError { line: count, expected })?;
+    }
+    if parser.open { Err(ParseError { line: count, expected: "`}`".to_owned() }) } else { Ok(()) }
+}
+
+type Parsed<T> = Result<T, String>;
+
+struct Parser<'m, 't> {
+    module: &'m mut Module,
+    /// Whether `func` is being read.
+    open: bool,
+    func: Function,
+    /// The block that still lacks its terminator.
+    block: Option<Block>,
+    names: Names<'t>,
+}
+
+#[derive(Default)]
+struct Names<'t> {
+    values: HashMap<&'t str, Value>,
+    /// Each block, and whether its label was met.
+    blocks: HashMap<&'t str, (Block, bool)>,
+}
+
+impl<'t> Parser<'_, 't> {
+    fn line(&mut self, line: &mut Scanner<'t>) -> Parsed<()> {
+        if line.at_end() {
+            return Ok(());
+        }
+        match self.block {
+            Some(block) => self.instruction(line, block)?,
+            None if !self.open => self.item(line)?,
+            None if line.eat("}") => self.close_function()?,
+            None => self.label(line)?,
+        }
+        if line.at_end() { Ok(()) } else { Err("the end of the line".to_owned()) }
+    }
+
+    fn item(&mut self, line: &mut Scanner<'t>) -> Parsed<()> {
+        match line.word() {
+            "option" if line.eat_word("checks") => self.module.tables.checks = true,
+            "option" if line.eat_word("collected") => self.module.tables.collected = true,
+            "global" => self.global(line)?,
+            "func" => {
+                line.expect("@")?;
+                self.func = Function::new(&line.name()?);
+                self.module.func_named(&self.func.name);
+                self.func.cold = line.eat_word("cold");
+                if line.eat("->") {
+                    self.func.results = line.list(|line| line.keyword("a type", Type::from_name))?;
+                }
+                line.expect("{")?;
+                (self.open, self.names) = (true, Names::default());
+            }
+            _ => return Err("`func`, `global` or an option".to_owned()),
+        }
+        Ok(())
+    }
+
+    fn global(&mut self, line: &mut Scanner<'t>) -> Parsed<()> {
+        line.expect("$")?;
+        let id = self.module.tables.global_named(&line.name()?);
+        let mut global = self.module.tables.globals[id].clone();
+        line.expect("size")?;
+        global.size = line.number()?;
+        global.constant = line.eat_word("constant");
+        global.root = line.eat_word("root");
+        global.init = if line.eat_word("init") { line.quoted()? } else { Vec::new() };
+        global.addresses.clear();
+        while line.eat_word("address") {
+            global.addresses.push((line.number()?, self.address(line)?));
+        }
+        self.module.tables.globals[id] = global;
+        Ok(())
+    }
+
+    fn close_function(&mut self) -> Parsed<()> {
+        if let Some((name, _)) = self.names.blocks.iter().find(|(_, (_, defined))| !defined) {
+            return Err(format!("a block `{name}`"));
+        }
+        let id = self.module.func_named(&self.func.name);
+        self.module.funcs[id] = std::mem::take(&mut self.func);
+        self.open = false;
+        Ok(())
+    }
+
+    fn label(&mut self, line: &mut Scanner<'t>) -> Parsed<()> {
+        let (block, defined) = self.block_named(line)?;
+        let block = *block;
+        if std::mem::replace(defined, true) {
+            return Err("a label that is not taken".to_owned());
+        }
+        for (word, name, ty) in line.bracketed(|line| self.definition(line))? {
+            let param = self.func.add_param(block, ty);
+            self.bind(word, name, param);
+        }
+        self.block = Some(block);
+        line.expect(":")
+    }
+
+    fn block_named(&mut self, line: &mut Scanner<'t>) -> Parsed<&mut (Block, bool)> {
+        let word = line.keyword("a block", |word| word.starts_with('b').then_some(word))?;
+        Ok(self.names.blocks.entry(word).or_insert_with(|| (self.func.add_block(), false)))
+    }
+
+    fn definition(&mut self, line: &mut Scanner<'t>) -> Parsed<(&'t str, Option<Symbol>, Type)> {
+        let word = line.keyword("a value's name", |word| word.starts_with('v').then_some(word))?;
+        let name = if line.sees("\"") { Some(self.module.tables.symbol(&line.name()?)) } else { None };
+        Ok((word, name, if line.eat_word("f64") { Type::F64 } else { Type::I32 }))
+    }
+
+    fn bind(&mut self, word: &'t str, name: Option<Symbol>, value: Value) {
+        self.func.suggest_name(value, name);
+        self.names.values.insert(word, value);
+    }
+
+    fn instruction(&mut self, line: &mut Scanner<'t>, block: Block) -> Parsed<()> {
+        if let Some(term) = self.terminator(line)? {
+            self.func.blocks[block].term = term;
+            self.func.blocks[block].pos = self.pos(line)?;
+            self.block = None;
+            return Ok(());
+        }
+        let mut results = Vec::new();
+        if line.sees("v") {
+            results = line.list(|line| self.definition(line))?;
+            line.expect("=")?;
+        }
+        let (op, args, pos) = (self.op(line)?, self.values(line)?, self.pos(line)?);
+        let inst = self.func.new_inst(op, &args, &[], pos);
+        self.func.blocks[block].insts.push(inst);
+        for (word, name, ty) in results {
+            let result = self.func.add_result(inst, ty);
+            self.bind(word, name, result);
+        }
+        Ok(())
+    }
+
+    fn terminator(&mut self, line: &mut Scanner<'t>) -> Parsed<Option<Terminator>> {
+        Ok(Some(if line.eat_word("jump") {
+            Terminator::Jump(self.edge(line)?)
+        } else if line.eat_word("branch") {
+            let condition = self.value(line)?;
+            line.expect(",")?;
+            let edges = line.list(|line| self.edge(line))?;
+            Terminator::Branch(condition, edges.try_into().map_err(|_| "two targets")?)
+        } else if line.eat_word("return") {
+            Terminator::Return(self.values(line)?.into())
+        } else if line.eat_word("unreachable") {
+            Terminator::Unreachable
+        } else {
+            return Ok(None);
+        }))
+    }
+
+    fn edge(&mut self, line: &mut Scanner<'t>) -> Parsed<Edge> {
+        let block = self.block_named(line)?.0;
+        Ok(Edge::new(block, &line.bracketed(|line| self.value(line))?))
+    }
+
+    fn op(&mut self, line: &mut Scanner<'t>) -> Parsed<Op> {
+        Ok(match line.word() {
+            "select" => Op::Select,
+            "interior" => Op::Interior,
+            "load" => Op::Load(self.access(line)?),
+            "store" => Op::Store(self.access(line)?),
+            "fill" => Op::Fill(self.class(line)?),
+            "copy" => Op::Copy(self.class(line)?),
+            "alloc" => Op::Alloc(line.keyword("`pointers` or `data`", Contents::from_name)?),
+            "slot" => Op::Slot(line.number()?),
+            "call" => {
+                line.expect("@")?;
+                Op::Call(self.module.func_named(&line.name()?))
+            }
+            "callindirect" => Op::CallIndirect,
+            "printf" => Op::Host(Host::Print(self.format(line)?)),
+            "sprintf" => Op::Host(Host::PrintInto(self.format(line)?)),
+            "check" => Op::Check(self.format(line)?),
+            "format" => Op::Format(self.format(line)?),
+            "print" => Op::Print(self.format(line)?),
+            word => (BinOp::from_name(word).map(Op::Binary))
+                .or_else(|| FloatOp::from_name(word).map(Op::Float))
+                .or_else(|| Host::PLAIN.iter().find(|entry| entry.1 == word).map(|entry| Op::Host(entry.0)))
+                .ok_or("an operation")?,
+        })
+    }
+
+    fn access(&mut self, line: &mut Scanner<'t>) -> Parsed<Access> {
+        Ok(Access { width: line.keyword("a width", Width::from_name)?, class: self.class(line)? })
+    }
+
+    fn class(&mut self, line: &mut Scanner<'t>) -> Parsed<Class> {
+        Ok(self.module.tables.class(line.keyword("a kind of class", ClassKind::from_name)?, &line.name()?))
+    }
+
+    fn format(&mut self, line: &mut Scanner<'t>) -> Parsed<FormatId> {
+        Ok(self.module.tables.formats.intern(Format::from_printf(&line.quoted()?)))
+    }
+
+    fn values(&mut self, line: &mut Scanner<'t>) -> Parsed<Vec<Value>> {
+        if line.at_end() || line.sees_word("at") { Ok(Vec::new()) } else { line.list(|line| self.value(line)) }
+    }
+
+    fn value(&mut self, line: &mut Scanner<'t>) -> Parsed<Value> {
+        let def = if line.sees("v") {
+            return line.keyword("a value that is defined above", |word| self.names.values.get(word).copied());
+        } else if line.eat("0f") {
+            ValueDef::Float(line.keyword("the bits of a number", |word| u64::from_str_radix(word, 16).ok())?)
+        } else if line.sees("$") || line.sees("@") {
+            self.address(line)?.into()
+        } else {
+            ValueDef::Int(line.number()?)
+        };
+        Ok(self.func.constant(def))
+    }
+
+    fn address(&mut self, line: &mut Scanner<'t>) -> Parsed<Address> {
+        if line.eat("$") {
+            return Ok(Address::Global(self.module.tables.global_named(&line.name()?)));
+        }
+        line.expect("@")?;
+        Ok(Address::Func(self.module.func_named(&line.name()?)))
+    }
+
+    fn pos(&mut self, line: &mut Scanner<'t>) -> Parsed<Pos> {
+        let mut frames = Vec::new();
+        while line.eat_word("at") {
+            let routine = self.module.tables.symbol(&line.name()?);
+            frames.push(PosData { routine, line: line.number()?, column: line.number()?, caller: None });
+        }
+        let positions = &mut self.module.tables.positions;
+        let chain =
+            frames.into_iter().rev().fold(None, |caller, frame| Some(positions.intern(PosData { caller, ..frame })));
+        Ok(chain.unwrap_or_default())
+    }
+}
