@@ -1,7 +1,7 @@
 //! Appends instructions to a function.
 
 use crate::{
-    Access, BinOp, Block, Contents, Edge, FloatOp, FormatId, FuncId, Function, GlobalId, Host, Op, Pos, Symbol,
+    Access, BinOp, Block, Contents, Edge, FloatOp, FormatId, FuncId, Function, GlobalId, Host, Inst, Op, Pos, Symbol,
     Terminator, Type, Value, ValueDef, Values, Variable, ssa,
 };
 
@@ -33,6 +33,53 @@ impl Builder {
     pub fn finish(mut self) -> Function {
         ssa::construct(&mut self.func);
         self.func
+    }
+
+    /// Lets `build` add instructions to the end of a block of a finished function.
+    pub fn append<T>(func: &mut Function, block: Block, build: impl FnOnce(&mut Builder) -> T) -> T {
+        let mut builder = Builder { pos: func.blocks[block].pos, func: std::mem::take(func), block };
+        let result = build(&mut builder);
+        *func = builder.func;
+        result
+    }
+
+    /// Takes a block apart and shows each instruction to `visit`, which may build what replaces or precedes it, new
+    /// blocks included. An instruction stays if `visit` returns true.
+    pub fn rewrite_block(func: &mut Function, block: Block, mut visit: impl FnMut(&mut Builder, Inst) -> bool) {
+        Builder::append(func, block, |b| {
+            let data = &mut b.func.blocks[block];
+            let (insts, term, pos) = (std::mem::take(&mut data.insts), std::mem::take(&mut data.term), data.pos);
+            for inst in insts {
+                b.pos = b.func.insts[inst].pos;
+                if visit(b, inst) {
+                    b.func.blocks[b.block].insts.push(inst);
+                }
+            }
+            let data = &mut b.func.blocks[b.block];
+            (data.term, data.pos) = (term, pos);
+        });
+    }
+
+    /// [`Builder::rewrite_block`] for every block that exists now.
+    pub fn rewrite(func: &mut Function, mut visit: impl FnMut(&mut Builder, Inst) -> bool) {
+        for block in func.blocks.keys() {
+            Builder::rewrite_block(func, block, &mut visit);
+        }
+    }
+
+    /// Makes `value` stand for an instruction's result. Returns false, which is how a rewrite drops the instruction.
+    pub fn replace(&mut self, inst: Inst, value: Value) -> bool {
+        self.func.replace(self.func.result(inst), value);
+        false
+    }
+
+    /// `a + b`, without an instruction if one of them is 0.
+    pub fn add(&mut self, a: Value, b: Value) -> Value {
+        match (self.func.as_int(a), self.func.as_int(b)) {
+            (_, Some(0)) => a,
+            (Some(0), _) => b,
+            _ => self.binary(BinOp::Add, a, b),
+        }
     }
 
     pub fn int(&mut self, n: i32) -> Value {

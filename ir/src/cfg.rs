@@ -3,7 +3,7 @@
 use cranelift_entity::SecondaryMap;
 use smallvec::SmallVec;
 
-use crate::{Block, Function};
+use crate::{Block, Dominators, Function, Loops};
 
 const UNREACHABLE: u32 = u32::MAX;
 
@@ -69,5 +69,21 @@ impl Cfg {
             edges.push((pred, usize::from(second)));
         }
         edges
+    }
+}
+
+/// The three views of a function's control flow that most passes want together.
+pub struct Shape {
+    pub cfg: Cfg,
+    pub dominators: Dominators,
+    pub loops: Loops,
+}
+
+impl Shape {
+    pub fn new(func: &Function) -> Shape {
+        let cfg = Cfg::new(func);
+        let dominators = Dominators::new(&cfg);
+        let loops = Loops::new(&cfg, &dominators);
+        Shape { cfg, dominators, loops }
     }
 }

@@ -7,6 +7,7 @@
 
 mod arithmetic;
 mod builder;
+mod calls;
 mod cfg;
 mod costs;
 mod dominators;
@@ -26,7 +27,8 @@ mod verify;
 
 pub use arithmetic::{BinOp, FloatOp};
 pub use builder::Builder;
-pub use cfg::Cfg;
+pub use calls::CallGraph;
+pub use cfg::{Cfg, Shape};
 pub use costs::Costs;
 pub use dominators::Dominators;
 pub use entities::{Block, Class, FormatId, FuncId, GlobalId, Inst, Loop, Pos, Symbol, Value, Variable};

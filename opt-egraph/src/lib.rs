@@ -2,6 +2,9 @@
 //!
 //! This crate is internal to `mxc`: its items may change in any release.
 
+mod context;
+mod expand;
+
 use mxc_ir::{Costs, Module};
 
 /// How hard to optimize.
@@ -59,6 +62,14 @@ pub fn rule_names() -> Vec<&'static str> {
 }
 
 /// Optimizes a linked module, and leaves it without high operations and with compact functions.
-pub fn optimize(_module: &mut Module, _options: &Options) -> Outcome {
-    Outcome::default()
+pub fn optimize(module: &mut Module, options: &Options) -> Outcome {
+    let mut cx = context::Context::new(module, options);
+    if !cx.module.tables.checks {
+        cx.for_each_func(expand::drop_checks);
+    }
+    cx.for_each_func(expand::texts);
+    cx.for_each_func(expand::memory);
+    cx.forget_hooks();
+    cx.drop_unreached();
+    cx.outcome
 }
