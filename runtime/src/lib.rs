@@ -1,3 +1,63 @@
-//! The runtime library, written in Mx* and compiled to IR.
+//! The runtime library, written in Mx* (see `mx/`) and compiled to IR when this crate is built.
+//!
+//! The function `f` of those files is `rt.f` to a front end, which declares it with [`Module::func_named`]. The
+//! intrinsics that they use are listed in `frontend/mx/src/builtins.rs`. A global's initializer must be a constant.
 //!
 //! This crate is internal to `mxc`: its items may change in any release.
+
+use mxc_ir::{FuncId, GlobalId, Hook, Module};
+
+/// Names with their IR texts.
+type Table = &'static [(&'static str, &'static str)];
+
+include!(concat!(env!("OUT_DIR"), "/tables.rs"));
+
+/// Where objects come from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Allocator {
+    /// A 64 MiB global, and then chunks: the fewest loads and calls.
+    Arena,
+    /// Only chunks from the host, which can then limit the program's memory.
+    Chunks,
+}
+
+/// Adds the optimizer's hooks, and what the module uses of the runtime.
+pub fn link(module: &mut Module, allocator: Allocator) {
+    for hook in [Hook::Allocate, Hook::DecimalLength] {
+        module.func_named(hook.name());
+    }
+    // Reading an item declares what it mentions at the end of the module's tables, so one pass over each finds all.
+    let mut next = 0;
+    while let Some(func) = module.funcs.get(FuncId::from_u32(next)) {
+        if !func.is_defined() {
+            let text = func_text(&func.name, allocator);
+            read(module, &text);
+        }
+        next += 1;
+    }
+    let mut next = 0;
+    while let Some(global) = module.tables.globals.get(GlobalId::from_u32(next)) {
+        if let Some(text) = find(GLOBALS, &global.name).filter(|_| global.size == 0) {
+            read(module, text);
+        }
+        next += 1;
+    }
+}
+
+fn func_text(name: &str, allocator: Allocator) -> String {
+    let original = match allocator {
+        _ if name != Hook::Allocate.name() => name,
+        Allocator::Arena => "rt.allocateInArena",
+        Allocator::Chunks => "rt.allocateInChunks",
+    };
+    // The first mention is the function's header.
+    find(FUNCS, original).unwrap_or_else(|| panic!("the runtime has no `{name}`")).replacen(original, name, 1)
+}
+
+fn find(table: Table, name: &str) -> Option<&'static str> {
+    table.iter().find(|entry| entry.0 == name).map(|entry| entry.1)
+}
+
+fn read(module: &mut Module, text: &str) {
+    mxc_ir::parse_into(module, text).expect("the parser reads what the printer wrote");
+}

@@ -1,3 +1,23 @@
 //! What the front ends share: source decoding, spans, diagnostics and limits.
 //!
+//! A front end describes itself with a [`Language`], reads a [`Source`], and reports to [`Diagnostics`].
+//!
 //! This crate is internal to `mxc`: its items may change in any release.
+
+mod characters;
+pub mod checks;
+mod diagnostic;
+mod encoding;
+mod language;
+pub mod limits;
+mod render;
+mod source;
+mod spelling;
+mod syntax;
+
+pub use characters::{ascii_lookalike, stray_character};
+pub use diagnostic::{Diagnostic, Diagnostics, Severity};
+pub use language::{Edition, Goal, Language, Listing, Product, Request};
+pub use source::{Source, Span};
+pub use spelling::closest;
+pub use syntax::{Vocabulary, syntax_error};

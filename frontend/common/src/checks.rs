@@ -1,0 +1,52 @@
+//! The run-time checks that languages have in common, so that one fault reads the same in all of them.
+
+use mxc_ir::{BinOp, Builder, Tables, Value};
+
+/// The longest array whose size in bytes cannot overflow, with elements of up to eight bytes.
+const MAX_ARRAY_LENGTH: i32 = (1 << 28) - 1;
+
+/// Appends checks at a builder's position. It appends nothing if checks are off.
+pub struct Checks<'a> {
+    pub builder: &'a mut Builder,
+    pub tables: &'a mut Tables,
+}
+
+impl Checks<'_> {
+    /// Faults with `message`, a `printf` format for `details`, unless `a op b`.
+    pub fn require(&mut self, op: BinOp, a: Value, b: Value, message: &str, details: &[Value]) {
+        if self.tables.checks {
+            let holds = self.builder.binary(op, a, b);
+            self.builder.check(self.tables.format(message), holds, details);
+        }
+    }
+
+    pub fn not_null(&mut self, object: Value) {
+        let null = self.builder.int(0);
+        self.require(BinOp::Ne, object, null, "null reference", &[]);
+    }
+
+    pub fn index(&mut self, index: Value, length: Value) {
+        self.require(BinOp::LtUnsigned, index, length, "index %d is out of range for length %d", &[index, length]);
+    }
+
+    /// Requires `0 <= start <= end <= length`.
+    pub fn range(&mut self, start: Value, end: Value, length: Value) {
+        for (a, b) in [(end, length), (start, end)] {
+            self.require(BinOp::LeUnsigned, a, b, "range [%d, %d) is invalid for length %d", &[start, end, length]);
+        }
+    }
+
+    pub fn array_length(&mut self, length: Value) {
+        let (zero, most) = (self.builder.int(0), self.builder.int(MAX_ARRAY_LENGTH));
+        self.require(BinOp::Le, zero, length, "array size %d is negative", &[length]);
+        self.require(BinOp::Le, length, most, "out of memory", &[]);
+    }
+
+    /// Computes [`BinOp::Div`] or [`BinOp::Rem`]. With checks on, zero faults and `INT_MIN / -1` wraps.
+    pub fn divide(&mut self, op: BinOp, a: Value, b: Value) -> Value {
+        let zero = self.builder.int(0);
+        self.require(BinOp::Ne, b, zero, "division by zero", &[]);
+        let wrapping = if op == BinOp::Div { BinOp::DivWrap } else { BinOp::RemWrap };
+        self.builder.binary(if self.tables.checks { wrapping } else { op }, a, b)
+    }
+}

@@ -1,0 +1,75 @@
+//! Turns the bytes of a file, however it was saved, into text with `\n` line ends.
+
+use encoding_rs::{Encoding, GBK, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+
+/// The text, and the name of its encoding if that had to be guessed.
+pub fn decode(bytes: &[u8]) -> (String, Option<&'static str>) {
+    let (text, guess) = if let Some(text) = utf32(bytes) {
+        (text, None)
+    } else {
+        let (encoding, certain) = detect(bytes);
+        (encoding.decode_with_bom_removal(bytes).0.into_owned(), (!certain).then(|| encoding.name()))
+    };
+    // Joining files repeats the mark, and DOS editors end a file with Ctrl-Z.
+    let text = text.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}');
+    (text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n"), guess)
+}
+
+fn detect(bytes: &[u8]) -> (&'static Encoding, bool) {
+    if let Some((encoding, _)) = Encoding::for_bom(bytes) {
+        return (encoding, true);
+    }
+    // Programs are mostly ASCII, so in UTF-16 many bytes of one parity are zero.
+    let zeros = |parity| bytes.iter().skip(parity).step_by(2).filter(|&&byte| byte == 0).count();
+    if zeros(0).max(zeros(1)) > bytes.len() / 8 && bytes.len().is_multiple_of(2) {
+        (if zeros(1) >= zeros(0) { UTF_16LE } else { UTF_16BE }, true)
+    } else if str::from_utf8(bytes).is_ok() {
+        (UTF_8, true)
+    } else if looks_like_gbk(bytes) {
+        (GBK, false)
+    } else {
+        (WINDOWS_1252, false)
+    }
+}
+
+/// An accented Latin letter followed by a plain one is valid GBK too, but common Chinese has two high bytes in a row.
+fn looks_like_gbk(bytes: &[u8]) -> bool {
+    bytes.windows(2).any(|pair| pair.iter().all(|byte| !byte.is_ascii()))
+        && GBK.decode_without_bom_handling_and_without_replacement(bytes).is_some()
+}
+
+fn utf32(bytes: &[u8]) -> Option<String> {
+    let (units, []) = bytes.as_chunks::<4>() else { return None };
+    let read = [u32::from_le_bytes, u32::from_be_bytes]
+        .into_iter()
+        .find(|read| units.first().map(|&unit| read(unit)) == Some(0xfeff))?;
+    units.iter().map(|&unit| char::from_u32(read(unit))).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_way_of_saving_gives_the_same_text() {
+        let text = "int a; // 中文\nint b;\n";
+        let marked = format!("\u{feff}{text}");
+        let files = [
+            marked.clone().into_bytes(),
+            text.replace('\n', "\r\n").into_bytes(),
+            text.replace('\n', "\r").into_bytes(),
+            marked.encode_utf16().flat_map(u16::to_be_bytes).collect(),
+            text.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+            marked.chars().flat_map(|c| u32::from(c).to_le_bytes()).collect(),
+            GBK.encode(text).0.into_owned(),
+        ];
+        for file in files {
+            assert_eq!(decode(&file).0, text);
+        }
+    }
+
+    #[test]
+    fn latin_1_is_not_taken_for_gbk() {
+        assert_eq!(decode(b"\"caf\xe9\\n\""), ("\"café\\n\"".to_owned(), Some("windows-1252")));
+    }
+}

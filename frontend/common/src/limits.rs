@@ -1,0 +1,20 @@
+//! The limits on input that hold in every language.
+
+use crate::{Diagnostic, Span};
+
+/// The size of a source file, in bytes.
+pub const MAX_SOURCE_BYTES: usize = 8 << 20;
+
+/// How deeply statements, expressions and types may nest. A chain like `a + b + c` counts as one level.
+pub const MAX_NESTING: usize = 10_000;
+
+/// How many errors one run reports, and how many warnings.
+pub const MAX_DIAGNOSTICS: usize = 20;
+
+/// The stack that the compiler runs on: a recursive walk may use 12 KiB for each of [`MAX_NESTING`] levels.
+pub const STACK_BYTES: usize = 128 << 20;
+
+pub fn too_deep(span: Span) -> Diagnostic {
+    Diagnostic::error(span, format!("this is nested more than {MAX_NESTING} levels deep"))
+        .hint("move some of it into variables or functions")
+}

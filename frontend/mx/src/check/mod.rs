@@ -1,0 +1,150 @@
+//! Resolves names and checks types, and records both for the lowering.
+//!
+//! This file holds the checker's state; `items` drives it. Whatever is wrong gets [`Type::UNKNOWN`], so each mistake
+//! is reported once.
+
+mod calls;
+mod expressions;
+mod items;
+mod scopes;
+mod statements;
+
+use cranelift_entity::SecondaryMap;
+use mxc_frontend::limits::{MAX_NESTING, too_deep};
+use mxc_frontend::{Diagnostic, Diagnostics, Edition, Span};
+use mxc_ir::HashMap;
+
+use crate::Dialect;
+use crate::ast::{Ast, ClassId, ExprId, RoutineId, VarId};
+use crate::builtins::Builtin;
+use crate::types::Type;
+
+/// What the checker has found out about a correct program.
+#[derive(Default)]
+pub struct Analysis {
+    pub types: SecondaryMap<ExprId, Type>,
+    /// What each variable or field expression names.
+    pub vars: SecondaryMap<ExprId, VarId>,
+    pub callees: SecondaryMap<ExprId, Option<Callee>>,
+    pub var_types: SecondaryMap<VarId, Type>,
+    pub storage: SecondaryMap<VarId, Storage>,
+    pub results: SecondaryMap<RoutineId, Type>,
+    /// The class of a method or a constructor.
+    pub owners: SecondaryMap<RoutineId, Option<ClassId>>,
+    pub constructors: SecondaryMap<ClassId, Option<RoutineId>>,
+    pub main: Option<RoutineId>,
+}
+
+#[derive(Clone, Copy)]
+pub enum Callee {
+    Routine(RoutineId),
+    Builtin(Builtin),
+}
+
+#[derive(Clone, Copy, Default)]
+pub enum Storage {
+    #[default]
+    Local,
+    Global,
+    /// With its number in the class.
+    Field(ClassId, usize),
+}
+
+pub fn check(ast: &Ast, edition: Option<Edition>, dialect: Dialect, diagnostics: &mut Diagnostics) -> Option<Analysis> {
+    let (analysis, classes, routines, fields, scopes, body) = Default::default();
+    let mut checker = Checker {
+        ast,
+        edition,
+        dialect,
+        diagnostics,
+        analysis,
+        classes,
+        routines,
+        fields,
+        scopes,
+        body,
+        depth: 0,
+        too_deep: false,
+    };
+    checker.program();
+    (!checker.diagnostics.has_errors()).then_some(checker.analysis)
+}
+
+struct Checker<'a> {
+    ast: &'a Ast<'a>,
+    edition: Option<Edition>,
+    dialect: Dialect,
+    diagnostics: &'a mut Diagnostics,
+    analysis: Analysis,
+    classes: HashMap<&'a str, ClassId>,
+    /// Functions, and methods under their classes.
+    routines: HashMap<(Option<ClassId>, &'a str), RoutineId>,
+    fields: HashMap<(ClassId, &'a str), VarId>,
+    scopes: scopes::Scopes<'a>,
+    body: Body,
+    depth: usize,
+    too_deep: bool,
+}
+
+/// The function or lambda that is being checked.
+#[derive(Default)]
+struct Body {
+    kind: BodyKind,
+    /// For a lambda, the type of its `return`s so far.
+    result: Option<Type>,
+    has_return: bool,
+    /// The class of `this`.
+    class: Option<ClassId>,
+    /// Variables of shallower scopes are out of sight, inside a `[]` lambda.
+    first_visible_scope: usize,
+    /// Whether each enclosing loop has a `break`.
+    loops: Vec<bool>,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+enum BodyKind {
+    #[default]
+    Function,
+    Constructor,
+    Lambda,
+}
+
+impl Checker<'_> {
+    /// Returns the type of what is wrong.
+    fn report(&mut self, diagnostic: Diagnostic) -> Type {
+        if !self.too_deep {
+            self.diagnostics.report(diagnostic);
+        }
+        Type::UNKNOWN
+    }
+
+    fn error(&mut self, span: Span, title: impl Into<String>) -> Type {
+        self.report(Diagnostic::error(span, title))
+    }
+
+    fn show(&self, ty: Type) -> String {
+        format!("`{}`", ty.name(self.ast))
+    }
+
+    /// Runs `check` one level deeper. Past the limit it is skipped, and nothing more is reported.
+    fn nested<T: Default>(&mut self, span: Span, check: impl FnOnce(&mut Self) -> T) -> T {
+        if self.depth == MAX_NESTING {
+            self.report(too_deep(span));
+            self.too_deep = true;
+            return T::default();
+        }
+        self.depth += 1;
+        let result = check(self);
+        self.depth -= 1;
+        result
+    }
+
+    /// Refuses a feature under the edition that lacks it.
+    fn needs_edition(&mut self, needed: Edition, span: Span, feature: &str) {
+        if self.edition.is_some_and(|edition| edition != needed) {
+            let (this, other) = if needed == Edition::E2022 { (2024, 2022) } else { (2022, 2024) };
+            let error = Diagnostic::error(span, format!("edition {this} does not allow {feature}"));
+            self.report(error.hint(format!("edition {other} does: pass `--edition={other}`, or no edition")));
+        }
+    }
+}
