@@ -1,0 +1,173 @@
+//! Runs one case and compares the result with what it expects.
+
+use std::fs;
+use std::path::Path;
+use std::process::Command;
+use std::time::{Duration, Instant};
+
+use super::case::{Case, End, Task};
+use super::process::{self, Capture, Finished};
+use super::qemu::Toolchain;
+use super::{Engine, Outcome, Settings};
+use crate::asm::assemble;
+use crate::cost::{Counts, Model};
+use crate::program::Mode;
+use crate::sim::{Limits, simulate};
+
+pub const FAULT_STATUS: u8 = 70;
+const COMPILE_ERROR_STATUS: u8 = 1;
+/// How many lines of a diff or of the compiler's messages a failure shows.
+const EXCERPT_LINES: usize = 30;
+const EXCERPT_WIDTH: usize = 200;
+
+pub(super) struct Runner<'a> {
+    settings: &'a Settings,
+    toolchain: Option<Toolchain>,
+}
+
+/// What a case did.
+struct Observed {
+    status: u8,
+    /// Whether the status may be the compiler's.
+    from_compiler: bool,
+    output: Vec<u8>,
+    messages: String,
+    counts: Option<Counts>,
+}
+
+impl<'a> Runner<'a> {
+    pub fn new(settings: &'a Settings) -> Result<Self, String> {
+        let toolchain = (settings.engine == Engine::Qemu).then(Toolchain::new).transpose()?;
+        Ok(Runner { settings, toolchain })
+    }
+
+    pub fn judge(&self, case: &Case) -> Outcome {
+        let deadline = Instant::now() + self.settings.time_limit;
+        let observed = match &self.settings.engine {
+            Engine::Scripts(root) => through_scripts(root, case, deadline),
+            Engine::Vm | Engine::Simulator | Engine::Qemu => self.through_compiler(case, deadline),
+        };
+        let counts = observed.as_ref().ok().and_then(|observed| observed.counts);
+        let failure = observed.and_then(|observed| self.compare(case, &observed)).err();
+        Outcome { name: case.name.clone(), failure: failure.map(|failure| excerpt(&failure)), counts }
+    }
+
+    fn through_compiler(&self, case: &Case, deadline: Instant) -> Result<Observed, String> {
+        let to_assembly = matches!(case.task, Task::Run(_)) && self.settings.engine != Engine::Vm;
+        let mut command = Command::new(&self.settings.compiler);
+        command.args(&self.settings.flags).args(case.edition.iter().map(|year| format!("--edition={year}")));
+        command.args(to_assembly.then_some("--target=rv32")).args(match case.task {
+            Task::Check => Some("-fsyntax-only"),
+            Task::List(flag) => Some(flag),
+            Task::Run(flag) => flag,
+        });
+        let compiled = Observed::of(process::run(command.arg(&case.source), &case.input, deadline)?)?;
+        if !to_assembly || compiled.status != 0 {
+            return Ok(compiled);
+        }
+        match &self.toolchain {
+            Some(toolchain) => Ok(Observed::of(toolchain.run(&compiled.output, &case.input, deadline)?)?.on_rv32()),
+            None => simulated(&[("assembly", &String::from_utf8_lossy(&compiled.output))], case, deadline),
+        }
+    }
+
+    fn compare(&self, case: &Case, observed: &Observed) -> Result<(), String> {
+        let complained = !observed.messages.is_empty();
+        let (expected, matches) = match case.end {
+            End::Exit(status) => (format!("exit status {status}"), observed.status == status),
+            End::Fault => ("a run-time fault".into(), observed.status == FAULT_STATUS && complained),
+            End::CompileError => {
+                let refused = observed.status == COMPILE_ERROR_STATUS && observed.from_compiler && complained;
+                ("a compile error".into(), refused)
+            }
+        };
+        if !matches {
+            return Err(format!("expected {expected}, got exit status {}\n{}", observed.status, observed.messages));
+        }
+        let [expected, actual] = [&case.output, &observed.output].map(|text| significant(text, case.exact));
+        if expected != actual {
+            let [expected, actual] = [&expected, &actual].map(|text| String::from_utf8_lossy(text));
+            let diff = similar::TextDiff::configure().timeout(Duration::from_secs(1)).diff_lines(&expected, &actual);
+            return Err(format!("wrong output\n{}", diff.unified_diff().header("expected", "actual")));
+        }
+        match case.cycle_limit.zip(observed.counts.map(|counts| counts.cycles(Model::Ravel))) {
+            Some((limit, cycles)) if self.settings.enforce_cycle_limits && cycles > limit => {
+                Err(format!("{cycles} cycles exceed the RunTimeLimit of {limit}"))
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+fn through_scripts(root: &Path, case: &Case, deadline: Instant) -> Result<Observed, String> {
+    let read = |path: &Path| fs::read(path).map_err(|error| format!("{}: {error}", path.display()));
+    let script = match case.task {
+        _ if case.source.extension().is_none_or(|extension| extension != "mx") => {
+            return Err("the grading scripts take only Mx*".into());
+        }
+        Task::Check => "semantic.bash",
+        _ if case.source.iter().any(|folder| folder.to_string_lossy().starts_with("optim")) => "optimize.bash",
+        _ => "codegen.bash",
+    };
+    let mut command = Command::new("bash");
+    command.arg(root.join(script)).envs(case.edition.iter().map(|year| ("MX_EDITION", year)));
+    let compiled = Observed::of(process::run(&mut command, &read(&case.source)?, deadline)?)?;
+    if case.task == Task::Check || compiled.status != 0 {
+        return Ok(compiled);
+    }
+    let [output, builtin] = [read(&root.join("output.s"))?, read(&root.join("builtin.s"))?];
+    let [output, builtin] = [&output, &builtin].map(|text| String::from_utf8_lossy(text));
+    simulated(&[("output.s", &output), ("builtin.s", &builtin)], case, deadline)
+}
+
+fn simulated(files: &[(&str, &str)], case: &Case, deadline: Instant) -> Result<Observed, String> {
+    let program = assemble(files, Mode::Strict).map_err(|error| error.to_string())?;
+    let mut output = Capture::default();
+    let limits = Limits { max_steps: None, deadline: Some(deadline) };
+    let run = simulate(&program, &mut case.input.as_slice(), &mut output, limits);
+    let status = run.exit.map_err(|failure| failure.to_string())? as u8;
+    let (output, counts) = (output.0, Some(run.counts));
+    Ok(Observed { status, from_compiler: false, output, messages: String::new(), counts }.on_rv32())
+}
+
+impl Observed {
+    fn of(Finished { status, stdout, stderr }: Finished) -> Result<Observed, String> {
+        let status = status.code().ok_or_else(|| format!("ended by {status}\n{stderr}"))? as u8;
+        Ok(Observed { status, from_compiler: true, output: stdout, messages: stderr, counts: None })
+    }
+
+    /// Moves a fault's message from the end of the output to the messages.
+    fn on_rv32(mut self) -> Observed {
+        self.from_compiler = false;
+        if let Some((output, message)) = split_fault(&self.output).filter(|_| self.status == FAULT_STATUS) {
+            self.messages = String::from_utf8_lossy(message).into_owned();
+            self.output.truncate(output.len());
+        }
+        self
+    }
+}
+
+/// Splits what a faulting RV32 program printed into its own output and the message, which starts with `error: `.
+pub fn split_fault(printed: &[u8]) -> Option<(&[u8], &[u8])> {
+    const MARK: &[u8] = b"\nerror: ";
+    let start = printed.windows(MARK.len()).rposition(|window| window == MARK)?;
+    Some((&printed[..start], &printed[start + 1..]))
+}
+
+fn significant(text: &[u8], exact: bool) -> Vec<u8> {
+    if exact {
+        return text.to_vec();
+    }
+    let lines = text.split(|&byte| byte == b'\n').map(<[u8]>::trim_ascii_end).filter(|line| !line.is_empty());
+    lines.flat_map(|line| [line, b"\n"]).flatten().copied().collect()
+}
+
+fn excerpt(text: &str) -> String {
+    let shorten = |line: &str| match line.char_indices().nth(EXCERPT_WIDTH) {
+        Some((end, _)) => format!("{}...", &line[..end]),
+        None => line.to_owned(),
+    };
+    let mut lines: Vec<_> = text.lines().take(EXCERPT_LINES).map(shorten).collect();
+    lines.extend(text.lines().nth(EXCERPT_LINES).map(|_| "...".into()));
+    lines.join("\n")
+}

@@ -1,0 +1,55 @@
+//! Prints a profile as tables.
+
+use super::Profile;
+use crate::cost::{Class, Counts, Model};
+
+/// How many of its costliest rows a table shows.
+const ROWS: usize = 20;
+
+const COLUMNS: [(&str, &[Class]); 7] = [
+    ("memory", &[Class::Memory]),
+    ("spill", &[Class::Spill]),
+    ("save", &[Class::Save]),
+    ("branch", &[Class::Branch]),
+    ("muldiv", &[Class::Multiply, Class::Divide]),
+    ("simple", &[Class::Simple, Class::IndirectJump]),
+    ("libc", &[Class::LibcIo, Class::LibcMemory]),
+];
+
+impl Profile {
+    /// The costliest functions, loops and source lines. Every percentage is a share of the whole run.
+    pub fn text(&self, model: Model) -> String {
+        let functions = self.functions.iter().map(|function| (function.counts, function.name.clone()));
+        let loops = self.loops.iter().map(|cost| {
+            let line = cost.source_line.map(|line| format!(", line {line}")).unwrap_or_default();
+            let (function, label, depth, iterations) = (&cost.function, &cost.label, cost.depth, cost.iterations);
+            (cost.counts, format!("{function} {label}{line}, depth {depth}, {iterations} iterations"))
+        });
+        let lines = self.source_lines.iter().map(|cost| (cost.counts, format!("{} {}", cost.line, cost.routine)));
+        self.table("function", functions.collect(), model)
+            + &self.table("loop", loops.collect(), model)
+            + &self.table("line", lines.collect(), model)
+    }
+
+    fn table(&self, title: &str, mut rows: Vec<(Counts, String)>, model: Model) -> String {
+        if rows.is_empty() {
+            return String::new();
+        }
+        let total = self.total.cycles(model) as f64;
+        let share = |counts: &Counts, classes| match counts.cycles_of(classes, model) {
+            0 => format!("{:>8}", "-"),
+            cycles => format!("{:>7.1}%", 100.0 * cycles as f64 / total),
+        };
+        let headings = COLUMNS.map(|(heading, _)| format!("{heading:>8}")).concat();
+        let mut text = format!("{:>12}{:>8}{headings}  {title}\n", "cycles", "share");
+        rows.sort_by_key(|(counts, _)| std::cmp::Reverse(counts.cycles(model)));
+        for (counts, name) in rows.iter().take(ROWS) {
+            let shares = COLUMNS.map(|(_, classes)| share(counts, classes)).concat();
+            text += &format!("{:>12}{}{shares}  {name}\n", counts.cycles(model), share(counts, &Class::ALL));
+        }
+        if rows.len() > ROWS {
+            text += &format!("{:>12}  and {} more\n", "", rows.len() - ROWS);
+        }
+        text + "\n"
+    }
+}

@@ -1,0 +1,246 @@
+//! Small assembly programs with what they print, return and cost.
+
+use expect_test::{Expect, expect};
+use mxc_judge::asm::assemble;
+use mxc_judge::cost::Model;
+use mxc_judge::profile::Profile;
+use mxc_judge::program::Mode;
+use mxc_judge::sim::{Limits, simulate};
+
+const LIMITS: Limits = Limits { max_steps: Some(10_000), deadline: None };
+
+/// `body` is `main`, with `;` between lines.
+fn program(body: &str) -> String {
+    format!(".globl main\nmain:\n{}\n", body.replace(';', "\n"))
+}
+
+fn run(body: &str, mode: Mode, input: &str) -> String {
+    let program = match assemble(&[("a.s", &program(body))], mode) {
+        Ok(program) => program,
+        Err(error) => return error.to_string(),
+    };
+    let mut output = Vec::new();
+    let run = simulate(&program, &mut input.as_bytes(), &mut output, LIMITS);
+    let (output, [ravel, reimu]) = (output.escape_ascii(), [Model::Ravel, Model::Reimu].map(|m| run.counts.cycles(m)));
+    match run.exit {
+        Ok(status) => format!("\"{output}\" exit {status}, {ravel} or {reimu} cycles"),
+        Err(failure) => failure.to_string(),
+    }
+}
+
+fn check(bodies: &[&str], mode: Mode, expected: Expect) {
+    expected.assert_eq(&bodies.iter().map(|body| run(body, mode, " -12 word\n") + "\n").collect::<String>());
+}
+
+#[test]
+fn arithmetic_follows_the_manual() {
+    for (op, a, b, expected) in [
+        ("sub", 3, 5, -2),
+        ("sll", 1, 33, 2),
+        ("srl", -1, 28, 15),
+        ("sra", -16, 2, -4),
+        ("slt", -1, 1, 1),
+        ("sltu", -1, 1, 0),
+        ("sgt", -1, 1, 0),
+        ("mul", 0x1_0001, 0x1_0001, 0x2_0001),
+        ("mulh", -1, -1, 0),
+        ("mulhsu", -1, -1, -1),
+        ("mulhu", -1, -1, -2),
+        ("div", -7, 2, -3),
+        ("rem", -7, 2, -1),
+        ("divu", -7, 2, 0x7fff_fffc),
+        ("remu", -7, 2, 1),
+    ] {
+        let body = format!("li a1, {a};li a2, {b};{op} a0, a1, a2;li a1, {expected};sub a0, a0, a1;seqz a0, a0;ret");
+        assert!(run(&body, Mode::Strict, "").contains("exit 1,"), "{op} {a}, {b}");
+    }
+}
+
+#[test]
+fn pseudo_instructions_cost_what_ravel_charges() {
+    let bodies = [
+        "li a0, 4095;ret",
+        "li a0, -1;ret",
+        "lw a0, x;ret;.data;x:;.word 7",
+        "lui a0, %hi(x+4);lb a0, %lo(x+4)(a0);ret;.data;x:;.word 0;.word 255",
+        "li a1, 9;li a2, 2;div a0, a1, a2;beqz a0, main;mul a0, a0, a0;ret",
+        "la a1, x;li a2, 5;amoadd.w a0, a2, (a1);lr.w a0, (a1);sc.w a3, a2, (a1);add a0, a0, a3;ret;.data;x:;.word 7",
+    ];
+    check(
+        &bodies,
+        Mode::Strict,
+        expect![[r#"
+        "" exit 4095, 4 or 6 cycles
+        "" exit 65535, 5 or 7 cycles
+        "" exit 7, 68 or 70 cycles
+        "" exit 65535, 68 or 70 cycles
+        "" exit 16, 25 or 41 cycles
+        "" exit 12, 199 or 201 cycles
+    "#]],
+    );
+}
+
+#[test]
+fn libc_reads_prints_and_charges_by_size() {
+    let bodies = [
+        "mv t0, ra;sw t0, -4(sp);addi sp, sp, -16;la a0, f;la a1, n;la a2, w;call scanf;lw ra, 12(sp);addi sp, sp, 16;\
+         la a0, f;lw a1, n;la a2, w;tail printf;.rodata;f:;.string \"%d %s\";.bss;n:;.zero 4;w:;.zero 8",
+        "tail getchar",
+        "la a0, x;li a1, 0;li a2, 1024;tail memset;.bss;x:;.zero 1024",
+        "li a0, -1;tail malloc",
+    ];
+    check(
+        &bodies,
+        Mode::Strict,
+        expect![[r#"
+        "-12 word" exit 8, 340 or 343 cycles
+        "" exit 32, 68 or 70 cycles
+        "" exit 0, 392 or 394 cycles
+        "" exit 0, 134 or 136 cycles
+    "#]],
+    );
+}
+
+/// Each runs in ravel, but not everywhere.
+const LAX_ONLY: [&str; 11] = [
+    "addi a0, zero, 2048;ret",
+    "lw a0, 0(zero);ret",
+    "la a0, x;lw a0, 2(a0);ret;.data;x:;.zero 8",
+    "li a0, 0;ret;.data;.byte 1",
+    "li a0, 0;li s3, 1;ret",
+    "li a0, 0;addi sp, sp, -16;ret",
+    "lui a0, %hi(x);lw a0, %lo(x+4)(a0);ret;.data;x:;.zero 8",
+    "la a0, x;sw a0, 0(a0);ret;.rodata;x:;.word 1",
+    "la a0, x;tail puts;.data;x:;.string \"\\101\"",
+    "la a0, x;addi a1, a0, 1;li a2, 4;tail memcpy;.bss;x:;.zero 8",
+    "li a0, 1;li a1, 1;tail calloc",
+];
+
+#[test]
+fn strict_mode_refuses_what_is_not_portable() {
+    check(
+        &LAX_ONLY,
+        Mode::Strict,
+        expect![[r#"
+        a.s:3: the immediate 2048 is outside -2048..2047
+        a.s:3: read at 0x0, through a null pointer
+        a.s:4: misaligned 4-byte access at 0x20002
+        a.s:6: unknown directive `.byte`, which ravel would skip silently
+        a.s:5: `main` returns without restoring `s3`
+        a.s:5: `main` returns without restoring `sp`
+        a.s:4: read at 0xe6c578dd, outside memory
+        a.s:4: write at 0x20000, in code or constants
+        a.s:7: the escape `\1` is not portable
+        a.s:6: memcpy: the 4 bytes at 0x20001 and at 0x20000 overlap
+        a.s:5: calloc: ravel's ignores its second argument
+    "#]],
+    );
+    for body in LAX_ONLY {
+        assert!(run(body, Mode::Lax, "").contains("exit"), "{body}");
+    }
+}
+
+#[test]
+fn a_branch_reaches_4_kib() {
+    let over = |gap| run(&format!("beqz zero, .L1;{}.L1:;li a0, 0;ret", "nop;".repeat(gap)), Mode::Strict, "");
+    assert!(over(1022).contains("exit 0"));
+    assert!(over(1023).contains("out of this jump's range"));
+}
+
+#[test]
+fn errors_name_their_line() {
+    let bodies = [
+        "add a0, a1",
+        "frob a0",
+        "j nowhere",
+        "jal puts",
+        "main:",
+        "div a0, a0, zero",
+        "call getchar;ret",
+        "nop",
+        "j main",
+        ".bss;.zero 2000000000",
+    ];
+    check(
+        &bodies,
+        Mode::Lax,
+        expect![[r#"
+        a.s:3: expected 3 operands, found 2
+        a.s:3: unknown instruction `frob`
+        a.s:3: `nowhere` is not defined here, nor under `.globl` in another file
+        a.s:3: `puts` is not a label in this file's text; use `call` or `tail`
+        a.s:3: `main` is defined twice
+        a.s:3: division by zero, or of INT_MIN by -1
+        a.s:4: jump to 0xdead0100, which is not an instruction
+        a.s:3: the program runs past its last instruction
+        the program is still running after 10000 instructions
+        a.s:4: the program's data exceeds 256 MiB
+    "#]],
+    );
+}
+
+#[test]
+fn files_share_only_their_global_symbols() {
+    let link = |other| assemble(&[("a.s", &program("tail f")), ("b.s", other)], Mode::Strict).err().map(|e| e.place);
+    assert_eq!(link(".globl f\nf:\nret"), None);
+    assert_eq!(link("f:\nret").as_deref(), Some("a.s:3"));
+    assert_eq!(link(".globl main\nmain:\nret").as_deref(), Some("b.s:1"));
+}
+
+const NESTED_LOOPS: &str = "# line 1 main;sw ra, -4(sp) # save;li a1, 3;.L1:;li a2, 4;.L2:;# line 2 main;\
+    sw a2, -8(sp) # spill;beq a1, a2, .L4;.L3:;addi a2, a2, -1;bnez a2, .L2;# line 3 main;addi a1, a1, -1;bnez a1, .L1;\
+    lw ra, -4(sp) # save;la a0, text;tail puts;.L4:;jal t0, leaf;j .L3;leaf:;# line 9 leaf;lw a0, -8(sp);jr t0;\
+    .data;text:;.string \"#\"";
+
+#[test]
+fn the_profile_finds_loops_and_tells_spills_from_saves() {
+    let program = assemble(&[("a.s", &program(NESTED_LOOPS))], Mode::Strict).unwrap();
+    let run = simulate(&program, &mut [].as_slice(), &mut Vec::new(), LIMITS);
+    let profile = Profile::new(&program, &run);
+    let by_line: u64 = profile.assembly_lines.iter().map(|line| line.counts.cycles(Model::Ravel)).sum();
+    assert_eq!(by_line + 2, run.counts.cycles(Model::Ravel), "all but `call main` has a line");
+    expect![[r#"
+              cycles   share  memory   spill    save  branch  muldiv  simple    libc  function
+                1205   85.9%       -   54.8%    9.1%   15.4%       -    2.1%    4.6%  main
+                 195   13.9%   13.7%       -       -       -       -    0.2%       -  leaf
+                   2    0.1%       -       -       -       -       -    0.1%       -  (start-up)
+
+              cycles   share  memory   spill    save  branch  muldiv  simple    libc  loop
+                1008   71.9%       -   54.8%       -   15.4%       -    1.7%       -  main .L1, line 3, depth 1, 3 iterations
+                 978   69.8%       -   54.8%       -   13.7%       -    1.3%       -  main .L2, line 2, depth 2, 12 iterations
+
+              cycles   share  memory   spill    save  branch  muldiv  simple    libc  line
+                 972   69.3%       -   54.8%       -   13.7%       -    0.9%       -  2 main
+                 195   13.9%   13.7%       -       -       -       -    0.2%       -  9 leaf
+                 165   11.8%       -       -    4.6%    1.7%       -    0.9%    4.6%  3 main
+                  68    4.9%       -       -    4.6%       -       -    0.3%       -  1 main
+
+    "#]].assert_eq(&profile.text(Model::Ravel));
+}
+
+#[test]
+fn mutated_assembly_never_panics() {
+    let seeds: Vec<_> = LAX_ONLY.into_iter().chain([NESTED_LOOPS]).map(program).collect();
+    let words: Vec<_> = seeds.iter().flat_map(|seed| seed.split_inclusive([' ', '\n', '('])).collect();
+    let extremes = ["-2147483648", "4294967295", "\"", "\\", "é", ":", "%hi(", ".align 31\n", ".comm x,9,8\n", ")"];
+    let mut rng = fastrand::Rng::with_seed(1);
+    let mut ran = 0;
+    for _ in 0..20_000 {
+        let mut parts: Vec<_> = rng.choice(&seeds).unwrap().split_inclusive([' ', '\n', '(']).collect();
+        for _ in 0..rng.usize(1..3) {
+            let at = rng.usize(..parts.len());
+            match rng.u8(..4) {
+                0 => parts.truncate(at + 1),
+                1 => parts.insert(at, rng.choice(extremes).unwrap()),
+                2 => parts[at] = rng.choice(extremes).unwrap(),
+                _ => parts[at] = rng.choice(&words).unwrap(),
+            }
+        }
+        if let Ok(program) = assemble(&[("a.s", &parts.concat())], if rng.bool() { Mode::Lax } else { Mode::Strict }) {
+            let run = simulate(&program, &mut [].as_slice(), &mut Vec::new(), LIMITS);
+            Profile::new(&program, &run).text(Model::Reimu);
+            ran += 1;
+        }
+    }
+    assert!(ran > 500, "only {ran} mutants reached the simulator");
+}

@@ -1,0 +1,5 @@
+//! The command line.
+
+pub mod judge;
+pub mod sim;
+mod subcommand;

@@ -1,0 +1,87 @@
+//! `mxc sim`: assembles, links and simulates RV32IMA files.
+
+use std::fs::{self, File};
+use std::io::{self, BufRead, BufReader, BufWriter, ErrorKind};
+use std::process::ExitCode;
+
+use argh::FromArgs;
+use mxc_judge::asm::assemble;
+use mxc_judge::cases::FAULT_STATUS;
+use mxc_judge::cost::Model;
+use mxc_judge::profile::Profile;
+use mxc_judge::program::{Mode, Program};
+use mxc_judge::sim::{Failure, Limits, simulate};
+
+use super::subcommand;
+
+/// Simulate RV32IMA assembly and count its cycles.
+#[derive(FromArgs)]
+struct Args {
+    /// assembly files, linked together
+    #[argh(positional)]
+    files: Vec<String>,
+    /// whose weights to use: ravel (default) or reimu
+    #[argh(option, default = "Model::Ravel")]
+    model: Model,
+    /// read the program's standard input from this file
+    #[argh(option)]
+    input: Option<String>,
+    /// show the cycles by function, loop and source line
+    #[argh(switch)]
+    profile: bool,
+    /// accept whatever ravel accepts
+    #[argh(switch)]
+    lax: bool,
+    /// stop after about this many instructions
+    #[argh(option)]
+    max_steps: Option<u64>,
+}
+
+pub fn run(args: &[String]) -> ExitCode {
+    subcommand::run("sim", args, sim)
+}
+
+fn sim(args: Args) -> Result<ExitCode, String> {
+    if args.files.is_empty() {
+        return Err("no assembly file given".into());
+    }
+    let read = |name| fs::read(name).map_err(|error| format!("{name}: {error}"));
+    let contents = args.files.iter().map(read).collect::<Result<Vec<_>, _>>()?;
+    let texts: Vec<_> = contents.iter().map(|bytes| String::from_utf8_lossy(bytes)).collect();
+    let files: Vec<_> = args.files.iter().zip(&texts).map(|(name, text)| (name.as_str(), text.as_ref())).collect();
+    let mut input: Box<dyn BufRead> = match &args.input {
+        Some(name) => Box::new(BufReader::new(File::open(name).map_err(|error| format!("{name}: {error}"))?)),
+        None => Box::new(io::stdin().lock()),
+    };
+    Ok(match assemble(&files, if args.lax { Mode::Lax } else { Mode::Strict }) {
+        Ok(program) => simulate_and_report(&program, &mut input, args.model, args.profile, args.max_steps),
+        Err(error) => {
+            eprintln!("error: {error}");
+            ExitCode::FAILURE
+        }
+    })
+}
+
+/// Runs `program` with its output on standard output and its costs on standard error.
+pub fn simulate_and_report(
+    program: &Program,
+    input: &mut dyn BufRead,
+    model: Model,
+    profile: bool,
+    max_steps: Option<u64>,
+) -> ExitCode {
+    let run = simulate(program, input, &mut BufWriter::new(io::stdout().lock()), Limits { max_steps, deadline: None });
+    let status = match &run.exit {
+        Ok(status) => *status as u8,
+        Err(Failure::Io(error)) if error.kind() == ErrorKind::BrokenPipe => return ExitCode::SUCCESS,
+        Err(failure) => {
+            eprintln!("error: {failure}");
+            FAULT_STATUS
+        }
+    };
+    if profile {
+        eprint!("{}", Profile::new(program, &run).text(model));
+    }
+    eprintln!("{}", run.counts.summary(model));
+    ExitCode::from(status)
+}
