@@ -1,0 +1,64 @@
+#!/usr/bin/env python3
+"""Measure mxc's RV32 code beside gcc and clang at -O3. docs/judge.md describes each table."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).resolve().parent / "tools"))
+
+import compile_time
+import cycles
+import peers
+from baseline import BaselineError
+from suites import ROOT, BenchmarkError, find_programs
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--mxc", type=Path, help="the executable to measure (default: build the release one)")
+    parser.add_argument("--only", action="append", default=[], metavar="TEXT", help="programs whose name contains TEXT")
+    parser.add_argument("--model", choices=peers.MODELS, default="ravel", help="the weights, which mxc is tuned for")
+    parser.add_argument("--refresh", action="store_true", help="measure gcc and clang again instead of using peers.csv")
+    table = parser.add_mutually_exclusive_group()
+    table.add_argument("--record", action="store_true", help="write the cycles to recorded.csv")
+    table.add_argument("--check", action="store_true", help="fail if a program is over 2%% slower than recorded")
+    table.add_argument("--ablate", nargs="*", metavar="PASS", help="the cost of switching off each pass (default: all)")
+    table.add_argument("--compile-time", action="store_true", help="mxc -O2 beside clang -O3")
+    table.add_argument("--scaling", action="store_true", help="time and memory for generated 0.1 MB and 1 MB programs")
+    table.add_argument("--validate", action="store_true", help="compare mxc sim with the real ravel's counts")
+    options = parser.parse_args()
+
+    mxc = options.mxc or build()
+    programs = find_programs(options.only)
+    if options.record:
+        cycles.record(mxc, programs)
+    elif options.check:
+        cycles.check(mxc, programs)
+    elif options.compile_time:
+        compile_time.beside_clang(mxc, programs)
+    elif options.scaling:
+        compile_time.scaling(mxc)
+    elif options.validate:
+        peers.validate(mxc, programs)
+    elif options.ablate is not None:
+        cycles.ablate(mxc, programs, options.model, options.ablate)
+    else:
+        cycles.beside_peers(mxc, programs, options.model, options.refresh)
+    return 0
+
+
+def build() -> Path:
+    subprocess.run(["cargo", "build", "--quiet", "--release"], cwd=ROOT, check=True)
+    return ROOT / os.environ.get("CARGO_TARGET_DIR", "target") / "release" / "mxc"
+
+
+if __name__ == "__main__":
+    try:
+        sys.exit(main())
+    except (BenchmarkError, BaselineError, OSError, subprocess.CalledProcessError) as error:
+        sys.exit(f"error: {error}")

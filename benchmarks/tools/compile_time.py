@@ -1,0 +1,101 @@
+"""How long compiling takes: beside clang, and as programs grow."""
+
+from __future__ import annotations
+
+import os
+import random
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import baseline
+from mx2c import translate
+from suites import BenchmarkError, Program, by_suite, print_table
+
+REPEATS = 3
+SMALL, LARGE = 100_000, 1_000_000
+
+
+def beside_clang(mxc: Path, programs: Sequence[Program]) -> None:
+    """Both go from source to assembly; translating Mx* to C for clang is not counted."""
+
+    def both(program: Program) -> tuple[float, float]:
+        c_source = translate(program.path.read_bytes())
+        return fastest(lambda: baseline.compile_c(c_source, "clang", [])), fastest(lambda: run_mxc(mxc, program.path))
+
+    def row(name: str, members: Sequence[Program]) -> list[str]:
+        clang, ours = (sum(times[program][side] for program in members) for side in (0, 1))
+        return [name, f"{clang:.2f} s", f"{ours:.2f} s", f"{ours / clang:.2f}"]
+
+    times = {program: both(program) for program in programs}
+    rows = [row(suite, members) for suite, members in by_suite(programs).items()]
+    print_table(["compile time", "clang -O3", "mxc -O2", "ratio"], [*rows, row("total", programs)])
+
+
+def fastest(action: Callable[[], object]) -> float:
+    times = []
+    for _ in range(REPEATS):
+        start = time.perf_counter()
+        action()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def run_mxc(mxc: Path, source: Path) -> int:
+    """Compile to assembly, and return the peak memory in KiB."""
+    with subprocess.Popen([str(mxc), "--target=rv32", "-O2", str(source)], stdout=subprocess.DEVNULL) as process:
+        _, status, usage = os.wait4(process.pid, 0)
+        process.returncode = os.waitstatus_to_exitcode(status)
+    if process.returncode:
+        raise BenchmarkError(f"mxc failed on {source}")
+    return usage.ru_maxrss
+
+
+def scaling(mxc: Path) -> None:
+    def measure(size: int, split: bool) -> tuple[float, int]:
+        with tempfile.NamedTemporaryFile("w", suffix=".mx") as source:
+            source.write(generate(size, split))
+            source.flush()
+            peaks: list[int] = []
+            return fastest(lambda: peaks.append(run_mxc(mxc, Path(source.name)))), max(peaks)
+
+    rows = []
+    for name, split in (("many functions", True), ("one function", False)):
+        (small, _), (large, peak) = measure(SMALL, split), measure(LARGE, split)
+        rows.append([name, f"{small:.2f} s", f"{large:.2f} s", f"{large / small:.1f}", f"{peak // 1024} MiB"])
+    print_table(["generated program", "0.1 MB", "1 MB", "growth", "memory at 1 MB"], rows)
+
+
+def generate(size: int, split: bool) -> str:
+    """A program of about `size` bytes in which every statement reaches the output."""
+    rng = random.Random(size)
+    functions, body = ["int total = 0;\nint[] table = new int[64];\n"], []
+    while size > 0:
+        text = "".join(statement(rng) for _ in range(8))
+        if split:
+            name = f"step{len(functions)}"
+            functions.append(f"int {name}(int a, int b, int c) {{\n{text}  return a + b + c;\n}}\n")
+            body.append(f"  a = {name}(b, c, a);\n")
+            size -= len(functions[-1])
+        else:
+            body.append(text)
+        size -= len(body[-1])
+    start = "int main() {\n  int a = getInt();\n  int b = getInt();\n  int c = getInt();\n"
+    return "".join([*functions, start, *body, "  printlnInt(a + b + c + total);\n}\n"])
+
+
+def statement(rng: random.Random) -> str:
+    x, y, z = rng.sample("abc", 3)
+    k = rng.randrange(2, 1000)
+    return rng.choice(
+        [
+            f"  {x} = ({x} * {k} + {y}) ^ ({z} >> {k % 31});\n",
+            f"  if ({x} % {k} < {y}) {z} = {z} + {x} / {k}; else total = total + {y};\n",
+            f"  for (int i = 0; i < ({x} & 63); i++) table[i] = table[i] + {y} * i + {k};\n",
+            f"  {x} = {x} - table[({y} + {k}) & 63];\n",
+            f"  while ({x} > {k} && {y} != {z}) {{ {x} = {x} / 2; total++; }}\n",
+            f'  if ({x} == {k}) println("found " + toString({y}));\n',
+        ]
+    )
