@@ -2,7 +2,20 @@
 //!
 //! This crate is internal to `mxc`: its items may change in any release.
 
-use mxc_ir::{Costs, Module};
+mod allocate;
+mod emit;
+mod legalize;
+mod machine;
+mod registers;
+mod select;
+
+use cranelift_entity::SecondaryMap;
+use mxc_ir::{CallGraph, Costs, Frequencies, FuncId, Module, Shape};
+
+use allocate::{Limits, allocate};
+use emit::{Emitter, Frame, MAX_NEAR_SLOTS};
+use registers::{Reg, RegSet};
+use select::{Target, select};
 
 /// The weights of ravel, the course's simulator.
 pub const RAVEL: Costs = Costs {
@@ -34,6 +47,74 @@ pub struct Options {
 }
 
 /// Translates an optimized module to one self-contained assembly file.
-pub fn compile(_module: &Module, _options: &Options) -> String {
-    String::new()
+///
+/// Callees are compiled before their callers, so a call costs only the registers that the callee really changes.
+pub fn compile(module: &Module, options: &Options) -> String {
+    let _span = tracing::info_span!("riscv32").entered();
+    let mut module = module.clone();
+    let graph = CallGraph::new(&module, &[module.entry]);
+    graph.bottom_up().for_each(|id| legalize::legalize(&mut module.funcs[id], &mut module.tables));
+    let mut emitter = Emitter::new(&mut module);
+    // Within a cycle of calls nothing is known yet, so the caller saves everything.
+    let mut clobbers = SecondaryMap::with_default(RegSet::ALL);
+    for component in &graph.components {
+        let own: Vec<RegSet> =
+            component.iter().map(|&id| function(id, &graph, &clobbers, options, &mut emitter)).collect();
+        component.iter().zip(own).for_each(|(&id, own)| clobbers[id] = own);
+    }
+    let entry = emitter.module.entry;
+    emitter.finish(clobbers[entry])
+}
+
+/// Compiles one function, and returns the registers that a call of it changes.
+fn function(
+    id: FuncId,
+    graph: &CallGraph,
+    clobbers: &SecondaryMap<FuncId, RegSet>,
+    options: &Options,
+    emitter: &mut Emitter,
+) -> RegSet {
+    let module = &mut *emitter.module;
+    let (int_format, word_format) = (module.tables.format("%d"), module.tables.format("%s"));
+    let target = Target { costs: &options.costs, clobbers, int_format, word_format };
+    let func = &module.funcs[id];
+    let shape = Shape::new(func);
+    let frequencies = Frequencies::new(func, &shape.cfg, &shape.loops, |callee| module.funcs[callee].cold);
+    let machine = select(func, &shape, &frequencies, &target);
+
+    let preserved = if id == module.entry && !emitter.has_wrapper {
+        RegSet::ALL - RegSet::CALLER_SAVED
+    } else if func.cold {
+        RegSet::ALL - machine.param_regs.iter().chain(&machine.result_regs).copied().collect()
+    } else {
+        RegSet::EMPTY
+    };
+    let mut limits = Limits { pool: pool(options.stress), restores: preserved != RegSet::EMPTY };
+    let mut allocation = allocate(&machine, limits);
+    let mut changed = RegSet::EMPTY;
+    if allocation.slots().len() > MAX_NEAR_SLOTS {
+        changed = RegSet::of(Reg::FAR_SCRATCH);
+        limits.pool = limits.pool - changed;
+        allocation = allocate(&machine, limits);
+    }
+    if options.verify {
+        allocate::check(&machine, &allocation).unwrap_or_else(|problem| panic!("in {}: {problem}", func.name));
+    }
+
+    changed |= allocation.clobbers(&machine);
+    let is_checked = module.tables.checks && graph.is_recursive(id);
+    emitter.function(
+        id,
+        &machine,
+        &allocation,
+        &Frame { saved: changed & preserved, slots: allocation.slots(), is_checked },
+    );
+    changed - preserved
+}
+
+/// The registers to allocate from: under stress, as few as three.
+fn pool(stress: Option<u64>) -> RegSet {
+    let Some(seed) = stress else { return RegSet::ALL };
+    let regs = (RegSet::ALL - RegSet::of(Reg::FAR_SCRATCH)).iter();
+    regs.step_by(1 + (seed / 8 % 4) as usize).take(3 + (seed % 8) as usize).collect()
 }
