@@ -29,7 +29,7 @@ pub enum Op {
     /// *High.* `object, offset, byte, count`: sets `count` bytes.
     Fill(Class),
     /// *High.* `to, offset, from, offset, count`: copies `count` bytes between ranges that do not overlap.
-    Copy(Class),
+    Copy(Class, Class),
     /// *High.* `bytes -> object`: fresh, zeroed and word-aligned. The size is an unsigned multiple of 4, at least 4.
     Alloc(Contents),
     /// `-> object`: that many word-aligned bytes of the frame, with any contents, valid until the function returns.

@@ -69,7 +69,7 @@ named_enum! {
     ClassKind {
         /// Words at constant offsets, valid in every object that is not null. A global variable is one too.
         Field "field",
-        /// Words at computed offsets.
+        /// Words at computed offsets. Those that hold the addresses of objects come after a header.
         Element "element",
         /// A field that is written once, by a store that names the result of `Alloc`, before that is used otherwise.
         Length "length",

@@ -195,7 +195,7 @@ impl<'t> Parser<'_, 't> {
             "load" => Op::Load(self.access(line)?),
             "store" => Op::Store(self.access(line)?),
             "fill" => Op::Fill(self.class(line)?),
-            "copy" => Op::Copy(self.class(line)?),
+            "copy" => Op::Copy(self.class(line)?, self.class(line)?),
             "alloc" => Op::Alloc(line.keyword("`pointers` or `data`", Contents::from_name)?),
             "slot" => Op::Slot(line.number()?),
             "call" => {

@@ -145,7 +145,7 @@ impl Printer<'_> {
             Op::Load(access) => format!("load {} {}", access.width.name(), class(access.class)),
             Op::Store(access) => format!("store {} {}", access.width.name(), class(access.class)),
             Op::Fill(id) => format!("fill {}", class(id)),
-            Op::Copy(id) => format!("copy {}", class(id)),
+            Op::Copy(to, from) => format!("copy {} {}", class(to), class(from)),
             Op::Alloc(contents) => format!("alloc {}", contents.name()),
             Op::Slot(bytes) => format!("slot {bytes}"),
             Op::Call(callee) => format!("call {}", self.module.print_address(Address::Func(callee))),

@@ -101,7 +101,7 @@ impl Verifier<'_> {
             Op::Load(access) => args == [I32, I32] && results == [access.width.ty()],
             Op::Store(access) => args == [I32, I32, access.width.ty()] && results.is_empty(),
             Op::Fill(_) => words(4, 0),
-            Op::Copy(_) => words(5, 0),
+            Op::Copy(..) => words(5, 0),
             Op::Alloc(_) => words(1, 1),
             Op::Slot(_) => words(0, 1),
             Op::Call(callee) => {

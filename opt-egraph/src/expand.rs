@@ -104,7 +104,7 @@ pub fn memory(func: &mut Function, cx: &mut Context) {
                 b.host(Host::MemSet, &[to, args[2], args[3]]);
                 return false;
             }
-            Op::Copy(_) => {
+            Op::Copy(..) => {
                 let (to, from) = (b.add(args[0], args[1]), b.add(args[2], args[3]));
                 b.host(Host::MemCopy, &[to, from, args[4]]);
                 return false;
