@@ -1,1 +1,86 @@
-//! The `mxc` compiler as a library.
+//! An optimizing compiler for Mx* and other teaching languages, targeting RV32IMA and a bytecode VM.
+//!
+//! ```
+//! let mut options = mxc::Options::default();
+//! options.emit = Some(mxc::Emit::Ir);
+//! let compilation = mxc::compile("hello.mx", b"int main() { println(\"hello\"); }", &options);
+//! assert!(matches!(compilation.output, Some(mxc::Output::Text(ir)) if ir.contains("hello")));
+//! ```
+
+mod compilation;
+mod options;
+
+use mxc_frontend::limits::{MAX_SOURCE_BYTES, STACK_BYTES};
+use mxc_frontend::{Diagnostic, Diagnostics, Goal, Listing, Product, Request, Source};
+use mxc_runtime::Allocator;
+use tracing::info_span;
+
+pub use compilation::{Compilation, ErrorFormat, Output, Trace};
+pub use options::{Debugging, Edition, Emit, Language, Level, Options, Target, Tune};
+
+/// Compiles the bytes of a source file. `name` is what messages call it, and its extension gives the language unless
+/// the options do.
+///
+/// # Panics
+///
+/// If the thread that it works on cannot be started.
+pub fn compile(name: &str, bytes: &[u8], options: &Options) -> Compilation {
+    let subscriber = tracing::dispatcher::get_default(Clone::clone);
+    let work = || {
+        let (mut diagnostics, mut trace) = (Diagnostics::default(), Trace::default());
+        let fits = bytes.len() <= MAX_SOURCE_BYTES;
+        let source = Source::new(name, if fits { bytes } else { b"" });
+        let output = if fits {
+            tracing::dispatcher::with_default(&subscriber, || pipeline(&source, options, &mut diagnostics, &mut trace))
+        } else {
+            diagnostics
+                .report(Diagnostic::error(None, format!("the file is larger than {} MiB", MAX_SOURCE_BYTES >> 20)));
+            None
+        };
+        Compilation { output, trace, source, diagnostics: diagnostics.into_sorted() }
+    };
+    // Deep nesting needs more stack than the caller may have.
+    std::thread::scope(|scope| {
+        let thread = std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, work);
+        thread.expect("there is room for a thread").join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+    })
+}
+
+fn pipeline(source: &Source, options: &Options, diagnostics: &mut Diagnostics, trace: &mut Trace) -> Option<Output> {
+    let language = options.language.unwrap_or_else(|| Language::of_file(&source.name)).front_end();
+    let target = options.effective_target();
+    let checks = options.checks.unwrap_or(target == Target::Vm || language.checked_by_default);
+    let goal = match options.emit {
+        Some(Emit::Nothing) => Goal::Check,
+        Some(Emit::Tokens) => Goal::Listing(Listing::Tokens),
+        Some(Emit::Ast) => Goal::Listing(Listing::Ast),
+        Some(Emit::Ir | Emit::Asm | Emit::Bytecode) | None => Goal::Module,
+    };
+    if matches!(goal, Goal::Listing(listing) if !language.listings.contains(&listing)) {
+        diagnostics.report(Diagnostic::error(None, format!("the language `{}` has no such listing", language.name)));
+        return None;
+    }
+    let request = Request { goal, checks, edition: options.edition.map(Edition::of_front_end) };
+    let mut module = match info_span!("front end").in_scope(|| (language.translate)(source, &request, diagnostics))? {
+        Product::Checked => return Some(Output::Text(String::new())),
+        Product::Listing(text) => return Some(Output::Text(text)),
+        Product::Module(module) => *module,
+    };
+
+    let allocator = if target == Target::Vm { Allocator::Chunks } else { Allocator::Arena };
+    info_span!("link").in_scope(|| mxc_runtime::link(&mut module, allocator));
+    let outcome = info_span!("optimize").in_scope(|| mxc_opt::optimize(&mut module, &options.of_optimizer()));
+    trace.transformations = outcome.transformations;
+    trace.last_transformation = outcome.last_transformation;
+    trace.printed = outcome.printed;
+
+    let _span = info_span!("back end").entered();
+    Some(match (options.emit, target) {
+        (Some(Emit::Ir), _) => Output::Text(module.to_string()),
+        (_, Target::Rv32) => Output::Text(mxc_riscv32::compile(&module, &options.of_rv32())),
+        (_, Target::Vm) => {
+            diagnostics.report(Diagnostic::error(None, "the VM is not built yet"));
+            return None;
+        }
+    })
+}

@@ -1,12 +1,19 @@
+//! The `mxc` command.
+
 mod cli;
 
 use std::process::ExitCode;
 
 fn main() -> ExitCode {
-    let args: Vec<String> = std::env::args().skip(1).collect();
+    cli::log::start();
+    let args: Result<Vec<String>, _> = std::env::args_os().skip(1).map(|arg| arg.into_string()).collect();
+    let Ok(args) = args else {
+        eprintln!("error: an argument is not valid Unicode; a file with such a name can be given on standard input");
+        return ExitCode::from(cli::USAGE_ERROR);
+    };
     match args.first().map(String::as_str) {
         Some("sim") => cli::sim::run(&args[1..]),
         Some("judge") => cli::judge::run(&args[1..]),
-        _ => ExitCode::from(2),
+        _ => cli::compile::run(&args),
     }
 }

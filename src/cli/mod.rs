@@ -1,5 +1,11 @@
 //! The command line.
 
+mod arguments;
+pub mod compile;
+mod files;
 pub mod judge;
+pub mod log;
 pub mod sim;
 mod subcommand;
+
+pub use subcommand::USAGE_ERROR;

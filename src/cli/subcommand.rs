@@ -1,19 +1,21 @@
-//! What `sim`, `judge` and `fuzz` share: reading their arguments and reporting wrong usage.
+//! What `mxc` and its subcommands share: reading their arguments and reporting wrong usage.
 
 use std::io::Write;
 use std::process::ExitCode;
 
 use argh::FromArgs;
 
-const USAGE_ERROR: u8 = 2;
+pub const USAGE_ERROR: u8 = 2;
 
 /// Parses `args` and runs `body`, whose error is a complaint about the arguments or a file that they name.
 pub fn run<Args: FromArgs>(name: &str, args: &[String], body: fn(Args) -> Result<ExitCode, String>) -> ExitCode {
+    let command = format!("mxc {name}");
+    let command = command.trim_end();
     let words: Vec<&str> = args.iter().flat_map(|arg| split(arg)).collect();
-    let result = match Args::from_args(&["mxc", name], &words) {
+    let result = match Args::from_args(&[command], &words) {
         Ok(args) => body(args),
         Err(help) if help.status.is_ok() => print(&help.output).map(|()| ExitCode::SUCCESS),
-        Err(complaint) => Err(format!("{}\nRun `mxc {name} --help` for the options.", complaint.output.trim_end())),
+        Err(complaint) => Err(format!("{}\nRun `{command} --help` for the options.", complaint.output.trim_end())),
     };
     result.unwrap_or_else(|message| {
         eprintln!("error: {message}");

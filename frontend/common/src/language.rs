@@ -51,7 +51,6 @@ pub enum Product {
 
 /// A year of the Mx* course. Without one, the features of both are accepted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
 pub enum Edition {
     /// Has lambdas.
     E2022,

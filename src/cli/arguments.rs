@@ -1,0 +1,163 @@
+//! The options of `mxc` itself.
+
+use std::path::PathBuf;
+
+use argh::FromArgs;
+use mxc::{Debugging, Edition, Emit, Language, Level, Options, Target, Tune};
+
+/// Compile a program, and run it on the VM or print RV32IMA assembly.
+#[derive(FromArgs)]
+#[argh(
+    help_triggers("-h", "--help"),
+    usage = "[OPTIONS] [FILE]",
+    example = "mxc prog.mx                           compile and run
+mxc -o prog.mxb prog.mx               write bytecode, which `mxc prog.mxb` runs
+mxc --target=rv32 -o prog.s prog.mx   write assembly
+mxc --target=rv32 --run prog.mx       simulate it and count the cycles
+mxc -fsyntax-only < prog.mx           only check it",
+    note = "`mxc sim` simulates assembly, `mxc judge` runs test cases and `mxc fuzz` tests the compiler. Each has a --help.
+The exit status is the program's own, or 1 for a compile error, 2 for wrong usage, 70 for a run-time fault."
+)]
+pub struct Arguments {
+    /// source or bytecode; `-`, or none with a pipe, is standard input
+    #[argh(positional)]
+    pub file: Option<PathBuf>,
+    /// write the bytecode, assembly or listing to this file
+    #[argh(option, short = 'o')]
+    pub output: Option<PathBuf>,
+    /// vm (default) or rv32
+    #[argh(option)]
+    pub target: Option<Target>,
+    /// level 0, 1 or 2 (default 1 for vm, 2 for rv32)
+    #[argh(option, short = 'O')]
+    opt_level: Option<Level>,
+    /// the language (default: by the extension, else mx)
+    #[argh(option)]
+    lang: Option<Language>,
+    /// accept only the Mx* of 2022 or of 2024
+    #[argh(option)]
+    edition: Option<Edition>,
+    /// optimize for the weights of ravel (default) or reimu
+    #[argh(option)]
+    pub tune: Option<Tune>,
+    /// report run-time faults (default, except for Mx* on rv32)
+    #[argh(switch)]
+    checks: bool,
+    /// leave run-time faults undefined
+    #[argh(switch)]
+    no_checks: bool,
+    /// only check the program; also -fsyntax-only
+    #[argh(switch)]
+    syntax_only: bool,
+    /// print tokens, ast, ir, asm or bytecode, and do not run
+    #[argh(option)]
+    pub emit: Option<Emit>,
+    /// with --target=rv32: simulate the assembly
+    #[argh(switch)]
+    pub run: bool,
+    /// with --target=rv32: simulate, and show where the cycles go
+    #[argh(switch)]
+    pub profile: bool,
+    /// read the program's standard input from this file
+    #[argh(option)]
+    pub input: Option<PathBuf>,
+    /// stop the program after about this many instructions
+    #[argh(option)]
+    pub max_steps: Option<u64>,
+    /// the most heap and stack on the VM, like 64M (default 1G)
+    #[argh(option, from_str_fn(byte_count))]
+    pub max_memory: Option<u64>,
+    /// text (default) or json
+    #[argh(option, long = "error-format", default = "false", from_str_fn(is_json))]
+    pub json_errors: bool,
+    /// print the version
+    #[argh(switch, short = 'V')]
+    pub version: bool,
+    /// unstable: leave out these passes and rules, separated by commas
+    #[argh(option)]
+    disable: Vec<String>,
+    /// unstable: make only this many optional transformations
+    #[argh(option)]
+    stop_after: Option<u64>,
+    /// unstable: make heuristics choose badly, by this seed
+    #[argh(option)]
+    stress: Option<u64>,
+    /// unstable: verify the IR after each pass
+    #[argh(switch)]
+    verify: bool,
+    /// unstable: print the IR after this pass, or `all`
+    #[argh(option)]
+    print_after: Option<String>,
+}
+
+impl Arguments {
+    /// The compiler's options, unless the arguments contradict one another.
+    pub fn options(&self) -> Result<Options, String> {
+        let (rv32, simulates) = (self.target == Some(Target::Rv32), self.run || self.profile);
+        let only_text = self.emit.is_some() || self.syntax_only;
+        let runs = if rv32 { simulates } else { !only_text && self.output.is_none() };
+        let conflicts = [
+            (self.checks && self.no_checks, "--checks and --no-checks contradict each other"),
+            (self.syntax_only && (self.emit.is_some() || self.output.is_some()), "-fsyntax-only writes nothing"),
+            (self.emit == Some(Emit::Asm) && self.target == Some(Target::Vm), "--emit=asm is for --target=rv32"),
+            (self.emit == Some(Emit::Bytecode) && rv32, "--emit=bytecode is for --target=vm"),
+            (
+                simulates && (only_text || self.output.is_some()),
+                "--run and --profile go with neither -o, --emit nor -fsyntax-only",
+            ),
+            (self.profile && !rv32, "--profile needs --target=rv32"),
+            (self.max_memory.is_some() && rv32, "--max-memory is for --target=vm"),
+            (!runs && self.input.is_some(), "--input is for a program that is run"),
+            (
+                !runs && (self.max_steps.is_some() || self.max_memory.is_some()),
+                "the limits are for a program that is run",
+            ),
+        ];
+        if let Some((_, complaint)) = conflicts.iter().find(|(arises, _)| *arises) {
+            return Err((*complaint).to_owned());
+        }
+        let mut options = Options::default();
+        options.language = self.lang;
+        options.edition = self.edition;
+        options.target = self.target;
+        options.level = self.opt_level;
+        options.tune = self.tune;
+        options.checks = (self.checks || self.no_checks).then_some(self.checks);
+        options.emit = if self.syntax_only { Some(Emit::Nothing) } else { self.emit };
+        options.debugging = self.debugging()?;
+        Ok(options)
+    }
+
+    fn debugging(&self) -> Result<Debugging, String> {
+        let disabled: Vec<String> = self.disable.iter().flat_map(|list| list.split(',')).map(str::to_owned).collect();
+        let is_pass = |name: &str| mxc_opt::pass_names().contains(&name);
+        if let Some(name) =
+            disabled.iter().find(|name| !is_pass(name) && !mxc_opt::rule_names().contains(&name.as_str()))
+        {
+            return Err(format!(
+                "there is no pass or rule `{name}`; the passes are {}",
+                mxc_opt::pass_names().join(", ")
+            ));
+        }
+        let (stop_after, stress, verify, print_after) =
+            (self.stop_after, self.stress, self.verify, self.print_after.clone());
+        Ok(Debugging { disabled, stop_after, stress, verify, print_after })
+    }
+}
+
+fn is_json(text: &str) -> Result<bool, String> {
+    if matches!(text, "text" | "json") { Ok(text == "json") } else { Err("expected one of: text, json".to_owned()) }
+}
+
+fn byte_count(text: &str) -> Result<u64, String> {
+    let digits = text.trim_end_matches(|c: char| c.is_ascii_alphabetic());
+    let unit = match text[digits.len()..].to_ascii_uppercase().as_str() {
+        "" | "B" => Some(1),
+        "K" | "KB" | "KIB" => Some(1 << 10),
+        "M" | "MB" | "MIB" => Some(1 << 20),
+        "G" | "GB" | "GIB" => Some(1 << 30),
+        _ => None,
+    };
+    let bytes = digits.parse::<u64>().ok().zip(unit).and_then(|(count, unit)| count.checked_mul(unit));
+    bytes.ok_or_else(|| "expected a number of bytes, or a size like 64M".to_owned())
+}

@@ -1,0 +1,55 @@
+//! What a compilation yields.
+
+use mxc_frontend::{Diagnostic, Source};
+
+pub struct Compilation {
+    /// `None` if there are errors.
+    pub output: Option<Output>,
+    #[doc(hidden)]
+    pub trace: Trace,
+    pub(crate) source: Source,
+    pub(crate) diagnostics: Vec<Diagnostic>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Output {
+    /// Assembly or a listing.
+    Text(String),
+    /// The contents of a `.mxb` file.
+    Bytecode(Vec<u8>),
+}
+
+/// What the optimizer did, for debugging the compiler. It may change in any release.
+#[doc(hidden)]
+#[derive(Clone, Debug, Default)]
+pub struct Trace {
+    /// The number of optional transformations, which is what `stop_after` limits.
+    pub transformations: u64,
+    pub last_transformation: Option<&'static str>,
+    /// The text that `print_after` asked for.
+    pub printed: String,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ErrorFormat {
+    Plain,
+    /// With ANSI escapes.
+    Colored,
+    /// An object a line.
+    Json,
+}
+
+impl Compilation {
+    /// The errors and warnings, in the order of the source.
+    pub fn messages(&self, format: ErrorFormat) -> String {
+        let message = |diagnostic: &Diagnostic| match format {
+            ErrorFormat::Json => diagnostic.to_json(&self.source) + "\n",
+            ErrorFormat::Plain | ErrorFormat::Colored => {
+                diagnostic.to_text(&self.source, format == ErrorFormat::Colored)
+            }
+        };
+        let messages: Vec<String> = self.diagnostics.iter().map(message).collect();
+        messages.join(if format == ErrorFormat::Json { "" } else { "\n" })
+    }
+}

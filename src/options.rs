@@ -1,0 +1,158 @@
+//! What can be asked of the compiler.
+
+use std::path::Path;
+use std::str::FromStr;
+
+use mxc_ir::Costs;
+
+/// Start from `Options::default()`, which checks and compiles for the VM.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Options {
+    /// By default the one that the file's extension names, or else Mx*.
+    pub language: Option<Language>,
+    /// By default the features of every edition are accepted.
+    pub edition: Option<Edition>,
+    /// By default the VM, unless assembly is asked for.
+    pub target: Option<Target>,
+    /// By default `O2` for RV32 and `O1` for the VM.
+    pub level: Option<Level>,
+    /// By default ravel.
+    pub tune: Option<Tune>,
+    /// Whether the program reports its faults. By default it does, except for Mx* on RV32.
+    pub checks: Option<bool>,
+    /// Text to produce in place of the target's usual output.
+    pub emit: Option<Emit>,
+    #[doc(hidden)]
+    pub debugging: Debugging,
+}
+
+/// Switches for debugging the compiler. They may change in any release.
+#[doc(hidden)]
+#[derive(Clone, Debug, Default)]
+pub struct Debugging {
+    /// Passes and rules to leave out.
+    pub disabled: Vec<String>,
+    pub stop_after: Option<u64>,
+    pub stress: Option<u64>,
+    pub verify: bool,
+    pub print_after: Option<String>,
+}
+
+/// Declares an option's values with their spellings on the command line.
+macro_rules! choices {
+    ($($(#[$doc:meta])* $name:ident { $($(#[$variant_doc:meta])* $variant:ident $text:literal,)* })*) => {$(
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        #[non_exhaustive]
+        pub enum $name { $($(#[$variant_doc])* $variant,)* }
+
+        impl $name {
+            const ALL: &[($name, &str)] = &[$(($name::$variant, $text),)*];
+        }
+
+        impl FromStr for $name {
+            type Err = String;
+
+            fn from_str(text: &str) -> Result<$name, String> {
+                let found = $name::ALL.iter().find(|choice| choice.1 == text).map(|choice| choice.0);
+                found.ok_or_else(|| format!("expected one of: {}", [$($text),*].join(", ")))
+            }
+        }
+    )*};
+}
+
+choices! {
+    Language {
+        Mx "mx",
+    }
+    /// A year of the Mx* course.
+    Edition {
+        E2022 "2022",
+        E2024 "2024",
+    }
+    Target {
+        Vm "vm",
+        Rv32 "rv32",
+    }
+    /// How hard to optimize.
+    Level {
+        O0 "0",
+        O1 "1",
+        O2 "2",
+    }
+    /// The simulator whose weights RV32 code is optimized for.
+    Tune {
+        Ravel "ravel",
+        Reimu "reimu",
+    }
+    Emit {
+        /// Only checks the program, and yields an empty text.
+        Nothing "nothing",
+        Tokens "tokens",
+        Ast "ast",
+        /// The IR after optimizing.
+        Ir "ir",
+        /// Implies [`Target::Rv32`].
+        Asm "asm",
+        /// A disassembly. Implies [`Target::Vm`].
+        Bytecode "bytecode",
+    }
+}
+
+impl Language {
+    pub(crate) fn front_end(self) -> &'static mxc_frontend::Language {
+        match self {
+            Language::Mx => &mxc_mx::LANGUAGE,
+        }
+    }
+
+    pub(crate) fn of_file(name: &str) -> Language {
+        let extension = Path::new(name).extension().unwrap_or_default();
+        let mut languages = Language::ALL.iter().map(|choice| choice.0);
+        languages
+            .find(|language| extension.eq_ignore_ascii_case(language.front_end().extension))
+            .unwrap_or(Language::Mx)
+    }
+}
+
+impl Edition {
+    pub(crate) fn of_front_end(self) -> mxc_frontend::Edition {
+        match self {
+            Edition::E2022 => mxc_frontend::Edition::E2022,
+            Edition::E2024 => mxc_frontend::Edition::E2024,
+        }
+    }
+}
+
+impl Options {
+    pub(crate) fn effective_target(&self) -> Target {
+        match self.emit {
+            Some(Emit::Asm) => Target::Rv32,
+            Some(Emit::Bytecode) => Target::Vm,
+            _ => self.target.unwrap_or(Target::Vm),
+        }
+    }
+
+    fn costs(&self) -> Costs {
+        match (self.effective_target(), self.tune) {
+            (Target::Vm, _) => mxc_vm::COSTS,
+            (Target::Rv32, Some(Tune::Ravel) | None) => mxc_riscv32::RAVEL,
+            (Target::Rv32, Some(Tune::Reimu)) => mxc_riscv32::REIMU,
+        }
+    }
+
+    pub(crate) fn of_optimizer(&self) -> mxc_opt::Options {
+        let level = match (self.level, self.effective_target()) {
+            (Some(Level::O0), _) => mxc_opt::Level::O0,
+            (Some(Level::O1), _) | (None, Target::Vm) => mxc_opt::Level::O1,
+            (Some(Level::O2), _) | (None, Target::Rv32) => mxc_opt::Level::O2,
+        };
+        let Debugging { disabled, stop_after, stress, verify, print_after } = self.debugging.clone();
+        mxc_opt::Options { level, costs: self.costs(), disabled, stop_after, stress, verify, print_after }
+    }
+
+    pub(crate) fn of_rv32(&self) -> mxc_riscv32::Options {
+        mxc_riscv32::Options { costs: self.costs(), stress: self.debugging.stress, verify: self.debugging.verify }
+    }
+}
