@@ -44,7 +44,7 @@ impl Compilation {
     /// The errors and warnings, in the order of the source.
     pub fn messages(&self, format: ErrorFormat) -> String {
         let message = |diagnostic: &Diagnostic| match format {
-            ErrorFormat::Json => diagnostic.to_json(&self.source) + "\n",
+            ErrorFormat::Json => format!("{}\n", diagnostic.to_json(&self.source)),
             ErrorFormat::Plain | ErrorFormat::Colored => {
                 diagnostic.to_text(&self.source, format == ErrorFormat::Colored)
             }

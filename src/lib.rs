@@ -78,9 +78,9 @@ fn pipeline(source: &Source, options: &Options, diagnostics: &mut Diagnostics, t
     Some(match (options.emit, target) {
         (Some(Emit::Ir), _) => Output::Text(module.to_string()),
         (_, Target::Rv32) => Output::Text(mxc_riscv32::compile(&module, &options.of_rv32())),
-        (_, Target::Vm) => {
-            diagnostics.report(Diagnostic::error(None, "the VM is not built yet"));
-            return None;
+        (emit, Target::Vm) => {
+            let program = mxc_vm::compile(&module, &source.name, source.text());
+            if emit.is_some() { Output::Text(program.disassemble()) } else { Output::Bytecode(program.to_bytes()) }
         }
     })
 }

@@ -135,7 +135,7 @@ impl Arguments {
             disabled.iter().find(|name| !is_pass(name) && !mxc_opt::rule_names().contains(&name.as_str()))
         {
             return Err(format!(
-                "there is no pass or rule `{name}`; the passes are {}",
+                "there is no pass or rule `{name}`; the passes are: {}",
                 mxc_opt::pass_names().join(", ")
             ));
         }

@@ -1,12 +1,14 @@
 //! `mxc FILE`: compiles a program, then writes it or runs it.
 
-use std::io::Write;
+use std::io::{self, ErrorKind, IsTerminal, Write};
 use std::path::Path;
 use std::process::ExitCode;
 
-use mxc::{ErrorFormat, Output, Tune};
+use mxc::{Emit, ErrorFormat, Options, Output, Target, Tune};
+use mxc_judge::cases::FAULT_STATUS;
 use mxc_judge::cost::Model;
 use mxc_judge::program::Mode;
+use mxc_vm::{Limits, Program, Stop};
 
 use super::arguments::Arguments;
 use super::{files, sim, subcommand};
@@ -30,6 +32,11 @@ fn compile(args: Arguments) -> Result<ExitCode, String> {
         return Err("-o would overwrite the source".to_owned());
     }
     let (name, bytes) = files::read_program(args.file.as_deref())?;
+    if bytes.starts_with(mxc_vm::MAGIC)
+        || Path::new(&name).extension().is_some_and(|end| end.eq_ignore_ascii_case("mxb"))
+    {
+        return use_bytecode(&name, &bytes, &args, &options);
+    }
     let compilation = mxc::compile(&name, &bytes, &options);
     let format = if args.json_errors { ErrorFormat::Json } else { ErrorFormat::Colored };
     complain(&compilation.messages(format));
@@ -39,6 +46,7 @@ fn compile(args: Arguments) -> Result<ExitCode, String> {
     }
     match compilation.output {
         None => Ok(ExitCode::FAILURE),
+        Some(Output::Bytecode(bytes)) if args.output.is_none() => use_bytecode(&name, &bytes, &args, &options),
         Some(Output::Bytecode(bytes)) => write(args.output.as_deref(), &bytes),
         Some(Output::Text(assembly)) if args.run || args.profile => simulate(&name, &assembly, &args),
         Some(Output::Text(text)) => write(args.output.as_deref(), text.as_bytes()),
@@ -52,6 +60,31 @@ fn write(path: Option<&Path>, bytes: &[u8]) -> Result<ExitCode, String> {
 /// Writes to standard error, with its colours only where they are wanted. If that fails there is nobody to tell.
 fn complain(text: &str) {
     _ = anstream::stderr().write_all(text.as_bytes());
+}
+
+fn use_bytecode(name: &str, bytes: &[u8], args: &Arguments, options: &Options) -> Result<ExitCode, String> {
+    let program = Program::from_bytes(bytes).map_err(|error| format!("cannot load {name}: {error}"))?;
+    match (options.emit, &args.output) {
+        (None, None) if args.target != Some(Target::Rv32) => interpret(&program, args),
+        (Some(Emit::Bytecode), output) => write(output.as_deref(), program.disassemble().as_bytes()),
+        (Some(Emit::Nothing), _) => Ok(ExitCode::SUCCESS),
+        _ => Err(format!("{name} is bytecode, which can only be run or shown with --emit=bytecode")),
+    }
+}
+
+fn interpret(program: &Program, args: &Arguments) -> Result<ExitCode, String> {
+    let mut input = files::program_input(args.input.as_deref())?;
+    let limits = Limits { steps: args.max_steps, memory: args.max_memory.unwrap_or(Limits::default().memory) };
+    let streams =
+        mxc_vm::Streams { input: &mut input, output: &mut io::stdout().lock(), by_line: io::stdout().is_terminal() };
+    let message = match mxc_vm::run(program, streams, limits) {
+        Ok(status) => return Ok(ExitCode::from(status as u8)),
+        Err(Stop::Io(error)) if error.kind() == ErrorKind::BrokenPipe => return Ok(ExitCode::SUCCESS),
+        Err(Stop::Io(error)) => format!("error: the program's input or output failed: {error}\n"),
+        Err(Stop::Fault(fault)) => super::fault::describe(program, &fault, args.json_errors),
+    };
+    complain(&message);
+    Ok(ExitCode::from(FAULT_STATUS))
 }
 
 fn simulate(name: &str, assembly: &str, args: &Arguments) -> Result<ExitCode, String> {

@@ -6,6 +6,8 @@ use std::path::Path;
 
 use mxc_frontend::limits::MAX_SOURCE_BYTES;
 
+use super::input::Normalized;
+
 /// How `-` reaches us, since argh would take it for an option. No file has this name.
 pub const STANDARD_STREAM: &str = "\0";
 
@@ -21,14 +23,16 @@ pub fn read_program(path: Option<&Path>) -> Result<(String, Vec<u8>), String> {
         let wanted = (limit + 1 - bytes.len()) as u64;
         reader.by_ref().take(wanted).read_to_end(bytes).map_err(|error| format!("cannot read {name}: {error}"))
     };
-    read_past(MAX_SOURCE_BYTES, &mut bytes)?;
+    if read_past(MAX_SOURCE_BYTES, &mut bytes)? > MAX_SOURCE_BYTES && bytes.starts_with(mxc_vm::MAGIC) {
+        read_past(mxc_vm::MAX_FILE_BYTES, &mut bytes)?;
+    }
     Ok((name, bytes))
 }
 
 pub fn program_input(path: Option<&Path>) -> Result<Box<dyn BufRead>, String> {
     Ok(match path.filter(|&path| path != STANDARD_STREAM) {
-        Some(path) => Box::new(BufReader::new(open(path)?)),
-        None => Box::new(io::stdin().lock()),
+        Some(path) => Box::new(Normalized::new(BufReader::new(open(path)?))),
+        None => Box::new(Normalized::new(io::stdin().lock())),
     })
 }
 

@@ -2,7 +2,9 @@
 
 mod arguments;
 pub mod compile;
+mod fault;
 mod files;
+mod input;
 pub mod judge;
 pub mod log;
 pub mod sim;

@@ -1,8 +1,20 @@
 //! The bytecode back end and its interpreter.
 //!
+//! - `format` is the stable instruction set and the `.mxb` file that holds it, which `docs/bytecode.md` defines.
+//! - `translate` turns IR into that.
+//! - `machine` turns that into a larger, fused instruction set, which is free to change, and runs it.
+//!
 //! This crate is internal to `mxc`: its items may change in any release.
 
+mod format;
+mod machine;
+mod translate;
+
 use mxc_ir::Costs;
+
+pub use format::{LoadError, MAGIC, MAX_FILE_BYTES, Program};
+pub use machine::{Fault, Frame, Limits, Stop, Streams, run};
+pub use translate::compile;
 
 /// Nearly every instruction costs one dispatch.
 pub const COSTS: Costs = Costs {

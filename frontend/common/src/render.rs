@@ -41,8 +41,8 @@ impl Diagnostic {
             .annotations(related)
     }
 
-    /// One line of JSON, without the newline. `docs/cli.md` lists its fields.
-    pub fn to_json(&self, source: &Source) -> String {
+    /// An object for editors. `docs/cli.md` lists its fields.
+    pub fn to_json(&self, source: &Source) -> Value {
         let place = |offset| {
             let (line, column) = source.line_column(offset);
             json!({ "line": line, "column": column })
@@ -59,7 +59,6 @@ impl Diagnostic {
             "related": related,
             "hint": self.hint,
         })
-        .to_string()
     }
 }
 
