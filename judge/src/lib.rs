@@ -7,6 +7,7 @@
 pub mod asm;
 pub mod cases;
 pub mod cost;
+pub mod fuzz;
 pub mod profile;
 pub mod program;
 pub mod sim;

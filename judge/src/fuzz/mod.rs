@@ -1,0 +1,178 @@
+//! Differential testing: generated programs, run by an evaluator of our own and by the compiler in many configurations.
+
+mod config;
+mod evaluate;
+mod generate;
+mod reduce;
+#[cfg(test)]
+mod tests;
+mod tree;
+mod trial;
+
+use std::ops::Range;
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
+
+use fastrand::Rng;
+use indicatif::ProgressBar;
+
+pub use config::{Config, Target};
+use evaluate::{Expected, evaluate};
+pub use trial::{Behaviour, Compiler, End, Mismatch, Product, Trace};
+
+/// Bounds the evaluator's work on a generated program, and so every configuration's.
+const GENERATED_STEPS: usize = 150_000;
+/// The same for a program that the user hands in.
+const GIVEN_STEPS: usize = 50_000_000;
+
+/// A program with its input, and what it must do.
+#[derive(Clone, Debug)]
+pub struct Sample {
+    pub source: String,
+    pub input: String,
+    expected: Expected,
+    max_steps: usize,
+}
+
+impl Sample {
+    /// The same seed always gives the same sample.
+    pub fn generate(seed: u64) -> Sample {
+        let mut rng = Rng::with_seed(seed);
+        loop {
+            let (text, input) = generate::generate(&mut rng);
+            let tree = tree::parse(&text).unwrap_or_else(|error| panic!("the grammar is wrong: {error}\n{text}"));
+            if let Some(sample) = Sample::of(&tree, &input, GENERATED_STEPS) {
+                return sample;
+            }
+        }
+    }
+
+    /// Takes a valid Mx* program without lambdas.
+    pub fn parse(source: &str, input: &str) -> Result<Sample, String> {
+        Sample::of(&tree::parse(source)?, input, GIVEN_STEPS)
+            .ok_or_else(|| "the program is ill-typed, recurses too deeply or runs too long for the evaluator".into())
+    }
+
+    fn of(tree: &tree::Node, input: &str, max_steps: usize) -> Option<Sample> {
+        // Evaluating the printed text gives faults the lines that the compiler will see.
+        let source = tree.to_string();
+        let expected = evaluate(&tree::parse(&source).ok()?, input.as_bytes(), max_steps)?;
+        Some(Sample { source, input: input.to_owned(), expected, max_steps })
+    }
+
+    /// The sample as a case for `mxc judge`. The header comes last, so that no line moves.
+    pub fn to_case(&self) -> String {
+        let Sample { source, input, expected, .. } = self;
+        let output = String::from_utf8_lossy(&expected.output);
+        let status = *expected.end.as_ref().unwrap_or(&crate::cases::FAULT_STATUS);
+        let note = if expected.needs_checks { "It needs --checks.\n" } else { "" };
+        format!(
+            "{source}/*\n{note}=== input ===\n{input}\n=== end ===\n=== output ===\n{output}\n=== end ===\n\
+             ExitCode: {status}\n*/\n"
+        )
+    }
+}
+
+pub struct Campaign {
+    pub compiler: Compiler,
+    /// Only the configurations whose flags contain all of these.
+    pub only: Vec<String>,
+    /// How many configurations each program gets, if not all.
+    pub sample: Option<usize>,
+    pub max_findings: usize,
+}
+
+/// A program that the compiler gets wrong.
+pub struct Finding {
+    pub seed: u64,
+    pub config: Config,
+    pub original: Sample,
+    pub reduced: Sample,
+    /// What the reduced program shows.
+    pub mismatch: Mismatch,
+    /// Which transformation is at fault, in words.
+    pub culprit: String,
+}
+
+#[derive(Debug, Default, PartialEq, Eq)]
+pub struct Totals {
+    pub programs: usize,
+    /// Those that end in a fault.
+    pub faulting: usize,
+    /// Programs times configurations.
+    pub runs: usize,
+    pub findings: usize,
+}
+
+impl Campaign {
+    /// Tests one program for each seed, in order, on all cores.
+    pub fn run(&self, seeds: Range<u64>, report: &(dyn Fn(&Finding) + Sync)) -> Totals {
+        let progress = ProgressBar::new(seeds.end - seeds.start);
+        let (taken, stopping) = (AtomicU64::new(0), AtomicUsize::new(0));
+        let counters: [AtomicUsize; 4] = Default::default();
+        let [programs, faulting, runs, findings] = &counters;
+        rayon::broadcast(|_| {
+            while stopping.load(Relaxed) < self.max_findings {
+                let Some(seed) = seeds.clone().nth(taken.fetch_add(1, Relaxed) as usize) else { break };
+                let sample = Sample::generate(seed);
+                let configs = self.configs(&sample, seed);
+                programs.fetch_add(usize::from(!configs.is_empty()), Relaxed);
+                faulting.fetch_add(usize::from(!configs.is_empty() && sample.expected.end.is_err()), Relaxed);
+                runs.fetch_add(configs.len(), Relaxed);
+                if let Some((config, mismatch)) = self.first_mismatch(&sample, configs) {
+                    // A hung compiler still holds a core and may be filling the memory.
+                    stopping.fetch_add(if mismatch == Mismatch::Hang { self.max_findings } else { 1 }, Relaxed);
+                    findings.fetch_add(1, Relaxed);
+                    let finding = self.investigate(seed, sample, config, mismatch);
+                    progress.suspend(|| report(&finding));
+                }
+                progress.inc(1);
+            }
+        });
+        progress.finish_and_clear();
+        let [programs, faulting, runs, findings] = counters.map(AtomicUsize::into_inner);
+        Totals { programs, faulting, runs, findings }
+    }
+
+    /// Tests one program. The seed chooses among the configurations and drives the stress modes.
+    pub fn test(&self, sample: Sample, seed: u64) -> Option<Finding> {
+        let (config, mismatch) = self.first_mismatch(&sample, self.configs(&sample, seed))?;
+        Some(self.investigate(seed, sample, config, mismatch))
+    }
+
+    pub fn selects_any(&self, seed: u64) -> bool {
+        Config::all(seed).iter().any(|config| self.selects(config))
+    }
+
+    fn selects(&self, config: &Config) -> bool {
+        self.only.iter().all(|text| config.to_string().contains(text))
+    }
+
+    fn configs(&self, sample: &Sample, seed: u64) -> Vec<Config> {
+        let mut configs = Config::all(seed);
+        configs.retain(|config| self.selects(config) && (config.checks || !sample.expected.needs_checks));
+        if let Some(count) = self.sample.filter(|&count| count < configs.len()) {
+            // The first matters most, so every sample of several has it.
+            Rng::with_seed(!seed).shuffle(&mut configs[usize::from(count > 1)..]);
+            configs.truncate(count);
+        }
+        configs
+    }
+
+    fn first_mismatch(&self, sample: &Sample, configs: Vec<Config>) -> Option<(Config, Mismatch)> {
+        configs.into_iter().find_map(|config| Some((config, trial::run(self.compiler, sample, config).0?)))
+    }
+
+    fn investigate(&self, seed: u64, original: Sample, config: Config, mismatch: Mismatch) -> Finding {
+        if mismatch == Mismatch::Hang {
+            return Finding { seed, config, reduced: original.clone(), original, mismatch, culprit: String::new() };
+        }
+        let mut latest = mismatch.clone();
+        let reduced = reduce::reduce(original.clone(), |candidate| {
+            let defined = config.checks || !candidate.expected.needs_checks;
+            let found = defined.then(|| trial::run(self.compiler, candidate, config).0).flatten();
+            found.filter(|found| found.is_like(&mismatch)).map(|found| latest = found).is_some()
+        });
+        let culprit = trial::bisect(self.compiler, &reduced, config);
+        Finding { seed, config, original, reduced, mismatch: latest, culprit }
+    }
+}

@@ -1,0 +1,172 @@
+//! Runs one sample in one configuration, and compares.
+
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::time::Duration;
+use std::{fmt, thread};
+
+use super::evaluate::{Expected, FaultKind};
+use super::{Config, Sample};
+use crate::asm::assemble;
+use crate::cases::{FAULT_STATUS, split_fault};
+use crate::program::Mode;
+use crate::sim::{Limits, simulate};
+
+/// A compilation that takes longer counts as hung.
+const PATIENCE: Duration = Duration::from_secs(60);
+/// No step of the evaluator takes more instructions than this, even unoptimized.
+const INSTRUCTIONS_PER_STEP: u64 = 200;
+/// A longer call stack may be abbreviated.
+const FRAMES_COMPARED: usize = 5;
+
+/// The compiler under test. It gets the sample and, for a target that it runs itself, a limit on the steps.
+pub type Compiler = fn(&Sample, Config, u64) -> (Product, Trace);
+
+pub enum Product {
+    Assembly(String),
+    /// The compiler ran the program itself.
+    Ran(Behaviour),
+    Failed(Mismatch),
+}
+
+/// What the optimizer says that it did.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Trace {
+    pub last_transformation: Option<&'static str>,
+}
+
+pub struct Behaviour {
+    pub output: Vec<u8>,
+    pub end: End,
+}
+
+#[derive(Debug, PartialEq, Eq)]
+pub enum End {
+    Exit(u8),
+    /// `lines` starts with the fault's line, and may go on with the callers'.
+    Fault { message: String, lines: Vec<u32> },
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Mismatch {
+    Panic { place: String, message: String },
+    Hang,
+    /// The compiler refuses the program, with this message.
+    Refused(String),
+    /// The assembler or the simulator refuses the compiler's code.
+    BadCode(String),
+    Wrong(String),
+}
+
+impl Mismatch {
+    /// Whether both may be the same bug.
+    pub(super) fn is_like(&self, other: &Mismatch) -> bool {
+        match (self, other) {
+            (Mismatch::Panic { place, .. }, Mismatch::Panic { place: other, .. }) => place == other,
+            (Mismatch::Refused(message), Mismatch::Refused(other)) => message.lines().next() == other.lines().next(),
+            (Mismatch::BadCode(_) | Mismatch::Wrong(_), Mismatch::BadCode(_) | Mismatch::Wrong(_)) => true,
+            _ => false,
+        }
+    }
+}
+
+impl fmt::Display for Mismatch {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Mismatch::Panic { place, message } => write!(f, "the compiler panics at {place}: {message}"),
+            Mismatch::Hang => write!(f, "the compiler is still busy after {} s", PATIENCE.as_secs()),
+            Mismatch::Refused(message) => write!(f, "the compiler refuses the program: {message}"),
+            Mismatch::BadCode(message) | Mismatch::Wrong(message) => write!(f, "{message}"),
+        }
+    }
+}
+
+pub(super) fn run(compiler: Compiler, sample: &Sample, config: Config) -> (Option<Mismatch>, Trace) {
+    let max_steps = sample.max_steps as u64 * INSTRUCTIONS_PER_STEP;
+    // A thread of its own can be left behind if it hangs.
+    let (sender, receiver) = mpsc::channel();
+    let copy = sample.clone();
+    thread::spawn(move || sender.send(compiler(&copy, config, max_steps)).is_ok());
+    let (product, trace) = receiver.recv_timeout(PATIENCE).unwrap_or_else(|error| {
+        let mismatch = match error {
+            RecvTimeoutError::Timeout => Mismatch::Hang,
+            RecvTimeoutError::Disconnected => Mismatch::Panic { place: "an unknown place".into(), message: "".into() },
+        };
+        (Product::Failed(mismatch), Trace::default())
+    });
+    let behaviour = match product {
+        Product::Assembly(text) => run_assembly(&text, &sample.input, max_steps).map_err(Mismatch::BadCode),
+        Product::Ran(behaviour) => Ok(behaviour),
+        Product::Failed(mismatch) => Err(mismatch),
+    };
+    (behaviour.and_then(|behaviour| compare(&sample.expected, &behaviour).map_err(Mismatch::Wrong)).err(), trace)
+}
+
+fn run_assembly(text: &str, input: &str, max_steps: u64) -> Result<Behaviour, String> {
+    let program = assemble(&[("assembly", text)], Mode::Strict).map_err(|error| error.to_string())?;
+    let mut output = Vec::new();
+    let limits = Limits { max_steps: Some(max_steps), deadline: None };
+    let run = simulate(&program, &mut input.as_bytes(), &mut output, limits);
+    let status = run.exit.map_err(|failure| failure.to_string())? as u8;
+    let Some((output, report)) = split_fault(&output).filter(|_| status == FAULT_STATUS) else {
+        return Ok(Behaviour { output, end: End::Exit(status) });
+    };
+    let report = String::from_utf8_lossy(report);
+    let line_number = |line: &str| line.trim_start().strip_prefix("at line ")?.split(' ').next()?.parse().ok();
+    let message = report.lines().next().unwrap_or_default().to_owned();
+    let end = End::Fault { message, lines: report.lines().filter_map(line_number).collect() };
+    Ok(Behaviour { output: output.to_vec(), end })
+}
+
+fn compare(expected: &Expected, actual: &Behaviour) -> Result<(), String> {
+    let same_end = match (&expected.end, &actual.end) {
+        (Ok(expected), End::Exit(actual)) => expected == actual,
+        (Err(fault), End::Fault { message, lines }) => {
+            let compared = lines.len().clamp(1, FRAMES_COMPARED);
+            describes(message, fault.kind) && fault.lines.iter().take(compared).eq(lines.iter().take(compared))
+        }
+        _ => false,
+    };
+    if !same_end {
+        let expected = match &expected.end {
+            Ok(status) => format!("{:?}", End::Exit(*status)),
+            Err(fault) => format!("{fault:?}"),
+        };
+        return Err(format!("expected {expected}, got {:?}", actual.end));
+    }
+    let [expected, actual] = [&expected.output, &actual.output].map(|output| {
+        let lines = output.split_inclusive(|&byte| byte == b'\n').map(|line| format!("\"{}\"", line.escape_ascii()));
+        lines.chain(["the end".into()]).collect::<Vec<_>>()
+    });
+    match expected.iter().zip(&actual).enumerate().find(|(_, (expected, actual))| expected != actual) {
+        Some((index, (expected, actual))) => Err(format!("output line {}: expected {expected}, got {actual}", index + 1)),
+        None => Ok(()),
+    }
+}
+
+fn describes(message: &str, kind: FaultKind) -> bool {
+    message.contains(match kind {
+        FaultKind::Null => "null",
+        FaultKind::Range => "range",
+        FaultKind::Division => "zero",
+        FaultKind::NegativeSize => "negative",
+    })
+}
+
+/// Finds the first transformation after which the sample fails.
+pub(super) fn bisect(compiler: Compiler, sample: &Sample, config: Config) -> String {
+    let stopped = |count| run(compiler, sample, Config { stop_after: Some(count), ..config });
+    let fails = |count| stopped(count).0.is_some();
+    if fails(0) {
+        return "it also fails with --stop-after=0, so no optional transformation is at fault".into();
+    }
+    let Some(mut bad) = (0..32).map(|exponent| 1 << exponent).find(|&count| fails(count)) else {
+        return "it fails only without --stop-after".into();
+    };
+    let mut good = bad / 2;
+    while bad - good > 1 {
+        let middle = good.midpoint(bad);
+        *if fails(middle) { &mut bad } else { &mut good } = middle;
+    }
+    let name = stopped(bad).1.last_transformation.map(|name| format!(", which adds `{name}`")).unwrap_or_default();
+    format!("it passes with --stop-after={good} and fails with --stop-after={bad}{name}")
+}
