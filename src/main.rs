@@ -14,6 +14,7 @@ fn main() -> ExitCode {
     match args.first().map(String::as_str) {
         Some("sim") => cli::sim::run(&args[1..]),
         Some("judge") => cli::judge::run(&args[1..]),
+        Some("fuzz") => cli::fuzz::run(&args[1..]),
         _ => cli::compile::run(&args),
     }
 }

@@ -5,6 +5,7 @@ pub mod compile;
 mod fault;
 mod files;
 mod input;
+pub mod fuzz;
 pub mod judge;
 pub mod log;
 pub mod sim;
