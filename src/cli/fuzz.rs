@@ -131,7 +131,8 @@ fn compile(sample: &Sample, config: Config, max_steps: u64) -> (Product, Trace) 
     let trace = Trace { last_transformation: compilation.trace.last_transformation };
     let product = match compilation.output {
         Some(Output::Text(assembly)) => Product::Assembly(assembly),
-        Some(Output::Bytecode(bytecode)) => run_on_vm(&bytecode, &sample.input, max_steps),
+        Some(Output::Bytecode(bytecode)) => run_on_vm(&bytecode, &sample.input, max_steps)
+            .map_or_else(|error| Product::Failed(Mismatch::BadCode(error)), Product::Ran),
         None => {
             let messages = compilation.messages(ErrorFormat::Plain);
             Product::Failed(Mismatch::Refused(messages[messages.find("error").unwrap_or(0)..].to_owned()))
@@ -155,6 +156,17 @@ fn options(config: Config) -> Options {
     options
 }
 
-fn run_on_vm(_: &[u8], _: &str, _: u64) -> Product {
-    Product::Ran(Behaviour { output: Vec::new(), end: End::Exit(0) })
+fn run_on_vm(bytecode: &[u8], input: &str, max_steps: u64) -> Result<Behaviour, String> {
+    let program = mxc_vm::Program::from_bytes(bytecode).map_err(|error| error.to_string())?;
+    let mut output = Vec::new();
+    let streams = mxc_vm::Streams { input: &mut input.as_bytes(), output: &mut output, by_line: false };
+    let end = match mxc_vm::run(&program, streams, mxc_vm::Limits { steps: Some(max_steps), ..Default::default() }) {
+        Ok(status) => End::Exit(status as u8),
+        Err(mxc_vm::Stop::Fault(mxc_vm::Fault { message, frames })) => {
+            let lines = frames.iter().flat_map(|frame| std::iter::repeat_n(frame.line, frame.count as usize));
+            End::Fault { message, lines: lines.collect() }
+        }
+        Err(mxc_vm::Stop::Io(error)) => return Err(error.to_string()),
+    };
+    Ok(Behaviour { output, end })
 }

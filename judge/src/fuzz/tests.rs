@@ -84,6 +84,7 @@ fn a_planted_bug_is_found_reduced_and_named() {
         int main() {
           printlnInt(g ^ 6);
         }
-    "#]].assert_eq(&format!("{config}\n{mismatch}\n{culprit}\n{}", reduced.source));
+    "#]]
+    .assert_eq(&format!("{config}\n{mismatch}\n{culprit}\n{}", reduced.source));
     assert!(campaign.test(Sample::parse(&source.replace('^', "&"), "").unwrap(), 1).is_none());
 }

@@ -43,12 +43,18 @@ pub struct Behaviour {
 pub enum End {
     Exit(u8),
     /// `lines` starts with the fault's line, and may go on with the callers'.
-    Fault { message: String, lines: Vec<u32> },
+    Fault {
+        message: String,
+        lines: Vec<u32>,
+    },
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Mismatch {
-    Panic { place: String, message: String },
+    Panic {
+        place: String,
+        message: String,
+    },
     Hang,
     /// The compiler refuses the program, with this message.
     Refused(String),
@@ -138,7 +144,9 @@ fn compare(expected: &Expected, actual: &Behaviour) -> Result<(), String> {
         lines.chain(["the end".into()]).collect::<Vec<_>>()
     });
     match expected.iter().zip(&actual).enumerate().find(|(_, (expected, actual))| expected != actual) {
-        Some((index, (expected, actual))) => Err(format!("output line {}: expected {expected}, got {actual}", index + 1)),
+        Some((index, (expected, actual))) => {
+            Err(format!("output line {}: expected {expected}, got {actual}", index + 1))
+        }
         None => Ok(()),
     }
 }

@@ -68,9 +68,15 @@ pub(super) struct Alternative {
 pub(super) enum Piece {
     Text(String),
     /// `@name`
-    Name { name: String, is_function: bool },
+    Name {
+        name: String,
+        is_function: bool,
+    },
     /// `#name` or `#name(a ' b)`. Without a name, it is a choice between the arguments.
-    Call { name: String, arguments: Vec<Vec<Piece>> },
+    Call {
+        name: String,
+        arguments: Vec<Vec<Piece>>,
+    },
 }
 
 /// Reads up to the end, or to a `'` or `)` that belongs to an enclosing call.

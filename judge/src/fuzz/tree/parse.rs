@@ -42,7 +42,8 @@ impl<'a> Parser<'a> {
                 _ => return self.variables(ty, items),
             };
             self.expect("(")?;
-            let parameter = |parser: &mut Self| Ok(parser.clone().node(Kind::Variable(parser.ty()?, parser.word()?), []));
+            let parameter =
+                |parser: &mut Self| Ok(parser.clone().node(Kind::Variable(parser.ty()?, parser.word()?), []));
             let mut children = self.list(")", parameter)?;
             children.push(self.block()?);
             items.push(self.node(kind, children));
