@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import argparse
 import os
+import resource
 import statistics
 import subprocess
 import sys
@@ -43,6 +44,14 @@ def timed(command: Command, given: str = "") -> tuple[float, str]:
     return time.perf_counter() - start, result.stdout
 
 
+def processor_time(command: Command, given: str) -> tuple[float, str]:
+    """Like `timed`, but in user and system time, which other work on the machine disturbs less."""
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    _, output = timed(command, given)
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime, output
+
+
 def native(source: Path, folder: Path) -> Path:
     """Builds a program with gcc -O2, through the independent translator to C. That code has no checks."""
     _, code = timed([sys.executable, HERE.parent / "tools" / "mx2c.py", source])
@@ -53,7 +62,7 @@ def native(source: Path, folder: Path) -> Path:
 
 def best_times(name: str, commands: Sequence[Command], runs: int) -> list[float]:
     """Takes turns, so that a busy moment hurts every command alike."""
-    rounds = [[timed(command, f"{SIZES[name]}\n") for command in commands] for _ in range(runs)]
+    rounds = [[processor_time(command, f"{SIZES[name]}\n") for command in commands] for _ in range(runs)]
     outputs = {output for results in rounds for _, output in results}
     if len(outputs) != 1:
         sys.exit(f"error: the versions of {name} disagree: {sorted(outputs)}")

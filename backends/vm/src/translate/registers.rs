@@ -18,7 +18,7 @@ const MAX_RESERVED: Reg = 128;
 pub fn allocate(blocks: &mut Vec<Block>, value_count: usize) -> u32 {
     let live_in = live_in(blocks, value_count);
     let mut allocator = Allocator {
-        families: Families::new(blocks, value_count),
+        families: Families::new(blocks, &live_in, value_count),
         homes: HashMap::default(),
         assigned: vec![0; value_count],
         free: BTreeSet::new(),
@@ -83,11 +83,19 @@ fn live_in(blocks: &mut [Block], value_count: usize) -> Vec<Vec<Reg>> {
 struct Families(Vec<Option<Reg>>);
 
 impl Families {
-    fn new(blocks: &[Block], value_count: usize) -> Families {
+    fn new(blocks: &[Block], live_in: &[Vec<Reg>], value_count: usize) -> Families {
         let mut families = Families(vec![None; value_count]);
+        let mut param_of = vec![None; value_count];
+        for (index, block) in blocks.iter().enumerate() {
+            block.params.iter().for_each(|&param| param_of[param as usize] = Some(index));
+        }
         for edge in blocks.iter().flat_map(|block| &block.edges) {
             for (&param, &arg) in blocks[edge.block].params.iter().zip(&edge.args) {
+                // An argument that is live beside the parameter needs a move anyway.
                 let Operand::Reg(arg) = arg else { continue };
+                if param_of[arg as usize] == Some(edge.block) || live_in[edge.block].binary_search(&arg).is_ok() {
+                    continue;
+                }
                 let [param, arg] = [param, arg].map(|value| families.root(value).unwrap_or(value));
                 (families.0[param as usize], families.0[arg as usize]) = (Some(param), Some(param));
             }
