@@ -16,7 +16,10 @@ pub(super) struct Finished {
 }
 
 pub(super) fn run(command: &mut Command, input: &[u8], deadline: Instant) -> Result<Finished, String> {
-    supervise(command, input, deadline).map_err(|error| format!("{}: {error}", command.get_program().display()))
+    supervise(command, input, deadline).map_err(|error| match error.kind() {
+        io::ErrorKind::Other => error.to_string(),
+        _ => format!("cannot run {}: {error}", command.get_program().display()),
+    })
 }
 
 /// The streams are files, which cannot fill up and block as pipes do.

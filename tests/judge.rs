@@ -1,0 +1,200 @@
+//! `mxc sim`, `mxc judge` and `mxc fuzz`, as a user runs them.
+
+use std::fs;
+use std::process::{Command, Stdio};
+
+use expect_test::{Expect, expect};
+
+/// Runs each command in a folder that holds `files`, and compares all that they print.
+fn check(files: &[(&str, &str)], commands: &[&str], expected: Expect) {
+    let folder = tempfile::tempdir().unwrap();
+    for (name, text) in files {
+        let path = folder.path().join(name);
+        fs::create_dir_all(path.parent().unwrap()).unwrap();
+        fs::write(path, text).unwrap();
+    }
+    let transcript = |command: &&str| {
+        let mut mxc = Command::new(env!("CARGO_BIN_EXE_mxc"));
+        let done = mxc.args(command.split(' ')).current_dir(&folder).stdin(Stdio::null()).output().unwrap();
+        let printed = String::from_utf8([done.stdout, done.stderr].concat()).unwrap();
+        // The cycles of compiled code change with the optimizer.
+        let is_table = |line: &&str| command.starts_with("judge") && line.starts_with("     ") && line.len() > 90;
+        let printed: String = printed.split_inclusive('\n').filter(|line| !is_table(line)).collect();
+        format!("$ mxc {command}\n{printed}status {}\n", done.status.code().unwrap())
+    };
+    expected.assert_eq(&commands.iter().map(transcript).collect::<String>());
+}
+
+#[test]
+fn sim_links_files_and_reports_costs() {
+    let files = [
+        ("a.s", ".globl main\nmain:\n  tail first\n"),
+        ("b.s", ".globl first\nfirst:\n  tail getchar\n"),
+        ("wide.s", ".globl main\nmain:\n  addi a0, zero, 4099\n  ret\n"),
+        ("endless.s", ".globl main\nmain:\n  j main\n"),
+        ("input", "!"),
+    ];
+    let commands = [
+        "sim a.s b.s --input input --model=reimu",
+        "sim a.s",
+        "sim wide.s",
+        "sim wide.s --lax",
+        "sim endless.s --max-steps=100",
+        "sim",
+    ];
+    check(&files, &commands, expect![[r#"
+        $ mxc sim a.s b.s --input input --model=reimu
+        cycles: 73
+        simple: 6  mul: 0  br: 0  div: 0  mem: 0  libcIO: 1  libcMem: 0
+        status 33
+        $ mxc sim a.s
+        error: a.s:3: `first` is not defined here, nor under `.globl` in another file
+        status 1
+        $ mxc sim wide.s
+        error: wide.s:3: the immediate 4099 is outside -2048..2047
+        status 1
+        $ mxc sim wide.s --lax
+        cycles: 4
+        simple: 4  mul: 0  br: 0  div: 0  mem: 0  libcIO: 0  libcMem: 0
+        status 3
+        $ mxc sim endless.s --max-steps=100
+        error: the program is still running after 100 instructions
+        cycles: 100
+        simple: 100  mul: 0  br: 0  div: 0  mem: 0  libcIO: 0  libcMem: 0
+        status 70
+        $ mxc sim
+        error: no assembly file given
+        status 2
+    "#]]);
+}
+
+const ECHO: &str = "/*\r\n=== input ===\r\n4\r\n=== end ===\r\n=== output ===\r\n4 \r\n\r\n=== end ===\r\nExitCode: 3\r\n*/\r\n\
+    int main() { printInt(getInt()); return 3; }";
+
+#[test]
+fn judge_passes_each_kind_of_case() {
+    let files = [
+        ("header.mx", ECHO),
+        ("sema/both.mx", "/*\nVerdict: Fail\n*/ int main() { return x; }"),
+        ("sema-2022/old.mx", "/*\nVerdict: Fail\n*/ int main() { return true ? 1 : 0; }"),
+        ("fault.mx", "int main() { print(\"so far\"); return 1 / getInt(); }"),
+        ("fault.out", "so far"),
+        ("fault.err", "runtime\n"),
+        ("no_case.mx", "int main() {}"),
+    ];
+    let commands =
+        ["judge .", "judge . --target=rv32 --checks -O1", "judge . --only=sema --skip=2024", "judge header.mx --json"];
+    check(&files, &commands, expect![[r#"
+        $ mxc judge .
+        5 passed, 0 failed
+        status 0
+        $ mxc judge . --target=rv32 --checks -O1
+        5 passed, 0 failed
+        status 0
+        $ mxc judge . --only=sema --skip=2024
+        2 passed, 0 failed
+        status 0
+        $ mxc judge header.mx --json
+        {
+          "cases": [
+            {
+              "counts": null,
+              "cycles": null,
+              "failure": null,
+              "name": "header.mx",
+              "passed": true
+            }
+          ],
+          "failed": 0,
+          "passed": 1
+        }
+        status 0
+    "#]]);
+}
+
+#[test]
+fn judge_fails_each_kind_of_difference() {
+    let files = [
+        ("accepted.mx", "/*\nVerdict: Fail\n*/ int main() {}"),
+        ("endless.mx", "int main() { while (getInt() == 0) {} }"),
+        ("endless.out", ""),
+        ("output.mx", "int main() { println(\"a\"); println(\"b \"); }"),
+        ("output.out", "a\nb\n"),
+        ("status.mx", &ECHO.replace("return 3", "return 4")),
+        ("unfaulted.mx", "int main() { return 70; }"),
+        ("unfaulted.err", "runtime"),
+    ];
+    check(
+        &files,
+        &["judge . --target=rv32 --skip=endless", "judge endless.mx --target=rv32 --time-limit=1", "judge endless.mx --time-limit=1"],
+        expect![[r#"
+            $ mxc judge . --target=rv32 --skip=endless
+            FAIL ./accepted.mx: expected a compile error, got exit status 0
+            FAIL ./output.mx: wrong output
+                --- expected
+                +++ actual
+                @@ -1,2 +1,2 @@
+                 a
+                -b
+                +b 
+            FAIL ./status.mx: expected exit status 3, got exit status 4
+            FAIL ./unfaulted.mx: expected a run-time fault, got exit status 70
+            0 passed, 4 failed
+            status 1
+            $ mxc judge endless.mx --target=rv32 --time-limit=0
+            FAIL endless.mx: the time limit is exceeded
+            0 passed, 1 failed
+            status 1
+        "#]],
+    );
+}
+
+#[test]
+fn a_cycle_limit_binds_only_the_graded_configuration() {
+    let folder = tempfile::tempdir().unwrap();
+    fs::write(folder.path().join("slow.mx"), ECHO.replace("ExitCode", "RunTimeLimit: 10\nExitCode")).unwrap();
+    let mut judge = Command::new(env!("CARGO_BIN_EXE_mxc"));
+    judge.args(["judge", "--target=rv32"]).arg(folder.path());
+    assert!(String::from_utf8(judge.output().unwrap().stdout).unwrap().contains("exceed the RunTimeLimit of 10"));
+    assert!(judge.arg("-O0").output().unwrap().status.success());
+}
+
+#[test]
+fn judge_refuses_what_it_cannot_run() {
+    let files = [("plain.mx", "int main() {}"), ("open/block.mx", "/*\n=== output ===\n*/")];
+    check(&files, &["judge plain.mx", "judge open", "judge --qemu --target=vm .", "judge"], expect![[r#"
+        $ mxc judge plain.mx
+        error: plain.mx: not a case: it has no header with a verdict or an output, and no `.out` file
+        status 2
+        $ mxc judge open
+        error: open/block.mx: a block in the header lacks its `=== end ===`
+        status 2
+        $ mxc judge --qemu --target=vm .
+        error: --qemu needs --target=rv32
+        status 2
+        $ mxc judge
+        error: no cases found
+        status 2
+    "#]]);
+}
+
+#[test]
+fn generated_programs_pass_as_cases_and_in_the_fuzzer() {
+    let commands =
+        ["fuzz --count=8 --generate cases", "judge cases", "fuzz --count=1 --reduce cases/0.mx --only=never"];
+    check(&[], &commands, expect![[r#"
+        $ mxc fuzz --count=8 --generate cases
+        status 0
+        $ mxc judge cases
+        8 passed, 0 failed
+        status 0
+        $ mxc fuzz --count=1 --reduce cases/0.mx --only=never
+        error: no configuration has such flags
+        status 2
+    "#]]);
+    let folder = tempfile::tempdir().unwrap();
+    let mut fuzz = Command::new(env!("CARGO_BIN_EXE_mxc"));
+    let done = fuzz.args(["fuzz", "--count=12", "--sample=4"]).current_dir(&folder).output().unwrap();
+    let printed = String::from_utf8(done.stdout).unwrap();
+    assert!(done.status.success() && printed.ends_with("48 runs\ndifferences: 0\n"), "{printed}");
+}
