@@ -42,7 +42,10 @@ fn sim_links_files_and_reports_costs() {
         "sim endless.s --max-steps=100",
         "sim",
     ];
-    check(&files, &commands, expect![[r#"
+    check(
+        &files,
+        &commands,
+        expect![[r#"
         $ mxc sim a.s b.s --input input --model=reimu
         cycles: 73
         simple: 6  mul: 0  br: 0  div: 0  mem: 0  libcIO: 1  libcMem: 0
@@ -65,7 +68,8 @@ fn sim_links_files_and_reports_costs() {
         $ mxc sim
         error: no assembly file given
         status 2
-    "#]]);
+    "#]],
+    );
 }
 
 const ECHO: &str = "/*\r\n=== input ===\r\n4\r\n=== end ===\r\n=== output ===\r\n4 \r\n\r\n=== end ===\r\nExitCode: 3\r\n*/\r\n\
@@ -84,7 +88,10 @@ fn judge_passes_each_kind_of_case() {
     ];
     let commands =
         ["judge .", "judge . --target=rv32 --checks -O1", "judge . --only=sema --skip=2024", "judge header.mx --json"];
-    check(&files, &commands, expect![[r#"
+    check(
+        &files,
+        &commands,
+        expect![[r#"
         $ mxc judge .
         5 passed, 0 failed
         status 0
@@ -109,7 +116,8 @@ fn judge_passes_each_kind_of_case() {
           "passed": 1
         }
         status 0
-    "#]]);
+    "#]],
+    );
 }
 
 #[test]
@@ -126,7 +134,11 @@ fn judge_fails_each_kind_of_difference() {
     ];
     check(
         &files,
-        &["judge . --target=rv32 --skip=endless", "judge endless.mx --target=rv32 --time-limit=1", "judge endless.mx --time-limit=1"],
+        &[
+            "judge . --target=rv32 --skip=endless",
+            "judge endless.mx --target=rv32 --time-limit=1",
+            "judge endless.mx --time-limit=1",
+        ],
         expect![[r#"
             $ mxc judge . --target=rv32 --skip=endless
             FAIL ./accepted.mx: expected a compile error, got exit status 0
@@ -141,7 +153,11 @@ fn judge_fails_each_kind_of_difference() {
             FAIL ./unfaulted.mx: expected a run-time fault, got exit status 70
             0 passed, 4 failed
             status 1
-            $ mxc judge endless.mx --target=rv32 --time-limit=0
+            $ mxc judge endless.mx --target=rv32 --time-limit=1
+            FAIL endless.mx: the time limit is exceeded
+            0 passed, 1 failed
+            status 1
+            $ mxc judge endless.mx --time-limit=1
             FAIL endless.mx: the time limit is exceeded
             0 passed, 1 failed
             status 1
@@ -162,7 +178,10 @@ fn a_cycle_limit_binds_only_the_graded_configuration() {
 #[test]
 fn judge_refuses_what_it_cannot_run() {
     let files = [("plain.mx", "int main() {}"), ("open/block.mx", "/*\n=== output ===\n*/")];
-    check(&files, &["judge plain.mx", "judge open", "judge --qemu --target=vm .", "judge"], expect![[r#"
+    check(
+        &files,
+        &["judge plain.mx", "judge open", "judge --qemu --target=vm .", "judge"],
+        expect![[r#"
         $ mxc judge plain.mx
         error: plain.mx: not a case: it has no header with a verdict or an output, and no `.out` file
         status 2
@@ -175,14 +194,18 @@ fn judge_refuses_what_it_cannot_run() {
         $ mxc judge
         error: no cases found
         status 2
-    "#]]);
+    "#]],
+    );
 }
 
 #[test]
 fn generated_programs_pass_as_cases_and_in_the_fuzzer() {
     let commands =
         ["fuzz --count=8 --generate cases", "judge cases", "fuzz --count=1 --reduce cases/0.mx --only=never"];
-    check(&[], &commands, expect![[r#"
+    check(
+        &[],
+        &commands,
+        expect![[r#"
         $ mxc fuzz --count=8 --generate cases
         status 0
         $ mxc judge cases
@@ -191,7 +214,8 @@ fn generated_programs_pass_as_cases_and_in_the_fuzzer() {
         $ mxc fuzz --count=1 --reduce cases/0.mx --only=never
         error: no configuration has such flags
         status 2
-    "#]]);
+    "#]],
+    );
     let folder = tempfile::tempdir().unwrap();
     let mut fuzz = Command::new(env!("CARGO_BIN_EXE_mxc"));
     let done = fuzz.args(["fuzz", "--count=12", "--sample=4"]).current_dir(&folder).output().unwrap();

@@ -4,12 +4,12 @@ use super::builtins::unescape;
 use super::{Evaluated, FaultKind, Halt, Machine, Object, Value, function};
 use crate::fuzz::tree::{Kind, Node, Type};
 
-/// An assignable expression whose operands are evaluated, but not yet checked.
+/// An assignable expression whose operands are evaluated and checked.
 enum Place<'a> {
     Local(usize),
     Global(&'a str),
-    Field(Value, &'a str),
-    Element(Value, i32),
+    /// An object, and a field or element of it.
+    Slot(usize, usize),
 }
 
 impl<'a> Machine<'a> {
@@ -133,14 +133,19 @@ impl<'a> Machine<'a> {
             (Kind::Name(name), _) => {
                 let base = self.frames.last().map_or(0, |frame| frame.base);
                 let local = self.locals[base..].iter().rposition(|&(own, _)| own == name);
-                let owner = || self.this().filter(|&this| field(self.heap[this].members, name).is_some());
-                match local {
-                    Some(index) => Place::Local(base + index),
-                    None => owner().map_or(Place::Global(name), |this| Place::Field(Value::Reference(this), name)),
-                }
+                let member = || self.field(self.this()?, name);
+                local.map(|index| Place::Local(base + index)).or_else(member).unwrap_or(Place::Global(name))
             }
-            (Kind::Member(name), [object]) => Place::Field(self.value(object)?, name),
-            (Kind::Index, [array, index]) => Place::Element(self.value(array)?, self.value(index)?.int()?),
+            (Kind::Member(name), [object]) => {
+                let object = self.value(object)?.reference()?;
+                self.field(object, name).ok_or(Halt::GiveUp)?
+            }
+            (Kind::Index, [array, index]) => {
+                let (array, index) = (self.value(array)?, self.value(index)?.int()? as usize);
+                let array = array.reference()?;
+                self.heap[array].slots.get(index).ok_or(Halt::Fault(FaultKind::Range))?;
+                Place::Slot(array, index)
+            }
             (Kind::Prefix(operator), [operand]) => self.step(operator, operand)?.0,
             _ => return Err(Halt::GiveUp),
         })
@@ -150,14 +155,13 @@ impl<'a> Machine<'a> {
         match place {
             Place::Local(index) => Ok(&mut self.locals[*index].1),
             Place::Global(name) => self.globals.get_mut(*name).ok_or(Halt::GiveUp),
-            Place::Field(object, name) => {
-                let object = &mut self.heap[object.reference()?];
-                Ok(&mut object.slots[field(object.members, name).ok_or(Halt::GiveUp)?])
-            }
-            Place::Element(array, index) => {
-                self.heap[array.reference()?].slots.get_mut(*index as usize).ok_or(Halt::Fault(FaultKind::Range))
-            }
+            Place::Slot(object, index) => Ok(&mut self.heap[*object].slots[*index]),
         }
+    }
+
+    fn field(&self, object: usize, name: &str) -> Option<Place<'a>> {
+        let is_named = |member: &Node| matches!(member.kind, Kind::Variable(_, own) if own == name);
+        Some(Place::Slot(object, self.heap[object].members.iter().position(is_named)?))
     }
 
     fn this(&self) -> Option<usize> {
@@ -176,7 +180,10 @@ impl<'a> Machine<'a> {
 
     fn new_array(&mut self, ty: Type, sizes: &[Value]) -> Evaluated<Value> {
         let [size, inner @ ..] = sizes else { return Ok(Value::zero(ty)) };
-        let size = usize::try_from(size.int()?).map_err(|_| Halt::Fault(FaultKind::NegativeSize))?;
+        if sizes.iter().any(|size| matches!(size, Value::Int(..0))) {
+            return Err(Halt::Fault(FaultKind::NegativeSize));
+        }
+        let size = size.int()? as usize;
         self.spend(size)?;
         let element = Type { dimensions: ty.dimensions - 1, ..ty };
         let slots = (0..size).map(|_| self.new_array(element, inner)).collect::<Evaluated<_>>()?;
@@ -187,8 +194,4 @@ impl<'a> Machine<'a> {
         self.heap.push(Object { members, slots });
         Value::Reference(self.heap.len() - 1)
     }
-}
-
-fn field(members: &[Node], name: &str) -> Option<usize> {
-    members.iter().position(|member| matches!(member.kind, Kind::Variable(_, own) if own == name))
 }
