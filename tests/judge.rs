@@ -29,7 +29,7 @@ fn check(files: &[(&str, &str)], commands: &[&str], expected: Expect) {
 fn sim_links_files_and_reports_costs() {
     let files = [
         ("a.s", ".globl main\nmain:\n  tail first\n"),
-        ("b.s", ".globl first\nfirst:\n  tail getchar\n"),
+        ("b.s", "\u{feff}.globl first\nfirst:\n  tail getchar\n"),
         ("wide.s", ".globl main\nmain:\n  addi a0, zero, 4099\n  ret\n"),
         ("endless.s", ".globl main\nmain:\n  j main\n"),
         ("input", "!"),
@@ -79,7 +79,7 @@ const ECHO: &str = "/*\r\n=== input ===\r\n4\r\n=== end ===\r\n=== output ===\r\
 fn judge_passes_each_kind_of_case() {
     let files = [
         ("header.mx", ECHO),
-        ("sema/both.mx", "/*\nVerdict: Fail\n*/ int main() { return x; }"),
+        ("sema/BOTH.MX", "/*\nVerdict: Fail\n*/ int main() { return x; }"),
         ("sema-2022/old.mx", "/*\nVerdict: Fail\n*/ int main() { return true ? 1 : 0; }"),
         ("fault.mx", "int main() { print(\"so far\"); return 1 / getInt(); }"),
         ("fault.out", "so far"),

@@ -10,6 +10,7 @@ use argh::FromArgs;
 use mxc::{ErrorFormat, Level, Options, Output, Tune};
 use mxc_judge::cost::Model;
 use mxc_judge::fuzz::{Behaviour, Campaign, Config, End, Finding, Mismatch, Product, Sample, Target, Totals, Trace};
+use mxc_judge::read_text;
 
 use super::subcommand;
 
@@ -66,8 +67,9 @@ fn fuzz(args: Args) -> Result<ExitCode, String> {
     let report = |finding: &Finding| report(finding, &args.save).unwrap_or_else(|error| eprintln!("error: {error}"));
     let findings = match &args.reduce {
         Some(path) => {
-            let input = args.input.as_deref().map(read).transpose()?.unwrap_or_default();
-            let sample = Sample::parse(&read(path)?, &input).map_err(|error| format!("{}: {error}", path.display()))?;
+            let input = args.input.as_deref().map(read_text).transpose()?.unwrap_or_default();
+            let sample =
+                Sample::parse(&read_text(path)?, &input).map_err(|error| format!("{}: {error}", path.display()))?;
             campaign.test(sample, args.seed).inspect(report).into_iter().count()
         }
         None => {
@@ -92,10 +94,6 @@ fn report(finding: &Finding, folder: &Path) -> Result<(), String> {
     write(&path, &reduced.to_case())?;
     write(&path.with_extension("in"), &reduced.input)?;
     write(&path.with_extension("original.mx"), &original.to_case())
-}
-
-fn read(path: &Path) -> Result<String, String> {
-    fs::read_to_string(path).map_err(|error| format!("{}: {error}", path.display()))
 }
 
 fn write(path: &Path, text: &str) -> Result<(), String> {

@@ -1,6 +1,6 @@
 //! `mxc sim`: assembles, links and simulates RV32IMA files.
 
-use std::fs::{self, File};
+use std::fs::File;
 use std::io::{self, BufRead, BufReader, BufWriter, ErrorKind};
 use std::process::ExitCode;
 
@@ -45,10 +45,8 @@ fn sim(args: Args) -> Result<ExitCode, String> {
     if args.files.is_empty() {
         return Err("no assembly file given".into());
     }
-    let read = |name| fs::read(name).map_err(|error| format!("{name}: {error}"));
-    let contents = args.files.iter().map(read).collect::<Result<Vec<_>, _>>()?;
-    let texts: Vec<_> = contents.iter().map(|bytes| String::from_utf8_lossy(bytes)).collect();
-    let files: Vec<_> = args.files.iter().zip(&texts).map(|(name, text)| (name.as_str(), text.as_ref())).collect();
+    let texts = args.files.iter().map(mxc_judge::read_text).collect::<Result<Vec<_>, _>>()?;
+    let files: Vec<_> = args.files.iter().zip(&texts).map(|(name, text)| (name.as_str(), text.as_str())).collect();
     let mut input: Box<dyn BufRead> = match &args.input {
         Some(name) => Box::new(BufReader::new(File::open(name).map_err(|error| format!("{name}: {error}"))?)),
         None => Box::new(io::stdin().lock()),

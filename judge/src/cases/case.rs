@@ -52,7 +52,7 @@ pub fn find(paths: &[PathBuf], edition: Option<&str>) -> Result<Vec<Case>, Strin
             pending.extend(entries);
             continue;
         }
-        let found = read(&path, edition).map_err(located)?;
+        let found = read(&path, &crate::read_text(&path)?, edition).map_err(located)?;
         if found.is_empty() && paths.contains(&path) {
             return Err(located("not a case: it has no header with a verdict or an output, and no `.out` file".into()));
         }
@@ -67,7 +67,7 @@ fn children(folder: &Path) -> std::io::Result<Vec<PathBuf>> {
     for entry in fs::read_dir(folder)? {
         let entry = entry?;
         let path = entry.path();
-        let is_source = path.extension().is_some_and(|extension| SOURCE_EXTENSIONS.iter().any(|&e| e == extension));
+        let is_source = SOURCE_EXTENSIONS.iter().any(|extension| has_extension(&path, extension));
         if entry.file_type()?.is_dir() || is_source && path.is_file() {
             children.push(path);
         }
@@ -75,8 +75,11 @@ fn children(folder: &Path) -> std::io::Result<Vec<PathBuf>> {
     Ok(children)
 }
 
-fn read(source: &Path, edition: Option<&str>) -> Result<Vec<Case>, String> {
-    let text = fs::read(source).map_err(|error| error.to_string())?;
+pub(super) fn has_extension(path: &Path, wanted: &str) -> bool {
+    path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case(wanted))
+}
+
+fn read(source: &Path, text: &str, edition: Option<&str>) -> Result<Vec<Case>, String> {
     let blank = Case {
         name: source.display().to_string(),
         source: source.to_owned(),
@@ -88,10 +91,10 @@ fn read(source: &Path, edition: Option<&str>) -> Result<Vec<Case>, String> {
         end: End::Exit(0),
         cycle_limit: None,
     };
-    if source.extension().is_none_or(|extension| extension != "mx") {
+    if !has_extension(source, "mx") {
         return from_side_files(blank);
     }
-    let cases = match from_header(&String::from_utf8_lossy(&text), &blank)? {
+    let cases = match from_header(text, &blank)? {
         Some(case) => vec![case],
         None => from_side_files(blank)?,
     };

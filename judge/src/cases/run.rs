@@ -5,13 +5,14 @@ use std::path::Path;
 use std::process::Command;
 use std::time::{Duration, Instant};
 
-use super::case::{Case, End, Task};
+use super::case::{Case, End, Task, has_extension};
 use super::process::{self, Capture, Finished};
 use super::qemu::Toolchain;
 use super::{Engine, Outcome, Settings};
 use crate::asm::assemble;
 use crate::cost::{Counts, Model};
 use crate::program::Mode;
+use crate::read_text;
 use crate::sim::{Limits, simulate};
 
 pub const FAULT_STATUS: u8 = 70;
@@ -100,9 +101,9 @@ impl<'a> Runner<'a> {
 }
 
 fn through_scripts(root: &Path, case: &Case, deadline: Instant) -> Result<Observed, String> {
-    let read = |path: &Path| fs::read(path).map_err(|error| format!("{}: {error}", path.display()));
+    let source = fs::read(&case.source).map_err(|error| error.to_string())?;
     let script = match case.task {
-        _ if case.source.extension().is_none_or(|extension| extension != "mx") => {
+        _ if !has_extension(&case.source, "mx") => {
             return Err("the grading scripts take only Mx*".into());
         }
         Task::Check => "semantic.bash",
@@ -111,12 +112,11 @@ fn through_scripts(root: &Path, case: &Case, deadline: Instant) -> Result<Observ
     };
     let mut command = Command::new("bash");
     command.arg(root.join(script)).envs(case.edition.iter().map(|year| ("MX_EDITION", year)));
-    let compiled = Observed::of(process::run(&mut command, &read(&case.source)?, deadline)?)?;
+    let compiled = Observed::of(process::run(&mut command, &source, deadline)?)?;
     if case.task == Task::Check || compiled.status != 0 {
         return Ok(compiled);
     }
-    let [output, builtin] = [read(&root.join("output.s"))?, read(&root.join("builtin.s"))?];
-    let [output, builtin] = [&output, &builtin].map(|text| String::from_utf8_lossy(text));
+    let (output, builtin) = (read_text(root.join("output.s"))?, read_text(root.join("builtin.s"))?);
     simulated(&[("output.s", &output), ("builtin.s", &builtin)], case, deadline)
 }
 
