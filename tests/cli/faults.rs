@@ -1,0 +1,88 @@
+//! Programs that go wrong, or never end.
+
+use std::io::{BufRead, BufReader, Read, Write};
+use std::process::Stdio;
+
+use expect_test::expect;
+
+use crate::{Folder, main_with};
+
+#[test]
+fn a_fault_shows_its_line_and_the_calls_at_every_level() {
+    let folder = Folder::with(include_str!("../../examples/fault.mx"));
+    let ran = folder.mxc("a.mx -O0");
+    assert_eq!((ran.status, ran.out.as_str()), (70, "8\n"));
+    expect![[""]].assert_eq(&ran.err);
+    folder.mxc("a.mx -o a.mxb");
+    for args in ["a.mx -O1", "a.mx -O2", "a.mxb"] {
+        assert_eq!(folder.mxc(args), ran, "{args}");
+    }
+    expect![[""]].assert_eq(&folder.mxc("a.mx --error-format=json").err);
+}
+
+#[test]
+fn each_kind_of_fault_on_both_targets() {
+    for (statement, message) in [
+        ("int[] a; a.size();", "null reference"),
+        ("A a; a.f();", "null reference"),
+        ("A a; a.x = 1;", "null reference"),
+        ("(new int[0])[1];", "index 1 is out of range for length 0"),
+        ("\"abc\".ord(3);", "index 3 is out of range for length 3"),
+        ("\"abc\".substring(2, 1);", "range [2, 1) is invalid for length 3"),
+        ("1 % getInt();", "division by zero"),
+        ("new int[0][getInt() - 1];", "array size -1 is negative"),
+        ("new int[2000000000];", "out of memory"),
+    ] {
+        let folder = Folder::with(main_with(statement) + "class A { int x; void f() {} };");
+        for level in 0..=2 {
+            let vm = folder.mxc(&format!("a.mx -O{level}"));
+            let rv32 = folder.mxc(&format!("a.mx -O{level} --target=rv32 --checks --run"));
+            for (status, report) in [(vm.status, vm.err), (rv32.status, rv32.out)] {
+                assert_eq!(status, 70, "{statement}");
+                assert!(report.contains(&format!("error: {message}\n")) && report.contains("at line 2 in main"), "{report}");
+            }
+        }
+    }
+}
+
+#[test]
+fn a_million_nested_calls_work() {
+    let source = "int f(int n) { if (n == 0) return 0; return f(n - 1) % 7 + 1; } int main() { return f(1000000); }";
+    assert_eq!(Folder::with(source).mxc("a.mx").status, 1);
+}
+
+#[test]
+fn deep_call_stacks_are_abbreviated() {
+    let source = "int f(int n) { return n == 0 ? 1 / n : f(n - 1); }\nint g(int n) { return n == 0 ? f(500) : h(n); }
+        int h(int n) { return g(n - 1); }\nint main() { g(1000); }";
+    let folder = Folder::with(source);
+    let ran = folder.mxc("a.mx -O0");
+    expect![[""]].assert_eq(&ran.err);
+    assert_eq!(folder.mxc("a.mx -O2"), ran);
+}
+
+#[test]
+fn endless_programs_are_stopped() {
+    for (source, limit, message) in [
+        ("void f() { f(); } int main() { f(); }", "--max-memory=8M", "stack overflow"),
+        ("class A { A a; }; int main() { A a; while (true) { A b = new A; b.a = a; a = b; if (a.a == a) break; } }", "--max-memory=8M", "out of memory"),
+        ("int main() { while (true) {} }", "--max-steps=1000", "the program has used up its steps"),
+    ] {
+        let ran = Folder::with(source).mxc(&format!("a.mx -O0 {limit}"));
+        assert!(ran.status == 70 && ran.err.starts_with(&format!("error: {message}\n --> a.mx:1:")), "{ran:?}");
+    }
+}
+
+#[test]
+fn a_prompt_is_flushed_and_a_closed_pipe_ends_the_run_quietly() {
+    let folder = Folder::with(main_with("println(\"name?\"); string name = getString(); while (true) println(name);"));
+    let mut child = folder.command(&["a.mx"]).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    let mut lines = BufReader::new(child.stdout.take().unwrap()).lines();
+    assert_eq!(lines.next().unwrap().unwrap(), "name?");
+    child.stdin.take().unwrap().write_all(b"Mx\n").unwrap();
+    assert_eq!(lines.next().unwrap().unwrap(), "Mx");
+    drop(lines);
+    let mut complaints = String::new();
+    child.stderr.take().unwrap().read_to_string(&mut complaints).unwrap();
+    assert_eq!((child.wait().unwrap().code(), complaints.as_str()), (Some(0), ""));
+}

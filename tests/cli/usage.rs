@@ -1,0 +1,98 @@
+//! Options, exit statuses, output files and the grading scripts.
+
+use expect_test::expect;
+
+use crate::{Folder, finish, main_with};
+
+#[test]
+fn the_status_is_the_programs_and_the_source_may_be_piped() {
+    let folder = Folder::with("");
+    for args in [&[][..], &["-"]] {
+        assert_eq!(folder.piped(&mut folder.command(args), main_with("return 259;")).status, 3);
+    }
+}
+
+#[test]
+fn help_and_version() {
+    let folder = Folder::with("");
+    assert!(folder.mxc("--help").out.contains("mxc --target=rv32 -o prog.s prog.mx"));
+    assert_eq!(folder.mxc("--version").out, format!("mxc {}\n", env!("CARGO_PKG_VERSION")));
+}
+
+#[test]
+fn wrong_usage_is_status_2() {
+    let folder = Folder::with(main_with(""));
+    folder.write("short.mxb", b"\x7fMXB\r\n\x01");
+    for (args, message) in [
+        ("missing.mx", "cannot read missing.mx"),
+        (".", "cannot read ."),
+        ("a.mx --input missing", "cannot read missing"),
+        ("a.mx -o missing/a.mxb", "cannot write missing/a.mxb"),
+        ("a.mx -o ./a.mx", "would overwrite the source"),
+        ("a.mx --target=x86", "expected one of: vm, rv32"),
+        ("a.mx -O3", "expected one of: 0, 1, 2"),
+        ("a.mx --checks --no-checks", "contradict"),
+        ("a.mx --profile", "needs --target=rv32"),
+        ("a.mx --max-memory=lots", "a size like 64M"),
+        ("a.mx --disable=nothing", "no pass or rule `nothing`"),
+        ("short.mxb", "it is truncated"),
+    ] {
+        let ran = folder.mxc(args);
+        assert!(ran.status == 2 && ran.out.is_empty() && ran.err.contains(message), "{args}: {ran:?}");
+    }
+    assert_eq!(folder.read("a.mx"), main_with("").as_bytes());
+}
+
+#[test]
+fn only_a_successful_compile_replaces_the_output() {
+    let folder = Folder::with("int main() { return x; }");
+    folder.write("a.s", "old");
+    assert_eq!(folder.mxc("--target=rv32 -o a.s a.mx").status, 1);
+    assert_eq!(folder.read("a.s"), b"old");
+    folder.write("a.mx", main_with("return 6;"));
+    folder.mxc("--target=rv32 -o a.s a.mx");
+    assert_eq!(folder.read("a.s"), folder.mxc("--emit=asm a.mx").out.as_bytes());
+    assert_eq!(folder.mxc("sim a.s").status, 6);
+}
+
+#[test]
+fn errors_as_json() {
+    let ran = Folder::with("int main() {\n  int 中 = 1;\n}").mxc("--error-format=json -fsyntax-only a.mx");
+    expect![[""]].assert_eq(&ran.err);
+}
+
+#[test]
+fn colour_follows_the_environment() {
+    let folder = Folder::with("wrong");
+    let is_coloured = |variables: &[&str]| {
+        finish(folder.command(&["a.mx"]).envs(variables.iter().map(|name| (name, "1")))).err.contains('\x1b')
+    };
+    assert_eq!([&[][..], &["CLICOLOR_FORCE"], &["CLICOLOR_FORCE", "NO_COLOR"]].map(is_coloured), [false, true, false]);
+}
+
+#[test]
+fn the_log_goes_to_standard_error() {
+    let folder = Folder::with(main_with("print(\"out\");"));
+    let ran = finish(folder.command(&["a.mx"]).env("MXC_LOG", "info"));
+    assert!(ran.out == "out" && ran.err.contains("front end"), "{ran:?}");
+}
+
+#[cfg(unix)]
+#[test]
+fn the_grading_scripts() {
+    let folder = Folder::with("");
+    let script = |name: &str, edition: Option<&str>, body: &str| {
+        let mut command = std::process::Command::new("bash");
+        command.arg(folder.0.path().join(name)).env("MXC", env!("CARGO_BIN_EXE_mxc")).env_remove("MX_EDITION");
+        folder.piped(command.envs(edition.map(|year| ("MX_EDITION", year))), main_with(body)).status
+    };
+    folder.write("semantic.bash", include_str!("../../semantic.bash"));
+    folder.write("codegen.bash", include_str!("../../codegen.bash"));
+    folder.write("optimize.bash", include_str!("../../optimize.bash"));
+    let of_2024 = "return true ? 9 : 0;";
+    assert_eq!([None, Some("2024")].map(|edition| script("semantic.bash", edition, of_2024)), [1, 0]);
+    assert_eq!(script("optimize.bash", None, of_2024), 0);
+    assert_eq!(folder.mxc("sim output.s builtin.s").status, 9);
+    assert_eq!(script("codegen.bash", Some("2022"), of_2024), 1);
+    assert!(!folder.0.path().join("output.s").exists());
+}
