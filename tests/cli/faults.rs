@@ -39,7 +39,10 @@ fn each_kind_of_fault_on_both_targets() {
             let rv32 = folder.mxc(&format!("a.mx -O{level} --target=rv32 --checks --run"));
             for (status, report) in [(vm.status, vm.err), (rv32.status, rv32.out)] {
                 assert_eq!(status, 70, "{statement}");
-                assert!(report.contains(&format!("error: {message}\n")) && report.contains("at line 2 in main"), "{report}");
+                assert!(
+                    report.contains(&format!("error: {message}\n")) && report.contains("at line 2 in main"),
+                    "{report}"
+                );
             }
         }
     }
@@ -65,7 +68,11 @@ fn deep_call_stacks_are_abbreviated() {
 fn endless_programs_are_stopped() {
     for (source, limit, message) in [
         ("void f() { f(); } int main() { f(); }", "--max-memory=8M", "stack overflow"),
-        ("class A { A a; }; int main() { A a; while (true) { A b = new A; b.a = a; a = b; if (a.a == a) break; } }", "--max-memory=8M", "out of memory"),
+        (
+            "class A { A a; }; int main() { A a; while (true) { A b = new A; b.a = a; a = b; if (a.a == a) break; } }",
+            "--max-memory=8M",
+            "out of memory",
+        ),
         ("int main() { while (true) {} }", "--max-steps=1000", "the program has used up its steps"),
     ] {
         let ran = Folder::with(source).mxc(&format!("a.mx -O0 {limit}"));
@@ -76,7 +83,8 @@ fn endless_programs_are_stopped() {
 #[test]
 fn a_prompt_is_flushed_and_a_closed_pipe_ends_the_run_quietly() {
     let folder = Folder::with(main_with("println(\"name?\"); string name = getString(); while (true) println(name);"));
-    let mut child = folder.command(&["a.mx"]).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    let mut child =
+        folder.command(&["a.mx"]).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
     let mut lines = BufReader::new(child.stdout.take().unwrap()).lines();
     assert_eq!(lines.next().unwrap().unwrap(), "name?");
     child.stdin.take().unwrap().write_all(b"Mx\n").unwrap();

@@ -8,7 +8,13 @@ fn utf16(text: &str) -> Vec<u8> {
 
 fn ways_to_save(text: &str) -> [Vec<u8>; 5] {
     let windows = text.replace('\n', "\r\n");
-    [utf16(&windows), format!("\u{feff}{text}").into(), windows.into(), text.replace('\n', "\r").into(), text.trim_end().into()]
+    [
+        utf16(&windows),
+        format!("\u{feff}{text}").into(),
+        windows.into(),
+        text.replace('\n', "\r").into(),
+        text.trim_end().into(),
+    ]
 }
 
 #[test]

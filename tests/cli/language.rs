@@ -66,7 +66,8 @@ fn strings() {
 
 #[test]
 fn the_length_of_every_size_of_number() {
-    let numbers: Vec<i32> = (0..10).map(|n| 10i32.pow(n)).flat_map(|n| [n - 1, n, -n]).chain([i32::MIN, i32::MAX]).collect();
+    let numbers: Vec<i32> =
+        (0..10).map(|n| 10i32.pow(n)).flat_map(|n| [n - 1, n, -n]).chain([i32::MIN, i32::MAX]).collect();
     let body = "for (int n = getInt(); n > 0; n--) printlnInt(toString(getInt()).length());";
     let input: String = numbers.iter().map(|n| format!(" {n}")).collect();
     let lengths: String = numbers.iter().map(|n| format!("{}\n", n.to_string().len())).collect();
@@ -89,7 +90,8 @@ fn allocation_goes_on_past_the_arena() {
 
 #[test]
 fn no_name_clashes_with_the_runtime() {
-    let source = "class rt { int allocate(int n) { return n; } }; int text = 1; int arenaLeft = 2; int entry() { return 3; }
+    let source =
+        "class rt { int allocate(int n) { return n; } }; int text = 1; int arenaLeft = 2; int entry() { return 3; }
         int main() { print(toString(new rt.allocate(text + arenaLeft) + entry()) + getString()); }";
     check(source, "!", "6!");
 }

@@ -17,7 +17,9 @@ fn run_program(program: &Program, mut input: &[u8], limits: Limits) -> String {
     let mut output = Vec::new();
     let end = match mxc_vm::run(program, Streams { input: &mut input, output: &mut output, by_line: false }, limits) {
         Ok(status) => format!("exit {status}"),
-        Err(Stop::Fault(fault)) => format!("{} {:?}", fault.message, Vec::from_iter(fault.frames.iter().map(|frame| frame.line))),
+        Err(Stop::Fault(fault)) => {
+            format!("{} {:?}", fault.message, Vec::from_iter(fault.frames.iter().map(|frame| frame.line)))
+        }
         Err(Stop::Io(error)) => panic!("{error}"),
     };
     String::from_utf8_lossy(&output).into_owned() + &end
@@ -37,7 +39,8 @@ fn list(count: usize, item: impl Fn(usize) -> String) -> String {
 
 #[test]
 fn every_integer_operation_agrees_with_the_ir_in_every_form() {
-    let numbers = [i32::MIN, i32::MIN + 1, -1_000_003, -128, -7, -1, 0, 1, 2, 3, 7, 32, 641, 1 << 30, i32::MAX - 1, i32::MAX];
+    let numbers =
+        [i32::MIN, i32::MIN + 1, -1_000_003, -128, -7, -1, 0, 1, 2, 3, 7, 32, 641, 1 << 30, i32::MAX - 1, i32::MAX];
     for &op in BinOp::ALL {
         let (mut body, mut expected, mut block) = (String::new(), String::new(), 0);
         for (a, b) in numbers.iter().flat_map(|&a| numbers.map(|b| (a, b))) {
@@ -46,7 +49,9 @@ fn every_integer_operation_agrees_with_the_ir_in_every_form() {
             for operands in ["va, vb".to_owned(), format!("va, {b}"), format!("{a}, vb"), format!("{a}, {b}")] {
                 block += 1;
                 body += &format!("v = {} {operands}\nprintf \"%d \" v\n", op.name());
-                body += &format!("branch v, bt{block}, b{block}\nbt{block}:\ncheck \"no\" v\nputchar 33\njump b{block}\nb{block}:\n");
+                body += &format!(
+                    "branch v, bt{block}, b{block}\nbt{block}:\ncheck \"no\" v\nputchar 33\njump b{block}\nb{block}:\n"
+                );
                 expected += &format!("{result} {}", if result == 0 { "" } else { "!" });
             }
         }

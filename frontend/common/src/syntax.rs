@@ -5,7 +5,7 @@ use lalrpop_util::ParseError;
 use crate::{Diagnostic, Source, Span};
 
 /// More alternatives than this help nobody.
-const MAX_ALTERNATIVES: usize = 5;
+const MAX_ALTERNATIVES: usize = 6;
 /// A longer token is not quoted.
 const MAX_QUOTED_BYTES: usize = 40;
 

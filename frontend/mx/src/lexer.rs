@@ -9,8 +9,10 @@ use mxc_frontend::{Diagnostic, Diagnostics, Source, Span, ascii_lookalike, stray
 use crate::Dialect;
 use crate::token::Token;
 
+/// Gives no tokens if so much is lost that parsing would only find follow-on errors.
 pub fn tokenize(source: &Source, dialect: Dialect, diagnostics: &mut Diagnostics) -> Vec<(Token, Span)> {
-    let mut lexer = Lexer { source, dialect, diagnostics, at: 0, tokens: Vec::new(), open_formats: Vec::new() };
+    let mut lexer =
+        Lexer { source, dialect, diagnostics, at: 0, tokens: Vec::new(), open_formats: Vec::new(), derailed: false };
     while !lexer.diagnostics.is_full() {
         let mut code = Token::lexer(&source.text()[lexer.at..]);
         let Some(token) = code.next() else { break };
@@ -21,7 +23,7 @@ pub fn tokenize(source: &Source, dialect: Dialect, diagnostics: &mut Diagnostics
             Err(()) => lexer.stray(start),
         }
     }
-    lexer.tokens
+    if lexer.derailed || lexer.diagnostics.is_full() { Vec::new() } else { lexer.tokens }
 }
 
 /// The bytes that the inside of a string, or a stretch of an f-string, stands for.
@@ -43,6 +45,8 @@ struct Lexer<'a> {
     tokens: Vec<(Token, Span)>,
     /// Where each f-string starts whose hole is being read.
     open_formats: Vec<usize>,
+    /// Whether an unclosed string or comment has swallowed code.
+    derailed: bool,
 }
 
 impl<'a> Lexer<'a> {
@@ -140,6 +144,7 @@ impl<'a> Lexer<'a> {
     fn comment(&mut self, start: usize) {
         let end = self.rest().find("*/");
         if end.is_none() {
+            self.derailed = true;
             self.error(start, "this comment never ends", "close it with `*/`");
         }
         self.at += end.map_or(self.rest().len(), |end| end + 2);
@@ -147,8 +152,8 @@ impl<'a> Lexer<'a> {
 
     fn string(&mut self, start: usize) {
         self.skip_text(false);
-        let closed = self.close(start);
-        self.push(if closed { Token::Text } else { Token::Null }, start);
+        self.close(start);
+        self.push(Token::Text, start);
     }
 
     /// Reads an f-string up to its next hole or its end.
@@ -169,8 +174,9 @@ impl<'a> Lexer<'a> {
         }
     }
 
-    fn close(&mut self, start: usize) -> bool {
+    fn close(&mut self, start: usize) {
         let closed = self.rest().starts_with('"');
+        self.derailed |= !closed;
         if closed {
             self.at += 1;
         } else if self.open_formats.is_empty() {
@@ -187,7 +193,6 @@ impl<'a> Lexer<'a> {
             );
             self.open_formats.clear();
         }
-        closed
     }
 
     /// Moves to the quote, the line end or the hole that ends a stretch of text.

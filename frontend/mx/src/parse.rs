@@ -1,5 +1,7 @@
 //! Runs the generated parser, and holds the actions that are too long for the grammar.
 
+use std::cmp::Ordering;
+
 use lalrpop_util::{ParseError, lalrpop_mod};
 use mxc_frontend::limits::{MAX_NESTING, too_deep};
 use mxc_frontend::{Diagnostic, Diagnostics, Source, Span, Vocabulary, syntax_error};
@@ -11,6 +13,9 @@ lalrpop_mod!(
     #[allow(clippy::all)]
     grammar
 );
+
+/// Each recovery takes time linear in the file.
+const MAX_RECOVERIES: usize = 40;
 
 const VOCABULARY: Vocabulary = Vocabulary {
     summaries: &[
@@ -42,7 +47,7 @@ pub fn parse<'s>(source: &'s Source, tokens: Vec<(Token, Span)>, diagnostics: &m
         diagnostics.report(too_deep(span));
         return None;
     }
-    let mut parser = Parser { ast: Ast::default(), source, tokens: &tokens, diagnostics };
+    let mut parser = Parser { ast: Ast::default(), source, tokens: &tokens, diagnostics, recoveries: 0 };
     let stream = tokens.iter().map(|&(token, span)| Ok((span.start, token, span.end)));
     match grammar::ProgramParser::new().parse(&mut parser, stream) {
         Ok(items) => parser.ast.items = items,
@@ -74,6 +79,7 @@ pub struct Parser<'s, 'p> {
     source: &'s Source,
     tokens: &'p [(Token, Span)],
     diagnostics: &'p mut Diagnostics,
+    recoveries: usize,
 }
 
 pub enum Member {
@@ -159,10 +165,16 @@ impl<'s> Parser<'s, '_> {
     /// Reports a syntax error, or hands it back if parsing should stop.
     pub fn recover(&mut self, error: ParseError<u32, Token, Diagnostic>) -> Result<(), Diagnostic> {
         let error = self.describe(error);
-        // With a brace missing, everything after it would be read at the wrong level.
         let count = |brace| self.tokens.iter().filter(|&&(token, _)| token == brace).count();
-        if count(Token::OpenBrace) != count(Token::CloseBrace) || self.diagnostics.is_full() || self.repeats(&error) {
-            return Err(error);
+        let imbalance = match count(Token::OpenBrace).cmp(&count(Token::CloseBrace)) {
+            Ordering::Equal => None,
+            Ordering::Greater => Some("the file has more `{` than `}`"),
+            Ordering::Less => Some("the file has more `}` than `{`"),
+        };
+        self.recoveries += 1;
+        // With a brace missing, everything after it would be read at the wrong level.
+        if imbalance.is_some() || self.recoveries > MAX_RECOVERIES {
+            return Err(error.maybe_hint(imbalance));
         }
         self.report(error);
         Ok(())

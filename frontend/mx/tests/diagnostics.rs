@@ -21,61 +21,73 @@ fn check_main(lines: &[&str], expected: Expect) {
 
 #[test]
 fn independent_syntax_errors_are_all_reported() {
-    check_main(&["int a = 1", "a++;", "if (a +) { a--; } else a++;", "for (a = 0 a < 3; a++) {}", "f(1 2);", "a = ;"], expect![[""]]);
+    let source = &["int a = 1", "a++;", "if (a +) { a--; } else a++;", "for (a = 0 a < 3; a++) {}", "f(1 2);", "a = ;"];
+    check_main(source, expect![[""]]);
 }
 
 #[test]
 fn a_missing_brace_gives_one_error() {
-    check("int f() {\n  return 1;\nint g() { return 2; }\nint main() { f(); }\n", expect![[""]]);
+    let source = "int f() {\n  return 1;\nint g() { return 2; }\nint main() { f(); }\n";
+    check(source, expect![[""]]);
 }
 
 #[test]
 fn habits_from_other_languages_get_hints() {
-    check(
-        "#include <cstdio>\nusing namespace std;\nclass A { int a[10]; }\nint main() {\nx += 1;\nx = 'c';\nx = 0x1f;\ndo { } while (x);\n}",
-        expect![[""]],
-    );
-    check_main(&["int[] a; a.length;", "String s = NULL;", "printf(\"x\");", "if (1) print(\"a\" + 1);"], expect![[""]]);
+    let source = "#include <cstdio>\nusing namespace std;\nclass A { int a[10];\n}\nint main() {\nx += 1;\nx = 'c';\nx = 0x1f;\ndo { } while (x);\n}";
+    check(source, expect![[""]]);
+    let source = &["int[] a; a.length;", "String s = NULL;", "printf(\"x\");", "if (1) print(\"a\" + 1);"];
+    check_main(source, expect![[""]]);
 }
 
 #[test]
 fn misspelt_names_get_guesses() {
-    check("class Point { int width; };\nint main() {\nint count; cuont++;\nPiont p;\nprintLn(\"\");\n(new Point).widht;\n}", expect![[""]]);
+    let source = "class Point { int width; };\nint main() {\nint count; cuont++;\nPiont p;\nprintLn(\"\");\n(new Point).widht;\n}";
+    check(source, expect![[""]]);
 }
 
 #[test]
 fn odd_characters_are_named_and_carets_line_up() {
-    check_main(&["\tprint（\"中文\")；", "print(“hi”);", "int\u{a0}a;", "int 变量;", "a @ b;"], expect![[""]]);
+    let source = &["\tprint（\"中文\")；", "print(“hi”);", "int\u{a0}a;", "int 变量;", "a @ b;"];
+    check_main(source, expect![[""]]);
 }
 
 #[test]
 fn malformed_literals() {
     check_main(&[r#"print("a\t");"#, r#"print(f"cost: $");"#], expect![[""]]);
     check("int main() {} /* never", expect![[""]]);
-    check_main(&["int a = 2147483648;", "int b = -2147483648;", "int c = -(2147483648);"], expect![[""]]);
+    let source = &["int a = 2147483648;", "int b = -2147483648;", "int c = -(2147483648);"];
+    check_main(source, expect![[""]]);
 }
 
 #[test]
 fn one_mistake_causes_no_others() {
-    check_main(&["Missing a, b;", "a.f(b[0] + 1).g = a;", "int c = unknown * 2 + 1;"], expect![[""]]);
+    let source = &["Missing a, b;", "a.f(b[0] + 1).g = a;", "int c = unknown * 2 + 1;"];
+    check_main(source, expect![[""]]);
 }
 
 #[test]
 fn declarations() {
-    check("class A {\nint x = 1;\nA(int y) {}\nint A() { return 0; }\n};\nint f() {}\nvoid A() {}\nvoid print() {}\nvoid v;", expect![[""]]);
+    let source = "class A {\nint x = 1;\nA(int y) {}\nint A() { return 0; }\n};\nint f() {}\nvoid A() {}\nvoid print() {}\nvoid v;";
+    check(source, expect![[""]]);
 }
 
 #[test]
 fn statements_and_lambdas() {
-    check_main(
-        &["int a; int a;", "break;", "a++ = 1;", "[]() -> { return a; }();", "[&] -> { return 1; return true; }();", "return;"],
-        expect![[""]],
-    );
+    let source = &[
+        "int a; int a;",
+        "break;",
+        "a++ = 1;",
+        "[]() -> { return a; }();",
+        "[&] -> { return 1; return true; }();",
+        "return;",
+    ];
+    check_main(source, expect![[""]]);
 }
 
 #[test]
 fn running_off_the_end_is_a_warning() {
-    check("int f(bool b) { if (b) return 1; }\nint g() { while (true) { return 1; } }\nint main() {}", expect![[""]]);
+    let source = "int f(bool b) { if (b) return 1; }\nint g() { while (true) { return 1; } }\nint main() {}";
+    check(source, expect![[""]]);
 }
 
 #[test]
@@ -103,7 +115,8 @@ fn listings() {
 #[test]
 fn mutated_programs_are_refused_or_give_valid_ir() {
     let samples = [include_str!("../../../examples/words.mx"), include_str!("../../../examples/queens.mx")];
-    let extras = ["；", "“", "\\", "$", "f\"", "/*", "\0", "null", "void", "this", "new", "[]", "{}", "++", "\u{feff}", "é"];
+    let extras =
+        ["；", "“", "\\", "$", "f\"", "/*", "\0", "null", "void", "this", "new", "[]", "{}", "++", "\u{feff}", "é"];
     let words: Vec<&str> = samples.iter().flat_map(|sample| pieces(sample)).chain(extras).collect();
     let (mut random, mut accepted) = (fastrand::Rng::with_seed(1), 0);
     for round in 0..20_000 {
