@@ -12,12 +12,23 @@ fn a_fault_shows_its_line_and_the_calls_at_every_level() {
     let folder = Folder::with(include_str!("../../examples/fault.mx"));
     let ran = folder.mxc("a.mx -O0");
     assert_eq!((ran.status, ran.out.as_str()), (70, "8\n"));
-    expect![[""]].assert_eq(&ran.err);
+    expect![[r#"
+        error: index 3 is out of range for length 3
+         --> a.mx:4:19
+          |
+        4 |     return numbers[last] + sum(numbers, last - 1);
+          |                   ^
+          at line 4 in sum
+          at line 10 in main
+    "#]]
+    .assert_eq(&ran.err);
     folder.mxc("a.mx -o a.mxb");
     for args in ["a.mx -O1", "a.mx -O2", "a.mxb"] {
         assert_eq!(folder.mxc(args), ran, "{args}");
     }
-    expect![[""]].assert_eq(&folder.mxc("a.mx --error-format=json").err);
+    expect![[r#"
+        {"file":"a.mx","hint":null,"label":null,"message":"index 3 is out of range for length 3","range":{"end":{"column":19,"line":4},"start":{"column":19,"line":4}},"related":[],"severity":"error","stack":[{"column":19,"count":1,"line":4,"omitted":0,"routine":"sum"},{"column":16,"count":1,"line":10,"omitted":0,"routine":"main"}]}
+    "#]].assert_eq(&folder.mxc("a.mx --error-format=json").err);
 }
 
 #[test]
@@ -60,7 +71,35 @@ fn deep_call_stacks_are_abbreviated() {
         int h(int n) { return g(n - 1); }\nint main() { g(1000); }";
     let folder = Folder::with(source);
     let ran = folder.mxc("a.mx -O0");
-    expect![[""]].assert_eq(&ran.err);
+    expect![[r#"
+        error: division by zero
+         --> a.mx:1:34
+          |
+        1 | int f(int n) { return n == 0 ? 1 / n : f(n - 1); }
+          |                                  ^
+          at line 1 in f
+          at line 1 in f (500 times)
+          at line 2 in g
+          at line 3 in h
+          at line 2 in g
+          at line 3 in h
+          at line 2 in g
+          at line 3 in h
+          at line 2 in g
+          at line 3 in h
+          ... 1984 more calls ...
+          at line 2 in g
+          at line 3 in h
+          at line 2 in g
+          at line 3 in h
+          at line 2 in g
+          at line 3 in h
+          at line 2 in g
+          at line 3 in h
+          at line 2 in g
+          at line 4 in main
+    "#]]
+    .assert_eq(&ran.err);
     assert_eq!(folder.mxc("a.mx -O2"), ran);
 }
 

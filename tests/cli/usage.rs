@@ -58,7 +58,9 @@ fn only_a_successful_compile_replaces_the_output() {
 #[test]
 fn errors_as_json() {
     let ran = Folder::with("int main() {\n  int 中 = 1;\n}").mxc("--error-format=json -fsyntax-only a.mx");
-    expect![[""]].assert_eq(&ran.err);
+    expect![[r#"
+        {"file":"a.mx","hint":"names are made of ASCII letters, digits and `_`","label":null,"message":"unexpected character `中` (U+4E2D)","range":{"end":{"column":8,"line":2},"start":{"column":7,"line":2}},"related":[],"severity":"error"}
+    "#]].assert_eq(&ran.err);
 }
 
 #[test]

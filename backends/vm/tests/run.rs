@@ -215,13 +215,35 @@ fn unchecked_mistakes_are_faults_too() {
         "v = slot 1000000000\nreturn v",
         "unreachable",
     ];
-    expect![[""]].assert_eq(&faults.map(|body| run(&entry(body)) + "\n").concat());
+    expect![[r#"
+        invalid memory access [1]
+        division by zero [1]
+        call of something that is not a function [1]
+        invalid memory access [1]
+        stack overflow []
+        the program's behaviour is undefined from here on []
+    "#]]
+    .assert_eq(&faults.map(|body| run(&entry(body)) + "\n").concat());
 }
 
 #[test]
 fn the_disassembly_shows_source_lines() {
     let program = Program::from_bytes(&compile(&checked_access("", 0))).unwrap();
-    expect![[""]].assert_eq(&program.disassemble());
+    expect![[r#"
+        ; a.mx, 4 bytes of globals
+
+        function 1 entry: params 0, results 1, registers 3, frame bytes 0
+             0  int     add r0 0 0
+             1  load    word r1 [4096]
+        ; 1: first line
+             2  check   ne r1 0 #1 ()  ; "null"
+             3  load    word r2 [r1]
+        ; 2: second line
+             4  check   ltu r0 r2 #0 (r0 r2)  ; "%d of %d"
+             5  load    word r0 [r1+r0<<2+4]
+             6  return  (r0)
+    "#]]
+    .assert_eq(&program.disassemble());
 }
 
 #[test]

@@ -2,7 +2,8 @@
 
 use mxc_ir::{BinOp, FloatOp};
 
-use super::ops::{Op, Slot, Span, reciprocal};
+use super::ops::{Op, Span, reciprocal};
+use super::window::Slot;
 use crate::format::Operand;
 
 pub fn with_registers(op: BinOp, to: Slot, a: Slot, b: Slot) -> Op {

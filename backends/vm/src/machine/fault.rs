@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use super::Machine;
 use super::host::INVALID_ACCESS;
-use super::ops::Link;
+use super::window::Link;
 use crate::format::{Instr, Line};
 
 /// How many of the innermost frames a long call stack keeps, and how many of the outermost.

@@ -4,11 +4,8 @@
 //! the culprit is found by evaluating its checks again. So no part may overwrite a slot that an earlier check has read
 //! and then fail.
 
+use super::ops::LENGTH_OFFSET;
 use super::ops::Op::{self, *};
-use crate::format::MEMORY_START;
-
-/// The offset of an array's length, as operations hold it.
-pub const LENGTH_OFFSET: u32 = MEMORY_START.wrapping_neg();
 
 /// Whether an access at this offset from null is sure to fail.
 fn catches_null(offset: u32) -> bool {

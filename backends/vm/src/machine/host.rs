@@ -2,7 +2,7 @@
 
 use mxc_ir::{Host, Piece};
 
-use super::ops::FIRST_REGISTER;
+use super::window::FIRST_REGISTER;
 use super::{End, Machine};
 use crate::format::{Instr, Operand};
 

@@ -8,7 +8,8 @@ use mxc_ir::{BinOp, Width};
 
 use super::arithmetic::{float, range_test, with_immediate, with_registers};
 use super::fuse::fuse;
-use super::ops::{FIRST_REGISTER, Link, Op, Pc, SCRATCH, Slot, ZERO};
+use super::ops::Op;
+use super::window::{FIRST_REGISTER, Link, Pc, SCRATCH, Slot, ZERO};
 use crate::format::{Dest, Func, Instr, Location, MEMORY_START, Operand, Program, Test};
 
 pub struct Code {

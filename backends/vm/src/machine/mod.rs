@@ -4,6 +4,7 @@
 //! that loop return here, to be served and then resumed.
 
 mod arithmetic;
+mod dispatch;
 mod fault;
 mod fuse;
 mod host;
@@ -12,6 +13,7 @@ mod memory;
 mod meter;
 mod ops;
 mod streams;
+mod window;
 
 use std::io;
 
@@ -22,9 +24,9 @@ pub use fault::{Fault, Frame};
 use load::Code;
 use memory::Memory;
 use meter::Meter;
-use ops::{Cursor, FIRST_REGISTER, Pause, WINDOW};
 use streams::Buffers;
 pub use streams::Streams;
+use window::{Cursor, FIRST_REGISTER, Pause, WINDOW};
 
 /// The most that the registers of all active calls may take. Enough for a million calls with 58 registers each.
 const MAX_STACK_BYTES: u64 = 512 << 20;

@@ -1,165 +1,17 @@
-//! The machine's own operations, and the loop that runs them. Each is described once, with what it does.
+//! The machine's own operations. Each is described once, with what it does.
 //!
-//! An operation reaches a window of 256 slots with byte-sized indices, which need no bounds checks. A call's window
-//! starts with its [`Link`], a zero and four scratch slots; its registers follow. Offsets of accesses have had
-//! `MEMORY_START` subtracted, so an access through null wraps around and fails its bounds check.
+//! Offsets of accesses have had [`MEMORY_START`] subtracted, so an access through null wraps around and fails its bounds
+//! check.
 
 use std::hint::cold_path;
-use std::ops::Range;
 
+use super::dispatch::{Bits, cell, if_target, keep_branch, operations, window_at};
 use super::load::Code;
+use super::window::{Cursor, FIRST_REGISTER, Link, Pause, Pc, SCRATCH, Slot, ZERO};
+use crate::format::MEMORY_START;
 
-pub const WINDOW: usize = 256;
-pub const ZERO: Slot = 1;
-pub const SCRATCH: [Slot; 4] = [2, 3, 4, 5];
-pub const FIRST_REGISTER: usize = 6;
-
-/// An index into the window.
-pub type Slot = u8;
-/// The index of an operation.
-pub type Pc = u32;
-
-/// Where the loop starts, and where it paused.
-pub struct Cursor {
-    pub pc: usize,
-    /// The start of the window in the stack.
-    pub base: usize,
-    /// The addresses that are still free for frames, which are taken from the end.
-    pub frame_area: Range<u32>,
-}
-
-pub enum Pause {
-    Host,
-    /// The operation is to be tried again with a larger stack.
-    StackFull,
-    FrameAreaFull,
-    Failed,
-    OutOfSteps,
-    Exit(i32),
-}
-
-/// How to return from a call.
-pub struct Link {
-    pub resume: usize,
-    /// The distance back to the caller's window.
-    pub frame: usize,
-    pub result: Slot,
-}
-
-impl Link {
-    /// All of a link but `resume`, which the call adds.
-    pub fn pack(frame: u32, result: Slot) -> u32 {
-        frame << 8 | u32::from(result)
-    }
-
-    pub fn unpack(bits: u64) -> Link {
-        Link { resume: (bits >> 32) as usize, frame: (bits as u32 >> 8) as usize, result: bits as Slot }
-    }
-}
-
-macro_rules! if_target {
-    (target, $field:ident) => {
-        Some($field)
-    };
-    ($other:ident, $field:ident) => {
-        None
-    };
-}
-
-/// Declares [`Op`] and [`execute`]. The bodies work through the macros of `execute`, and through the variables that
-/// the first line names.
-macro_rules! operations {
-    (
-        |$code:ident, $stack:ident, $window:ident, $base:ident, $cursor:ident|
-        $($(#[$doc:meta])* $name:ident { $($field:ident: $ty:ty),* } => $body:expr;)*
-    ) => {
-        #[derive(Clone, Copy)]
-        pub enum Op { $($(#[$doc])* $name { $($field: $ty),* },)* }
-
-        impl Op {
-            pub fn name(self) -> &'static str {
-                match self { $(Op::$name { .. } => stringify!($name),)* }
-            }
-
-            /// The field called `target`, if there is one.
-            #[allow(unused_variables)]
-            pub fn jump_target(&mut self) -> Option<&mut Pc> {
-                match self { $(Op::$name { $($field),* } => None$(.or(if_target!($field, $field)))*,)* }
-            }
-        }
-
-        /// Runs until something needs the rest of the machine, or until `step` refuses an operation.
-        #[inline(never)]
-        pub fn execute(
-            $code: &Code,
-            $stack: &mut [u64],
-            memory: &mut [u8],
-            $cursor: &mut Cursor,
-            mut step: impl FnMut(usize) -> bool,
-        ) -> Pause {
-            // The length is a power of two, so masking replaces a bounds check.
-            let mask = $code.ops.len() - 1;
-            let ops = &$code.ops[..=mask];
-            let (mut pc, mut $base) = ($cursor.pc, $cursor.base);
-            let Some(mut $window) = window_at($stack, $base) else { return Pause::StackFull };
-
-            macro_rules! pause { ($why:expr) => {{ cold_path(); ($cursor.pc, $cursor.base) = (pc, $base); return $why }} }
-            macro_rules! or_fail { ($option:expr) => { match $option { Some(x) => x, None => pause!(Pause::Failed) } } }
-            macro_rules! require { ($holds:expr) => { if !$holds { pause!(Pause::Failed) } } }
-            macro_rules! bits { ($slot:expr) => { $window[usize::from($slot)] } }
-            macro_rules! int { ($slot:expr) => { bits!($slot) as u32 } }
-            macro_rules! signed { ($slot:expr) => { bits!($slot) as i32 } }
-            macro_rules! float { ($slot:expr) => { f64::from_bits(bits!($slot)) } }
-            macro_rules! set { ($slot:expr, $value:expr) => { bits!($slot) = Bits::bits($value) } }
-            macro_rules! cell { ($address:expr) => { *or_fail!(cell(memory, $address)) } }
-            macro_rules! word { ($address:expr) => { u32::from_le_bytes(cell!($address)) } }
-            macro_rules! field { ($object:expr, $offset:expr) => { int!($object).wrapping_add($offset) } }
-            macro_rules! element {
-                ($array:expr, $index:expr, $offset:expr) => { field!($array, $offset).wrapping_add(int!($index) << 2) }
-            }
-            macro_rules! bounds {
-                ($array:expr, $length:expr, $index:expr) => {{
-                    let length = word!(field!($array, super::fuse::LENGTH_OFFSET));
-                    set!($length, length);
-                    require!(int!($index) < length);
-                }}
-            }
-            macro_rules! enter {
-                ($start:expr) => { $window = match window_at($stack, $start) { Some(w) => w, None => pause!(Pause::StackFull) } }
-            }
-            macro_rules! goto { ($target:expr) => {{ pc = $target as usize; continue }} }
-            // The hint keeps this a branch, which the processor predicts, rather than a conditional move.
-            macro_rules! branch { ($taken:expr, $target:expr) => { if $taken { goto!($target) } else { keep_branch() } } }
-            macro_rules! call {
-                ($target:expr, $args:expr, $link:expr) => {{
-                    let (values, start) = ($args.map(|arg| bits!(arg)), $base + Link::unpack($link.into()).frame);
-                    enter!(start);
-                    $base = start;
-                    ($window[0], bits!(ZERO)) = ((pc as u64 + 1) << 32 | u64::from($link), 0);
-                    $window[FIRST_REGISTER..][..values.len()].copy_from_slice(&values);
-                    goto!($target)
-                }}
-            }
-            macro_rules! leave {
-                ($value:expr) => {{
-                    let (value, link) = ($value, Link::unpack($window[0]));
-                    $base = $base.wrapping_sub(link.frame);
-                    $window = or_fail!(window_at($stack, $base));
-                    bits!(link.result) = value;
-                    goto!(link.resume)
-                }}
-            }
-
-            loop {
-                if !step(pc) {
-                    pause!(Pause::OutOfSteps);
-                }
-                match ops[pc & mask] { $(Op::$name { $($field),* } => { $body; })* }
-                pc += 1;
-            }
-        }
-    };
-}
+/// The offset of an array's length, as operations hold it.
+pub const LENGTH_OFFSET: u32 = MEMORY_START.wrapping_neg();
 
 operations! {
     |code, stack, window, base, cursor|
@@ -348,49 +200,9 @@ fn divide(a: i32, factor: u32, shift: u8) -> i32 {
     ((i64::from(a) * i64::from(factor)).wrapping_shr(shift.into()) as i32).wrapping_sub(a >> 31)
 }
 
-#[inline(always)]
-fn keep_branch() {
-    std::sync::atomic::compiler_fence(std::sync::atomic::Ordering::SeqCst);
-}
-
 /// A call in the loop would push its variables out of registers, unless it is known to be rare.
 #[cold]
 #[inline(never)]
 fn float_remainder(a: f64, b: f64) -> f64 {
     a % b
-}
-
-#[inline(always)]
-fn window_at(stack: &mut [u64], base: usize) -> Option<&mut [u64; WINDOW]> {
-    let start = base as u32 as usize;
-    stack.get_mut(start..start.checked_add(WINDOW)?)?.try_into().ok()
-}
-
-#[inline(always)]
-fn cell<const N: usize>(memory: &mut [u8], index: u32) -> Option<&mut [u8; N]> {
-    let start = index as usize;
-    memory.get_mut(start..start.checked_add(N)?)?.try_into().ok()
-}
-
-/// What a slot can hold.
-trait Bits {
-    fn bits(self) -> u64;
-}
-
-macro_rules! bits_of {
-    ($($ty:ty: $convert:expr;)*) => {$(
-        impl Bits for $ty {
-            fn bits(self) -> u64 {
-                $convert(self)
-            }
-        }
-    )*};
-}
-
-bits_of! {
-    u64: u64::from;
-    u32: u64::from;
-    bool: u64::from;
-    i32: |n: i32| u64::from(n.cast_unsigned());
-    f64: f64::to_bits;
 }
