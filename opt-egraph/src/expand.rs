@@ -5,14 +5,25 @@ use mxc_ir::{
     Piece, Tables, Type, Value,
 };
 
-use crate::context::Context;
+use crate::context::{Context, Local};
 
-pub fn drop_checks(func: &mut Function, _: &mut Context) {
+pub const DROP_CHECKS: Local = Local { name: "drop-checks", run: drop_checks };
+pub const TEXTS: Local = Local { name: "expand-texts", run: texts };
+pub const MEMORY: Local = Local { name: "expand-memory", run: memory };
+
+fn has(func: &Function, wanted: fn(Op) -> bool) -> bool {
+    func.insts.values().any(|data| wanted(data.op))
+}
+
+fn drop_checks(func: &mut Function, _: &mut Context) -> bool {
+    let found = has(func, |op| matches!(op, Op::Check(_)));
     Builder::rewrite(func, |b, inst| !matches!(b.func.insts[inst].op, Op::Check(_)));
+    found
 }
 
 /// Turns `Print` and `Format` into host calls. However many pieces a text has, it takes one allocation.
-pub fn texts(func: &mut Function, cx: &mut Context) {
+fn texts(func: &mut Function, cx: &mut Context) -> bool {
+    let found = has(func, |op| matches!(op, Op::Print(_) | Op::Format(_)));
     Builder::rewrite(func, |b, inst| {
         let operands = b.func.insts[inst].args.clone();
         match b.func.insts[inst].op {
@@ -30,6 +41,7 @@ pub fn texts(func: &mut Function, cx: &mut Context) {
             _ => true,
         }
     });
+    found
 }
 
 fn build_text(b: &mut Builder, module: &mut Module, format: FormatId, operands: &[Value]) -> Value {
@@ -90,7 +102,8 @@ fn host_operands(b: &mut Builder, format: &Format, operands: &[Value]) -> Vec<Va
 }
 
 /// Turns objects into plain addresses. From here on alias classes say nothing, so no access may move.
-pub fn memory(func: &mut Function, cx: &mut Context) {
+fn memory(func: &mut Function, cx: &mut Context) -> bool {
+    let found = has(func, |op| matches!(op, Op::Interior | Op::Alloc(_) | Op::Fill(_) | Op::Copy(..)));
     Builder::rewrite(func, |b, inst| {
         let args = b.func.insts[inst].args.clone();
         match b.func.insts[inst].op {
@@ -113,6 +126,7 @@ pub fn memory(func: &mut Function, cx: &mut Context) {
         }
         true
     });
+    found
 }
 
 fn hook(module: &Module, hook: Hook) -> FuncId {

@@ -2,10 +2,19 @@
 //!
 //! This crate is internal to `mxc`: its items may change in any release.
 
+mod analysis;
 mod context;
+mod edit;
+mod egraph;
 mod expand;
+mod passes;
+mod pipeline;
 
 use mxc_ir::{Costs, Module};
+
+pub use analysis::fact::Fact;
+use context::Context;
+pub use egraph::{rules, term};
 
 /// How hard to optimize.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -53,23 +62,23 @@ pub struct Outcome {
 
 /// The passes that [`Options::disabled`] can name.
 pub fn pass_names() -> Vec<&'static str> {
-    Vec::new()
+    pipeline::LOCALS.iter().map(|pass| pass.name).chain(pipeline::GLOBALS.iter().map(|pass| pass.name)).collect()
 }
 
 /// The rewrite rules that [`Options::disabled`] can name.
 pub fn rule_names() -> Vec<&'static str> {
-    Vec::new()
+    rules::all().iter().map(|rule| rule.name).collect()
 }
 
 /// Optimizes a linked module, and leaves it without high operations and with compact functions.
 pub fn optimize(module: &mut Module, options: &Options) -> Outcome {
-    let mut cx = context::Context::new(module, options);
-    if !cx.module.tables.checks {
-        cx.for_each_func(expand::drop_checks);
-    }
-    cx.for_each_func(expand::texts);
-    cx.for_each_func(expand::memory);
-    cx.forget_hooks();
-    cx.drop_unreached();
+    let _span = tracing::info_span!("optimize").entered();
+    let mut cx = Context::new(module, options);
+    pipeline::run(&mut cx);
     cx.outcome
+}
+
+/// Runs only the named passes, in this order, for testing them.
+pub fn run_passes(module: &mut Module, options: &Options, names: &[&str]) {
+    pipeline::run_named(&mut Context::new(module, options), names);
 }

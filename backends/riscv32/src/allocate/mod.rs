@@ -190,7 +190,7 @@ impl Allocation {
         for (block, steps) in self.steps.iter() {
             let runs = steps.iter().filter_map(|step| if let Step::Run(places) = step { Some(places) } else { None });
             for (places, inst) in runs.zip(&func.blocks[block].insts) {
-                clobbers |= places[inst.uses.len()..].iter().filter_map(reg).collect();
+                clobbers |= places.iter().skip(inst.uses.len()).filter_map(reg).collect();
                 if let MachineOp::Call(call) = &inst.op {
                     clobbers |= call.clobbers;
                 }

@@ -1,0 +1,207 @@
+//! Applies the rules until nothing new comes of it, or a bound is reached.
+//!
+//! This is egg's runner with two economies. A round looks only at the classes near those that changed, and egg searches
+//! for a pattern only where the kinds of the root and its operands fit. Commutativity adds no nodes: a rule is searched
+//! for in each order of its operands instead.
+
+use std::sync::{LazyLock, OnceLock};
+
+use egg::{ENodeOrVar, Id, Language, Pattern, PatternAst, Searcher, Subst, Var};
+use smallvec::SmallVec;
+
+use super::graph::{Graph, INT_KIND, KINDS, Node, SELECT_KIND, add_binary};
+use super::rules::{self, Rule};
+use super::term::Term;
+use crate::analysis::fact::Fact;
+
+const MAX_ROUNDS: u32 = 7;
+/// Bounds the matches of one pattern in one class.
+const MAX_MATCHES: usize = 6;
+/// The graph may grow to this many times the region, and a little more.
+const MAX_GROWTH: usize = 5;
+/// How many operations above a changed class a pattern may start and still be searched again.
+const REACH: usize = 3;
+
+/// Why saturation ended.
+#[derive(Clone, Copy, Debug)]
+pub enum Stop {
+    Saturated,
+    RoundLimit,
+    NodeLimit,
+}
+
+/// One order of a rule's commutative operands.
+struct Variant {
+    rule: &'static Rule,
+    term: Term,
+    /// The kind of node that each operand of the root needs, as a bit; or 0.
+    needs: SmallVec<[u32; 3]>,
+    pattern: OnceLock<Pattern<Node>>,
+}
+
+/// The variants by the kind of their root.
+static VARIANTS: LazyLock<Vec<Vec<Variant>>> = LazyLock::new(|| {
+    let mut variants: Vec<Vec<Variant>> = (0..KINDS).map(|_| Vec::new()).collect();
+    for rule in rules::all() {
+        for term in orders(rule, &rule.pattern) {
+            let needs = term.operands().iter().map(|it| kind(rule, it).map_or(0, |kind| 1 << kind)).collect();
+            let root = kind(rule, &term).expect("a pattern starts with an operation");
+            variants[root].push(Variant { rule, term, needs, pattern: OnceLock::new() });
+        }
+    }
+    variants
+});
+
+/// `allow` is asked before each use of a rule that would tell the graph something new.
+pub fn saturate(graph: &mut Graph, is_enabled: impl Fn(&Rule) -> bool, mut allow: impl FnMut(&Rule) -> bool) -> Stop {
+    let node_limit = MAX_GROWTH * graph.nodes().len() + 100;
+    for _ in 0..MAX_ROUNDS {
+        graph.rebuild();
+        let mut matches = Vec::new();
+        for class in take_changed(graph) {
+            search(graph, class, &is_enabled, &mut matches);
+        }
+        let mut changed = false;
+        for (rule, class, subst) in matches {
+            if graph.nodes().len() > node_limit {
+                graph.rebuild();
+                return Stop::NodeLimit;
+            }
+            let result = instantiate(graph, &rule.result, &subst);
+            if graph.find(result) != graph.find(class) && allow(rule) {
+                graph.union_trusted(class, result, rule.symbol());
+                graph[class].data.is_new = true;
+                changed = true;
+            }
+        }
+        if !changed {
+            graph.rebuild();
+            return Stop::Saturated;
+        }
+    }
+    graph.rebuild();
+    Stop::RoundLimit
+}
+
+/// The classes that changed since the last call, and those a little above them.
+fn take_changed(graph: &mut Graph) -> Vec<Id> {
+    let mut classes: Vec<Id> = Vec::new();
+    classes.extend(graph.classes_mut().filter_map(|class| std::mem::take(&mut class.data.is_new).then_some(class.id)));
+    let mut seen = vec![false; graph.nodes().len()];
+    classes.iter().for_each(|&id| seen[usize::from(id)] = true);
+    let mut start = 0;
+    for _ in 0..REACH {
+        for index in std::mem::replace(&mut start, classes.len())..classes.len() {
+            let parents = graph[classes[index]].parents().map(|parent| graph.find(parent));
+            classes.extend(parents.filter(|&id| !std::mem::replace(&mut seen[usize::from(id)], true)));
+        }
+    }
+    classes.retain(|&id| graph[id].data.fact.as_constant().is_none());
+    classes.sort_unstable();
+    classes
+}
+
+fn search(graph: &Graph, class: Id, is_enabled: impl Fn(&Rule) -> bool, matches: &mut Vec<(&'static Rule, Id, Subst)>) {
+    for nodes in graph[class].nodes.chunk_by(|a, b| a.kind() == b.kind()) {
+        // A constant is no use to a pattern as anything else.
+        let kinds =
+            |&id: &Id| Some(graph[id].data.kinds).filter(|kinds| kinds & 1 << INT_KIND == 0).unwrap_or(1 << INT_KIND);
+        let offers: SmallVec<[SmallVec<[u32; 3]>; 4]> =
+            nodes.iter().map(|it| it.children().iter().map(kinds).collect()).collect();
+        for variant in &VARIANTS[nodes[0].kind()] {
+            let fits =
+                |offer: &SmallVec<[u32; 3]>| offer.iter().zip(&variant.needs).all(|(has, needs)| has & needs == *needs);
+            if !offers.iter().any(fits) || !is_enabled(variant.rule) {
+                continue;
+            }
+            let pattern = variant.pattern.get_or_init(|| compile(&variant.term));
+            let found =
+                pattern.search_eclass_with_limit(graph, class, MAX_MATCHES).into_iter().flat_map(|it| it.substs);
+            matches.extend(found.filter(|it| applies(graph, variant.rule, it)).map(|it| (variant.rule, class, it)));
+        }
+    }
+}
+
+fn bound(subst: &Subst, variable: usize) -> Id {
+    subst[Var::from_u32(variable as u32)]
+}
+
+/// A condition holds if the facts leave it no other outcome.
+fn applies(graph: &Graph, rule: &Rule, subst: &Subst) -> bool {
+    let fact = |variable: usize| graph[bound(subst, variable)].data.fact;
+    (0..rule.variables.len()).all(|variable| !rule.is_constant(variable) || fact(variable).as_constant().is_some())
+        && rule.conditions.iter().all(|condition| estimate(condition, &fact).is_some_and(|fact| fact.nonzero))
+}
+
+fn estimate(term: &Term, variable: &impl Fn(usize) -> Fact) -> Option<Fact> {
+    let operand = |index: usize| estimate(&term.operands()[index], variable);
+    Some(match term {
+        Term::Variable(index) => variable(*index),
+        Term::Literal(literal) => Fact::constant(literal.at(32)),
+        Term::Binary(op, _) => {
+            let (a, b) = (operand(0)?, operand(1)?);
+            (!op.is_division() || Fact::can_divide(*op, a, b)).then(|| Fact::binary(*op, a, b))?
+        }
+        Term::Select(_) => Fact::select(operand(0)?, operand(1)?, operand(2)?),
+        Term::Apply(function, _) => Fact::constant(function.at(32, operand(0)?.as_constant()?)),
+    })
+}
+
+fn instantiate(graph: &mut Graph, term: &Term, subst: &Subst) -> Id {
+    if let Some(n) = term.evaluate(32, &|variable| graph[bound(subst, variable)].data.fact.as_constant()) {
+        return graph.add_uncanonical(Node::Int(n));
+    }
+    let operands: SmallVec<[Id; 3]> =
+        term.operands().iter().map(|operand| instantiate(graph, operand, subst)).collect();
+    match term {
+        Term::Variable(variable) => bound(subst, *variable),
+        Term::Binary(op, _) => add_binary(graph, *op, operands[0], operands[1]),
+        Term::Select(_) => graph.add_uncanonical(Node::Select([operands[0], operands[1], operands[2]])),
+        Term::Literal(_) | Term::Apply(..) => unreachable!("it is a constant"),
+    }
+}
+
+fn kind(rule: &Rule, term: &Term) -> Option<usize> {
+    match term {
+        Term::Variable(variable) => rule.is_constant(*variable).then_some(INT_KIND),
+        Term::Literal(_) | Term::Apply(..) => Some(INT_KIND),
+        Term::Binary(op, _) => Some(*op as usize),
+        Term::Select(_) => Some(SELECT_KIND),
+    }
+}
+
+/// A pattern in every order of its commutative operands. A constant stays where the rule has it.
+fn orders(rule: &Rule, term: &Term) -> Vec<Term> {
+    let operands: Vec<Vec<Term>> = term.operands().iter().map(|operand| orders(rule, operand)).collect();
+    let pairs = || operands[0].iter().flat_map(|a| operands[1].iter().map(move |b| (a.clone(), b.clone())));
+    match term {
+        Term::Binary(op, own) => {
+            let commutes =
+                op.is_commutative() && own[0] != own[1] && own.iter().all(|it| kind(rule, it) != Some(INT_KIND));
+            let swapped = pairs().filter(|_| commutes).map(|(a, b)| (b, a));
+            pairs().chain(swapped).map(|(a, b)| Term::Binary(*op, Box::new([a, b]))).collect()
+        }
+        Term::Select(_) => pairs()
+            .flat_map(|(c, a)| {
+                operands[2].iter().map(move |b| Term::Select(Box::new([c.clone(), a.clone(), b.clone()])))
+            })
+            .collect(),
+        _ => vec![term.clone()],
+    }
+}
+
+fn compile(term: &Term) -> Pattern<Node> {
+    fn add(ast: &mut PatternAst<Node>, term: &Term) -> Id {
+        let operands: SmallVec<[Id; 3]> = term.operands().iter().map(|operand| add(ast, operand)).collect();
+        ast.add(match term {
+            Term::Variable(variable) => ENodeOrVar::Var(Var::from_u32(*variable as u32)),
+            Term::Literal(literal) => ENodeOrVar::ENode(Node::Int(literal.at(32))),
+            Term::Binary(op, _) => ENodeOrVar::ENode(Node::Binary(*op, [operands[0], operands[1]])),
+            Term::Select(_) => ENodeOrVar::ENode(Node::Select([operands[0], operands[1], operands[2]])),
+            Term::Apply(..) => unreachable!("a pattern computes nothing"),
+        })
+    }
+    let mut ast = PatternAst::default();
+    add(&mut ast, term);
+    Pattern::new(ast)
+}

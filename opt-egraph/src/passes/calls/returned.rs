@@ -1,0 +1,131 @@
+//! Makes a recursion hand back the parameters that it passes on unchanged, or changed by a constant.
+//!
+//! A value that lives across a recursive call costs a store and a load. If the callee returns it, it never leaves its
+//! register. The extra results are the last ones and the parameters move to the end, so both share their registers.
+
+use cranelift_entity::SecondaryMap;
+use mxc_ir::{BinOp, Block, Builder, FuncId, Function, Inst, Op, Terminator, Type, Value, Variable};
+
+use crate::analysis::linear::{Linear, Linears};
+use crate::context::{Context, Global, apply};
+use crate::edit::splice::insert_at;
+
+pub const PASS: Global = Global { name: "returned-arguments", run };
+
+/// Bounds the results of a function, each of which holds a register throughout.
+const MAX_RESULTS: usize = 18;
+
+fn run(cx: &mut Context) -> bool {
+    let graph = cx.call_graph();
+    // For each changed function, the indices of the parameters that it returns.
+    let mut returned: SecondaryMap<FuncId, Vec<usize>> = SecondaryMap::new();
+    for component in &graph.components {
+        if let [id] = component[..]
+            && cx.costs.shared_registers
+            && graph.is_recursive(id)
+            && !graph.exposed.contains(id)
+        {
+            let edit = |func: &mut Function, cx: &mut Context| {
+                choose(func, cx).inspect(|indices| hand_back(func, id, indices))
+            };
+            returned[id] = cx.with_func(id, edit).unwrap_or_default();
+        }
+    }
+    cx.for_each_func(|func, cx| {
+        let mut changed = false;
+        for inst in func.insts.keys() {
+            let Op::Call(callee) = func.insts[inst].op else { continue };
+            move_to_end(&mut func.insts[inst].args, &returned[callee]);
+            if callee != cx.current {
+                returned[callee].iter().for_each(|_| _ = func.add_result(inst, Type::I32));
+            }
+            changed |= !returned[callee].is_empty();
+        }
+        if changed {
+            cx.finish_edit(func);
+        }
+    });
+    returned.values().any(|indices| !indices.is_empty())
+}
+
+fn move_to_end<C: FromIterator<Value> + AsRef<[Value]>>(values: &mut C, indices: &[usize]) {
+    let all = values.as_ref();
+    let others = (0..all.len()).filter(|index| !indices.contains(index));
+    *values = others.chain(indices.iter().copied()).map(|index| all[index]).collect();
+}
+
+fn choose(func: &Function, cx: &mut Context) -> Option<Vec<usize>> {
+    let own = Op::Call(cx.current);
+    let calls: Vec<Inst> = func.insts.keys().filter(|&inst| func.insts[inst].op == own).collect();
+    // Across any other heavy call the parameter would be saved just to be returned.
+    if func.insts.values().any(|data| data.op != own && cx.effects.of(data.op).is_heavy) {
+        return None;
+    }
+    let mut linears = Linears::default();
+    let is_kept = |&index: &usize| {
+        let param = func.params()[index];
+        let is_returned =
+            func.blocks.values().any(|block| matches!(&block.term, Terminator::Return(it) if it.contains(&param)));
+        let is_passed_on =
+            |&call: &Inst| linears.of(func, func.arg(call, index)).distance(&Linear::atom(param)).is_some();
+        func.ty(param) == Type::I32 && !is_returned && calls.iter().all(is_passed_on)
+    };
+    let indices: Vec<usize> =
+        (0..func.params().len()).filter(is_kept).take(MAX_RESULTS.saturating_sub(func.results.len())).collect();
+    let pos = func.insts[*calls.first()?].pos;
+    (!indices.is_empty() && apply!(cx, pos, "{} arguments of `{}` stay in their registers", indices.len(), func.name))
+        .then_some(indices)
+}
+
+/// Each chosen parameter becomes a variable that every recursive call sets again, and its constant offsets follow it.
+fn hand_back(func: &mut Function, id: FuncId, indices: &[usize]) {
+    let params: Vec<Value> = indices.iter().map(|&index| func.params()[index]).collect();
+    let variables: Vec<Variable> =
+        params.iter().map(|&it| func.variables.push((Type::I32, func.value_name(it)))).collect();
+    let mut linears = Linears::default();
+    let mut derived: SecondaryMap<Value, Option<(Variable, i32)>> = SecondaryMap::new();
+    for value in func.blocks.keys().flat_map(|block| func.defs(block)) {
+        let form = linears.of(func, value);
+        derived[value] = params
+            .iter()
+            .zip(&variables)
+            .find_map(|(&it, &variable)| Some((variable, form.distance(&Linear::atom(it))?)));
+    }
+    let read = |b: &mut Builder, value: Value| {
+        derived[value].map_or(value, |(variable, offset)| {
+            let (current, offset) = (b.get(variable), b.int(offset));
+            b.add(current, offset)
+        })
+    };
+    for block in func.blocks.keys() {
+        Builder::rewrite_block(func, block, |b, inst| {
+            let old = b.func.insts[inst].args.clone();
+            b.func.insts[inst].args = old.iter().map(|&arg| read(b, arg)).collect();
+            if b.func.insts[inst].op != Op::Call(id) {
+                return true;
+            }
+            b.func.blocks[block].insts.push(inst);
+            for (&index, &variable) in indices.iter().zip(&variables) {
+                let result = b.func.add_result(inst, Type::I32);
+                let restored = match derived[old[index]] {
+                    Some((_, offset)) if offset != 0 => b.binary_imm(BinOp::Sub, result, offset),
+                    _ => result,
+                };
+                b.set(variable, restored);
+            }
+            false
+        });
+        let mut term = func.blocks[block].term.clone();
+        if let Terminator::Return(values) = &mut term {
+            values.extend(params.iter().copied());
+        }
+        Builder::append(func, block, |b| term.uses_mut().for_each(|value| *value = read(b, *value)));
+        func.blocks[block].term = term;
+    }
+    let pos = func.blocks[Block::ENTRY].pos;
+    insert_at(func, Block::ENTRY, 0, pos, |b| {
+        variables.iter().zip(&params).for_each(|(&variable, &param)| b.set(variable, param))
+    });
+    func.results.extend(params.iter().map(|_| Type::I32));
+    move_to_end(&mut func.blocks[Block::ENTRY].params, indices);
+}

@@ -1,0 +1,309 @@
+//! Finds the classes of pointers whose objects could be stored inside their owners, for [`super::embed`].
+
+use std::collections::BTreeMap;
+
+use cranelift_entity::{EntityRef, EntitySet};
+use mxc_ir::{
+    Access, Block, Cfg, Class, ClassKind, FuncId, Function, HEADER_BYTES, HashMap, HashSet, Inst, Liveness, Module, Op,
+    Value, Width,
+};
+
+use crate::analysis::effects::{Effects, read_class, written_class};
+use crate::analysis::heat::Heat;
+use crate::analysis::induction::Nest;
+use crate::analysis::linear::{Linear, Linears};
+use crate::analysis::points_to::{Family, Group, GroupData, PointsTo};
+use crate::context::Context;
+
+/// Bounds an object that gets a place whether or not it is ever made.
+const MAX_UNPROVEN_BYTES: i32 = 32;
+/// Bounds a constant size, so that no sum of sizes wraps.
+const MAX_BYTES: i32 = 1 << 26;
+
+/// One store of a new object into the class.
+pub struct Assignment {
+    pub func: FuncId,
+    pub alloc: Inst,
+    pub store: Inst,
+    block: Block,
+    pub owner: Value,
+    pub offset: Linear,
+    /// The stores to the new object before that.
+    pub initializers: Vec<Inst>,
+}
+
+pub enum Kind {
+    /// No place is assigned twice, and the owner exists before the object.
+    Once,
+    /// When a place is assigned, nothing refers to any old object. It has these fields.
+    Exclusive(Vec<(Access, i32)>),
+}
+
+pub struct Claim {
+    pub class: Class,
+    pub kind: Kind,
+    pub assignments: Vec<Assignment>,
+    /// The size of each object; in terms of values that the owner's allocation can see, if it varies.
+    pub size: Linear,
+    pub owners: Vec<(FuncId, Inst)>,
+    /// The largest size of an owner if the class is a field, and `None` if it is the elements.
+    pub owner_size: Option<i32>,
+    pub has_one_owner: bool,
+    pub owner_family: Family,
+    pub object_family: Family,
+}
+
+type Site = (FuncId, Block, Inst);
+
+pub struct Program<'a> {
+    module: &'a Module,
+    effects: &'a Effects,
+    points_to: PointsTo,
+    once: EntitySet<FuncId>,
+    by_class: BTreeMap<Class, Vec<Site>>,
+    by_group: HashMap<Group, Vec<Site>>,
+    nests: HashMap<FuncId, Nest>,
+}
+
+impl<'a> Program<'a> {
+    pub fn new(cx: &'a Context) -> Program<'a> {
+        let (module, graph) = (&*cx.module, cx.call_graph());
+        let points_to = PointsTo::new(module, &graph);
+        let (mut by_class, mut by_group, mut nests): (BTreeMap<_, Vec<_>>, HashMap<_, Vec<_>>, HashMap<_, _>) =
+            Default::default();
+        for (id, func) in module.defined() {
+            for (block, inst) in func.placed_insts() {
+                let op = func.insts[inst].op;
+                let from = if matches!(op, Op::Copy(..)) { 2 } else { 0 };
+                for (class, object) in
+                    written_class(op).map(|it| (it, 0)).into_iter().chain(read_class(op).map(|it| (it, from)))
+                {
+                    by_class.entry(class).or_default().push((id, block, inst));
+                    if let Some(group) = points_to.group(id, func, func.arg(inst, object)) {
+                        by_group.entry(group).or_default().push((id, block, inst));
+                    }
+                }
+                if matches!(op, Op::Alloc(_)) {
+                    nests.entry(id).or_insert_with(|| Nest::new(func));
+                }
+            }
+        }
+        Program { module, effects: &cx.effects, once: Heat::new(cx, &graph).once, points_to, by_class, by_group, nests }
+    }
+
+    pub fn claims(&self) -> Vec<Claim> {
+        self.by_class.iter().filter_map(|(&class, sites)| self.claim(class, sites)).collect()
+    }
+
+    /// The one group that all these values are in.
+    fn common_group(&self, mut values: impl Iterator<Item = (FuncId, Value)>) -> Option<(Group, Family, &GroupData)> {
+        let group_of = |(id, value)| self.points_to.group(id, &self.module.funcs[id], value);
+        let first = values.next()?;
+        let group = group_of(first).filter(|&group| values.all(|value| group_of(value) == Some(group)))?;
+        Some((
+            group,
+            self.points_to.family(first.0, &self.module.funcs[first.0], first.1)?,
+            self.points_to.data(group)?,
+        ))
+    }
+
+    /// The stores of a class, if it is only loaded and assigned new objects, each at one place in the code.
+    fn assignments(&self, sites: &[Site]) -> Option<Vec<Assignment>> {
+        let (mut assignments, mut allocs) = (Vec::new(), HashSet::default());
+        for &(id, block, store) in sites {
+            let func = &self.module.funcs[id];
+            match func.insts[store].op {
+                Op::Load(Access { width: Width::Word, .. }) => {}
+                Op::Store(Access { width: Width::Word, .. }) => {
+                    let is_new =
+                        |&inst: &Inst| matches!(func.insts[inst].op, Op::Alloc(_)) && allocs.insert((id, inst));
+                    let alloc = func.inst_of(func.arg(store, 2)).filter(is_new)?;
+                    let (owner, offset) = (func.arg(store, 0), Linears::default().of(func, func.arg(store, 1)));
+                    assignments.push(Assignment {
+                        func: id,
+                        alloc,
+                        store,
+                        block,
+                        owner,
+                        offset,
+                        initializers: Vec::new(),
+                    });
+                }
+                _ => return None,
+            }
+        }
+        Some(assignments)
+    }
+
+    fn claim(&self, class: Class, sites: &[Site]) -> Option<Claim> {
+        let funcs = &self.module.funcs;
+        let mut assignments = self.assignments(sites)?;
+        let (owner_group, owner_family, owner) =
+            self.common_group(sites.iter().map(|&(id, _, inst)| (id, funcs[id].arg(inst, 0))))?;
+        let (group, object_family, object) =
+            self.common_group(assignments.iter().map(|it| (it.func, funcs[it.func].result(it.alloc))))?;
+        if owner.has_others || !owner.globals.is_empty() || object.is_compared || owner_family == object_family {
+            return None;
+        }
+        let size_of = |id: FuncId, alloc: Inst| Linears::default().of(&funcs[id], funcs[id].arg(alloc, 0));
+        let constant_size = |&(id, alloc): &(FuncId, Inst)| {
+            size_of(id, alloc).as_constant().filter(|size| (4..MAX_BYTES).contains(size))
+        };
+        let (first, size) = (&assignments[0], size_of(assignments[0].func, assignments[0].alloc));
+        let is_uniform = assignments
+            .iter()
+            .all(|it| constant_size(&(it.func, it.alloc)).is_some_and(|it| Some(it) == size.as_constant()));
+        let owner_size = match self.module.tables.classes[class].kind {
+            ClassKind::Field if is_uniform && self.has_one_offset(sites) => {
+                Some(owner.allocations.iter().map(constant_size).try_fold(0, |most, size| Some(size?.max(most)))?)
+            }
+            ClassKind::Element
+                if !owner.is_entered && self.by_group[&owner_group].iter().all(|&it| self.is_header_or(it, class)) =>
+            {
+                None
+            }
+            _ => return None,
+        };
+        let runs_once = |&(id, alloc): &(FuncId, Inst)| {
+            self.once.contains(id)
+                && self.nests[&id].shape.loops.depth(self.nests[&id].def_blocks[funcs[id].result(alloc)]) == 0
+        };
+        let has_one_owner = matches!(&owner.allocations[..], [only] if runs_once(only));
+        let is_size_known = is_uniform
+            || (assignments.len() == 1
+                && size.as_constant().is_none()
+                && size.atoms().all(|it| self.precedes(first.func, it, first.owner)));
+        let kind = if is_size_known && self.is_assigned_once(&assignments, &owner.allocations, owner_size.is_some()) {
+            Kind::Once
+        } else {
+            let is_small = is_uniform
+                && size.constant <= MAX_UNPROVEN_BYTES
+                && (owner_size.is_some() || owner.allocations.iter().all(runs_once));
+            (is_small && object.homes == [class] && !object.is_entered && !object.has_others).then_some(())?;
+            Kind::Exclusive(self.exclusive_fields(class, group, &mut assignments)?)
+        };
+        let owners = owner.allocations.clone();
+        Some(Claim { class, kind, assignments, size, owners, owner_size, has_one_owner, owner_family, object_family })
+    }
+
+    fn constant_offset(&self, (id, _, inst): Site) -> Option<i32> {
+        let func = &self.module.funcs[id];
+        func.as_int(func.arg(inst, 1)).filter(|_| matches!(func.insts[inst].op, Op::Load(_) | Op::Store(_)))
+    }
+
+    fn has_one_offset(&self, sites: &[Site]) -> bool {
+        self.constant_offset(sites[0])
+            .is_some_and(|first| sites.iter().all(|&site| self.constant_offset(site) == Some(first)))
+    }
+
+    fn is_header_or(&self, site: Site, class: Class) -> bool {
+        let op = self.module.funcs[site.0].insts[site.2].op;
+        read_class(op).or(written_class(op)) == Some(class) || self.constant_offset(site) == Some(0)
+    }
+
+    /// Whether one value is available where another is defined. Both must dominate some use, so their order tells.
+    fn precedes(&self, id: FuncId, earlier: Value, later: Value) -> bool {
+        self.module.funcs[id].is_constant(earlier) || earlier < later
+    }
+
+    /// Whether each owner is filled right where it is made, each place at most once and most of them at least once.
+    fn is_assigned_once(&self, assignments: &[Assignment], owners: &[(FuncId, Inst)], is_field: bool) -> bool {
+        let mut by_owner: HashMap<(FuncId, Option<Inst>), Vec<&Assignment>> = HashMap::default();
+        assignments.iter().for_each(|it| {
+            by_owner.entry((it.func, self.module.funcs[it.func].inst_of(it.owner))).or_default().push(it)
+        });
+        by_owner.len() == owners.len()
+            && owners.iter().all(|&(id, alloc)| {
+                let Some(own) = by_owner.get(&(id, Some(alloc))) else { return false };
+                let (func, nest) = (&self.module.funcs[id], &self.nests[&id]);
+                let bytes = Linears::default().of(func, func.arg(alloc, 0));
+                let loop_of = |value: Value| nest.shape.loops.innermost(nest.def_blocks[value]);
+                let is_prepared = |it: &&Assignment| {
+                    let object = func.result(it.alloc);
+                    it.offset.atoms().chain([it.owner]).all(|value| self.precedes(id, value, object))
+                        && loop_of(object) == nest.shape.loops.innermost(it.block)
+                };
+                let is_straight = |it: &&Assignment| nest.shape.loops.innermost(it.block) == loop_of(it.owner);
+                let is_inside =
+                    |offset: &i32| is_field || (HEADER_BYTES..bytes.as_constant().unwrap_or(0)).contains(offset);
+                let offsets: HashSet<i32> =
+                    own.iter().filter_map(|it| it.offset.as_constant()).filter(is_inside).collect();
+                let is_dense = is_field || bytes.as_constant().is_some_and(|bytes| bytes as usize <= 16 * own.len());
+                own.iter().all(is_prepared)
+                    && ((own.iter().all(is_straight) && offsets.len() == own.len() && is_dense)
+                        || (own.len() == 1 && !is_field && fills_in_loop(func, nest, own[0], &bytes).is_some()))
+            })
+    }
+
+    /// The fields of the objects, if no address of an old one is live across an assignment.
+    fn exclusive_fields(
+        &self,
+        class: Class,
+        group: Group,
+        assignments: &mut [Assignment],
+    ) -> Option<Vec<(Access, i32)>> {
+        let object =
+            self.points_to.data(group).filter(|it| it.allocations.len() == assignments.len() && it.globals.is_empty());
+        let mut fields = Vec::new();
+        for &site in object.and(self.by_group.get(&group))? {
+            let (Op::Load(access) | Op::Store(access)) = self.module.funcs[site.0].insts[site.2].op else {
+                return None;
+            };
+            fields.push((access, self.constant_offset(site).filter(|_| access.width == Width::Word)?));
+        }
+        // A length is always among the first stores, and must be stored only once.
+        fields.retain(|field| self.module.tables.classes[field.0.class].kind != ClassKind::Length);
+        fields.sort_unstable();
+        fields.dedup();
+        for it in assignments {
+            let (func, insts) = (&self.module.funcs[it.func], &self.module.funcs[it.func].blocks[it.block].insts);
+            let between = insts.iter().skip_while(|&&inst| inst != it.alloc).take_while(|&&inst| inst != it.store);
+            it.initializers =
+                between.copied().filter(|&inst| func.insts[inst].args.contains(&func.result(it.alloc))).collect();
+            let initializes = |&inst: &Inst| {
+                matches!(func.insts[inst].op, Op::Store(_)) && func.arg(inst, 2) != func.result(it.alloc)
+            };
+            let size = func.as_int(func.arg(it.alloc, 0))?;
+            let fits = fields.iter().all(|field| (0..size).contains(&field.1));
+            (fits && insts.contains(&it.alloc) && it.initializers.iter().all(initializes)).then_some(())?;
+        }
+        let assigns =
+            |op: Op| written_class(op) == Some(class) || self.effects.of(op).initializes.contains(class.index());
+        let mut assigning = self.module.defined().filter(|(_, func)| func.insts.values().any(|data| assigns(data.op)));
+        let is_object = |id, func, value| self.points_to.group(id, func, value) == Some(group);
+        assigning
+            .all(|(id, func)| !is_live_across(func, &|value| is_object(id, func, value), &assigns))
+            .then_some(fields)
+    }
+}
+
+/// Whether an assignment runs once in each round of a loop that walks over about all of an owner of this size.
+fn fills_in_loop(func: &Function, nest: &Nest, it: &Assignment, bytes: &Linear) -> Option<()> {
+    let (loops, linears) = (&nest.shape.loops, &mut Linears::default());
+    let view = nest.view(func, loops.innermost(it.block)?);
+    let stride = view.progression(func, linears, &it.offset)?.1.as_constant()?;
+    let counted = view.counted(func, linears).filter(|counted| stride.unsigned_abs() == 4 && 4 % counted.step == 0)?;
+    let covered = linears.of(func, counted.bound).plus(&linears.of(func, counted.init), -1).times(4 / counted.step);
+    let is_dense = match (covered.as_constant(), bytes.as_constant()) {
+        (Some(covered), Some(bytes)) => bytes / 4 <= covered,
+        _ => bytes.distance(&covered).is_some_and(|rest| rest.unsigned_abs() <= 64),
+    };
+    let is_beside_owner = loops[view.id].parent == loops.innermost(nest.def_blocks[it.owner]);
+    (is_dense && is_beside_owner && view.runs_every_round(it.block) && view.leaves_only_at_latch(func)).then_some(())
+}
+
+/// Whether one of some values is live across one of some operations, other than as the value that this stores.
+fn is_live_across(func: &Function, matters: &dyn Fn(Value) -> bool, is_barrier: &dyn Fn(Op) -> bool) -> bool {
+    let liveness = Liveness::new(func, &Cfg::new(func));
+    func.blocks.values().any(|block| {
+        let after = block.term.edges().iter().flat_map(|edge| liveness.live_in[edge.block].iter().copied());
+        let mut live: HashSet<Value> = after.chain(block.term.uses()).filter(|&value| matters(value)).collect();
+        block.insts.iter().rev().map(|&inst| &func.insts[inst]).any(|data| {
+            data.results.iter().for_each(|result| _ = live.remove(result));
+            let stored = data.args.get(2).filter(|_| matches!(data.op, Op::Store(_)));
+            let crosses = is_barrier(data.op) && live.iter().any(|value| Some(value) != stored);
+            live.extend(data.args.iter().copied().filter(|&value| matters(value)));
+            crosses
+        })
+    })
+}

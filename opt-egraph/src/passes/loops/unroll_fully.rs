@@ -1,0 +1,64 @@
+//! Unrolls a loop with a constant number of rounds completely, so that its counter is a constant in each.
+
+use mxc_ir::{Function, Op};
+
+use crate::analysis::induction::{LoopView, Nest};
+use crate::analysis::linear::Linears;
+use crate::context::{Context, Local, apply, missed};
+use crate::edit::copy::{Copier, always_take, retarget};
+
+pub const PASS: Local = Local { name: "unroll-fully", run };
+
+/// The size that a loop may grow to if it is entered once or twice, a few times, and very often.
+const COLD_SIZE: usize = 200;
+const WARM_SIZE: usize = 500;
+const HOT_SIZE: usize = 3000;
+/// With more rounds, unrolling by parts saves nearly as many branches.
+const MAX_ROUNDS: u32 = 100;
+/// Next to a call a branch hardly counts, so only a loop this short is unrolled, for its constants.
+const MAX_ROUNDS_WITH_CALLS: usize = 8;
+
+fn run(func: &mut Function, cx: &mut Context) -> bool {
+    let nest = Nest::new(func);
+    let frequencies = cx.frequencies(func, &nest.shape);
+    let (mut copier, mut linears) = (Copier::default(), Linears::default());
+    let mut changed = false;
+    for view in nest.loops(func).into_iter().filter(LoopView::is_innermost) {
+        let rounds = view.counted(func, &mut linears).and_then(|it| it.constant_rounds(func, &mut linears));
+        let Some(rounds) = rounds.filter(|&rounds| rounds <= MAX_ROUNDS).map(|rounds| rounds as usize) else {
+            continue;
+        };
+        let added = (rounds - 1) * view.size(func);
+        let limit = match cx.heat_of(&frequencies, view.preheader) {
+            _ if rounds > MAX_ROUNDS_WITH_CALLS
+                && view.ops(func).any(|op| matches!(op, Op::Call(_) | Op::Print(_))) =>
+            {
+                0
+            }
+            50.0.. => HOT_SIZE,
+            3.0.. => WARM_SIZE,
+            _ => COLD_SIZE,
+        };
+        if !(cx.pays(added <= limit) && cx.grow(added)) {
+            missed!(cx, view.pos, "a loop of {rounds} rounds is not unrolled: that would add {added} instructions");
+        } else if apply!(cx, view.pos, "unrolled all {rounds} rounds of a loop") {
+            unroll(func, &mut copier, &view, rounds);
+            changed = true;
+        }
+    }
+    copier.finish(func);
+    changed
+}
+
+/// The original blocks are the last round.
+fn unroll(func: &mut Function, copier: &mut Copier, view: &LoopView, rounds: usize) {
+    let (mut from, mut next) = (view.preheader, view.header);
+    for _ in 1..rounds {
+        let round = copier.copy(func, view.blocks);
+        retarget(func, from, next, round.block(view.header));
+        (from, next) = (round.block(view.latch), round.block(view.header));
+        always_take(func, from, view.stay);
+    }
+    retarget(func, from, next, view.header);
+    always_take(func, view.latch, 1 - view.stay);
+}

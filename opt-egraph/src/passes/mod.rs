@@ -1,0 +1,49 @@
+//! The transformations outside the e-graph, one to a file.
+
+pub mod calls {
+    pub mod arguments;
+    pub mod early_exits;
+    pub mod inline;
+    pub mod registers;
+    pub mod returned;
+    pub mod tail_calls;
+}
+
+pub mod layout {
+    pub mod classes;
+    pub mod embed;
+    pub mod initializers;
+    pub mod ownership;
+    pub mod statics;
+    pub mod unread;
+}
+
+pub mod loops {
+    pub mod bulk;
+    pub mod closed_forms;
+    pub mod rotate;
+    pub mod unroll;
+    pub mod unroll_fully;
+    pub mod unswitch;
+}
+
+pub mod memory {
+    pub mod addresses;
+    pub mod dead_stores;
+    pub mod history;
+    pub mod loads;
+    pub mod promote;
+    pub mod scalars;
+    pub mod silent_stores;
+}
+
+pub mod scalar {
+    pub mod divisions;
+    pub mod evaluate;
+    pub mod formats;
+    pub mod hoist;
+    pub mod propagate;
+    pub mod selects;
+    pub mod sink;
+    pub mod thread;
+}

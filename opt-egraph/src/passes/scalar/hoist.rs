@@ -1,0 +1,60 @@
+//! Moves loop-invariant operations to the preheader, and merges those that are computed twice.
+//!
+//! A division, a pure call or a check may stop the program, so it moves only from the start of the loop, which runs
+//! whenever the preheader does. The e-graph merges integer operations too; this also covers what it keeps as leaves.
+
+use mxc_ir::{Block, Function, HashMap, Inst, Op, Shape, Values};
+use smallvec::SmallVec;
+
+use crate::analysis::effects::can_speculate;
+use crate::context::{Context, Local, apply};
+
+pub const PASS: Local = Local { name: "hoist", run };
+
+fn run(func: &mut Function, cx: &mut Context) -> bool {
+    let shape = Shape::new(func);
+    let frequencies = cx.frequencies(func, &shape);
+    let mut def_blocks = func.def_blocks();
+    let mut known: HashMap<(Op, Values), SmallVec<[(Block, Inst); 1]>> = HashMap::default();
+    let mut changed = false;
+    for block in shape.dominators.preorder(&shape.cfg) {
+        // Whether everything before this point in the block is invisible from outside.
+        let mut is_at_start = true;
+        for inst in std::mem::take(&mut func.blocks[block].insts) {
+            let (op, pos) = (func.insts[inst].op, func.insts[inst].pos);
+            let mut home = block;
+            if cx.effects.is_pure(op) || matches!(op, Op::Check(_)) {
+                let args: Values = func.insts[inst].args.iter().map(|&arg| func.resolve(arg)).collect();
+                let is_total = can_speculate(func, inst);
+                for id in shape.loops.around(block).take(if is_total { usize::MAX } else { 1 }) {
+                    let header = shape.loops[id].header;
+                    let preheader = shape.cfg.preds[header][0];
+                    if args.iter().any(|&arg| shape.loops.contains(id, def_blocks[arg])) {
+                        break;
+                    }
+                    let is_rarer = frequencies.block(preheader) < frequencies.block(home);
+                    if is_rarer && (is_total || (block == header && is_at_start)) {
+                        home = preheader;
+                    }
+                }
+                if home != block && !apply!(cx, pos, "hoisted an invariant operation out of the loop") {
+                    home = block;
+                }
+                changed |= home != block;
+                let places = known.entry((op, args)).or_default();
+                let earlier = places.iter().rev().take(8).find(|place| shape.dominators.dominates(place.0, home));
+                if let Some(&(_, earlier)) = earlier.filter(|_| cx.spend(cx.pass())) {
+                    let pairs = func.insts[inst].results.clone().into_iter().zip(func.insts[earlier].results.clone());
+                    pairs.for_each(|(old, new)| func.replace(old, new));
+                    changed = true;
+                    continue;
+                }
+                places.push((home, inst));
+                func.insts[inst].results.iter().for_each(|&result| def_blocks[result] = home);
+            }
+            is_at_start &= home != block || !(cx.effects.of(op).stops || cx.effects.of(op).talks);
+            func.blocks[home].insts.push(inst);
+        }
+    }
+    changed
+}

@@ -1,0 +1,239 @@
+//! The order of the passes.
+
+use mxc_ir::Function;
+
+use crate::analysis::heat::Heat;
+use crate::context::{Context, Global, Local};
+use crate::passes::calls::{arguments, early_exits, inline, registers, returned, tail_calls};
+use crate::passes::layout::{classes, embed, initializers, statics, unread};
+use crate::passes::loops::{bulk, closed_forms, rotate, unroll, unroll_fully, unswitch};
+use crate::passes::memory::{addresses, dead_stores, loads, promote, scalars, silent_stores};
+use crate::passes::scalar::{divisions, evaluate, formats, hoist, propagate, selects, sink, thread};
+use crate::{Level, egraph, expand};
+
+pub const LOCALS: &[&Local] = &[
+    &egraph::PASS,
+    &propagate::PASS,
+    &thread::PASS,
+    &hoist::PASS,
+    &sink::PASS,
+    &selects::PASS,
+    &selects::CONDITIONS,
+    &divisions::PASS,
+    &evaluate::PASS,
+    &formats::PASS,
+    &inline::PASS,
+    &inline::RECURSION,
+    &tail_calls::PASS,
+    &loads::PASS,
+    &loads::COMPARING,
+    &dead_stores::PASS,
+    &silent_stores::PASS,
+    &promote::PASS,
+    &scalars::PASS,
+    &addresses::PASS,
+    &rotate::PASS,
+    &closed_forms::PASS,
+    &bulk::PASS,
+    &unswitch::PASS,
+    &unroll_fully::PASS,
+    &unroll::PASS,
+];
+
+pub const GLOBALS: &[&Global] = &[
+    &arguments::PASS,
+    &early_exits::PASS,
+    &registers::PASS,
+    &returned::PASS,
+    &classes::PASS,
+    &embed::PASS,
+    &statics::PASS,
+    &initializers::PASS,
+    &unread::PASS,
+];
+
+/// The instructions that copying may add to any program; a large one gets a share of its size on top.
+const GROWTH: usize = 12_000;
+/// Bounds the depth of the objects that are stored inside one another.
+const MAX_EMBEDDINGS: usize = 4;
+
+pub fn run(cx: &mut Context) {
+    cx.survey();
+    if !cx.module.tables.checks {
+        cx.for_each_func(|func, cx| _ = cx.require(&expand::DROP_CHECKS, func));
+    }
+    prepare(cx);
+    match cx.options.level {
+        Level::O0 => expand_high_operations(cx),
+        Level::O1 => quick(cx),
+        Level::O2 => thorough(cx),
+    }
+    cx.survey();
+}
+
+/// Every function counts as hot. The name `late` enables the late rules.
+pub fn run_named(cx: &mut Context, names: &[&str]) {
+    prepare(cx);
+    initializers::find_preset_classes(cx);
+    for &name in names {
+        cx.is_late |= name == "late";
+        if let Some(pass) = GLOBALS.iter().find(|pass| pass.name == name) {
+            cx.run_global(pass);
+        } else if let Some(pass) = LOCALS.iter().find(|pass| pass.name == name) {
+            cx.for_each_func(|func, cx| _ = cx.run(pass, func));
+        }
+        cx.survey();
+    }
+}
+
+fn prepare(cx: &mut Context) {
+    cx.survey();
+    cx.for_each_func(|func, cx| cx.finish_edit(func));
+    cx.growth = GROWTH + cx.module.defined().map(|(_, func)| func.size()).sum::<usize>() / 4;
+    cx.evaluation_steps = evaluate::MAX_TOTAL_STEPS;
+}
+
+fn quick(cx: &mut Context) {
+    bottom_up(cx, |func, cx| {
+        passes(
+            func,
+            cx,
+            &[&inline::PASS, &formats::PASS, &loads::PASS, &egraph::PASS, &propagate::PASS, &thread::PASS],
+        );
+        if cx.run(&rotate::PASS, func) {
+            passes(func, cx, &[&hoist::PASS, &loads::PASS, &hoist::PASS, &propagate::PASS]);
+        }
+    });
+    expand_high_operations(cx);
+    bottom_up(cx, |func, cx| _ = cx.run(&inline::PASS, func));
+}
+
+fn thorough(cx: &mut Context) {
+    initializers::find_preset_classes(cx);
+    gather(cx);
+    lay_out_objects(cx);
+    cx.run_global(&early_exits::PASS);
+    bottom_up(cx, |func, cx| {
+        if cx.run(&inline::PASS, func) {
+            simplify(func, cx);
+        }
+    });
+    bottom_up(cx, reshape_loops);
+    while_changing(cx, 2, &[&statics::PASS, &classes::PASS, &initializers::ADDRESSES, &unread::PASS, &arguments::PASS]);
+    bottom_up(cx, |func, cx| {
+        passes(func, cx, &[&selects::PASS, &silent_stores::PASS, &promote::PASS]);
+        if cx.run(&loads::COMPARING, func) {
+            passes(func, cx, &[&hoist::PASS, &loads::COMPARING, &dead_stores::PASS]);
+        }
+        cx.run(&sink::PASS, func);
+    });
+    expand_high_operations(cx);
+    bottom_up(cx, |func, cx| _ = cx.run(&inline::PASS, func));
+    cx.run_global(&registers::PASS);
+    cx.run_global(&arguments::PASS);
+    bottom_up(cx, finish);
+    cx.run_global(&returned::PASS);
+}
+
+/// Brings together what belongs together, so that the whole-program analyses see few calls and plain loops.
+fn gather(cx: &mut Context) {
+    bottom_up(cx, |func, cx| {
+        passes(func, cx, &[&inline::PASS, &scalars::PASS, &formats::PASS]);
+        passes(
+            func,
+            cx,
+            &[&loads::PASS, &egraph::PASS, &propagate::PASS, &thread::PASS, &evaluate::PASS, &tail_calls::PASS],
+        );
+        // A loop that was a recursion waits for the base cases to be split off.
+        passes(func, cx, &[&rotate::PASS, &hoist::PASS]);
+    });
+}
+
+fn lay_out_objects(cx: &mut Context) {
+    while_changing(cx, 3, &[&classes::PASS, &initializers::PASS, &arguments::PASS]);
+    for _ in 0..MAX_EMBEDDINGS {
+        if !cx.run_global(&embed::PASS) {
+            break;
+        }
+        cx.for_each_func(|func, cx| _ = passes(func, cx, &[&hoist::PASS, &loads::PASS]));
+        cx.run_global(&classes::PASS);
+    }
+    while_changing(cx, 2, &[&statics::PASS, &classes::PASS, &unread::PASS, &initializers::PASS, &arguments::PASS]);
+}
+
+/// Alternates whole-program passes with simplifying every function.
+fn while_changing(cx: &mut Context, most: usize, globals: &[&Global]) {
+    for round in 0..most {
+        let changed = globals.iter().fold(false, |changed, pass| cx.run_global(pass) | changed);
+        if !changed && round > 0 {
+            break;
+        }
+        cx.for_each_func(simplify);
+        cx.survey();
+    }
+}
+
+fn simplify(func: &mut Function, cx: &mut Context) {
+    for _ in 0..3 {
+        let changed = passes(func, cx, &[&loads::PASS, &scalars::PASS, &propagate::PASS, &formats::PASS, &hoist::PASS]);
+        if !changed {
+            break;
+        }
+        passes(func, cx, &[&egraph::PASS, &thread::PASS]);
+    }
+    passes(func, cx, &[&dead_stores::PASS, &evaluate::PASS, &closed_forms::PASS]);
+}
+
+fn reshape_loops(func: &mut Function, cx: &mut Context) {
+    for _ in 0..4 {
+        if !passes(func, cx, &[&selects::PASS, &bulk::PASS, &closed_forms::PASS, &unroll_fully::PASS, &unswitch::PASS])
+        {
+            break;
+        }
+        passes(func, cx, &[&propagate::PASS, &egraph::PASS]);
+        simplify(func, cx);
+    }
+    if cx.run(&inline::RECURSION, func) {
+        simplify(func, cx);
+    }
+}
+
+/// Trades clarity for cycles, once no pass needs to understand the code any more.
+fn finish(func: &mut Function, cx: &mut Context) {
+    passes(
+        func,
+        cx,
+        &[&propagate::PASS, &evaluate::PASS, &hoist::PASS, &thread::PASS, &closed_forms::PASS, &evaluate::PASS],
+    );
+    passes(func, cx, &[&selects::PASS, &divisions::PASS]);
+    if cx.run(&unroll::PASS, func) {
+        cx.run(&propagate::PASS, func);
+    }
+    for _ in 0..3 {
+        if !passes(func, cx, &[&selects::CONDITIONS, &selects::PASS]) {
+            break;
+        }
+    }
+    passes(func, cx, &[&addresses::PASS, &hoist::PASS, &egraph::PASS, &hoist::PASS, &sink::PASS]);
+}
+
+fn expand_high_operations(cx: &mut Context) {
+    cx.for_each_func(|func, cx| {
+        cx.require(&expand::TEXTS, func);
+        cx.require(&expand::MEMORY, func);
+    });
+    cx.is_late = true;
+}
+
+/// Visits callees before their callers, with fresh estimates.
+fn bottom_up(cx: &mut Context, visit: fn(&mut Function, &mut Context)) {
+    let graph = cx.survey();
+    cx.heat = Heat::new(cx, &graph);
+    graph.bottom_up().for_each(|id| cx.with_func(id, visit));
+    cx.survey();
+}
+
+/// Returns whether any of them changed something.
+fn passes(func: &mut Function, cx: &mut Context, passes: &[&Local]) -> bool {
+    passes.iter().fold(false, |changed, pass| cx.run(pass, func) | changed)
+}
