@@ -70,7 +70,9 @@ fn what_is_past_a_limit_is_refused() {
         (" ".repeat((8 << 20) + 1), "larger than 8 MiB"),
         (main_with(&"(".repeat(1_000_000)), "nested more than 10000 levels"),
         (main_with(&format!("return {}1;", "- ".repeat(100_000))), "nested more than 10000 levels"),
-        (main_with(&format!("{};", "while (true) ".repeat(100_000))), "nested more than 10000 levels"),
+        (main_with(&format!("{};", "if (true) ".repeat(100_000))), "nested more than 10000 levels"),
+        (main_with(&format!("{};", "while (true) ".repeat(1_001))), "nested more than 1000 deep"),
+        ("!".repeat(2_000_000), "more than 1200000 tokens"),
         (main_with(&format!("int{} a;", "[]".repeat(256))), "at most 255 dimensions"),
         ("@\n".repeat(100_000), "stopped after 20 errors"),
     ] {

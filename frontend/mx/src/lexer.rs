@@ -4,6 +4,7 @@
 //! that was probably meant, so that the parser has nothing to add.
 
 use logos::Logos;
+use mxc_frontend::limits::MAX_TOKENS;
 use mxc_frontend::{Diagnostic, Diagnostics, Source, Span, ascii_lookalike, stray_character};
 
 use crate::Dialect;
@@ -21,6 +22,10 @@ pub fn tokenize(source: &Source, dialect: Dialect, diagnostics: &mut Diagnostics
         match token {
             Ok(token) => lexer.token(token, start),
             Err(()) => lexer.stray(start),
+        }
+        if lexer.tokens.len() > MAX_TOKENS {
+            lexer.diagnostics.report(Diagnostic::error(None, format!("the file has more than {MAX_TOKENS} tokens")));
+            return Vec::new();
         }
     }
     if lexer.derailed || lexer.diagnostics.is_full() { Vec::new() } else { lexer.tokens }

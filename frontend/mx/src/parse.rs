@@ -14,7 +14,7 @@ lalrpop_mod!(
     grammar
 );
 
-/// Each recovery takes time linear in the file.
+/// How often parsing goes on after an error. Not every one is reported, so the limit on errors is not enough.
 const MAX_RECOVERIES: usize = 40;
 
 const VOCABULARY: Vocabulary = Vocabulary {
@@ -47,7 +47,14 @@ pub fn parse<'s>(source: &'s Source, tokens: Vec<(Token, Span)>, diagnostics: &m
         diagnostics.report(too_deep(span));
         return None;
     }
-    let mut parser = Parser { ast: Ast::default(), source, tokens: &tokens, diagnostics, recoveries: 0 };
+    let mut parser = Parser {
+        ast: Ast::default(),
+        source,
+        tokens: &tokens,
+        diagnostics,
+        recoveries: 0,
+        imbalance: imbalance(&tokens),
+    };
     let stream = tokens.iter().map(|&(token, span)| Ok((span.start, token, span.end)));
     match grammar::ProgramParser::new().parse(&mut parser, stream) {
         Ok(items) => parser.ast.items = items,
@@ -74,12 +81,23 @@ fn too_deep_bracket(tokens: &[(Token, Span)]) -> Option<Span> {
     })
 }
 
+/// A hint, if the braces cannot match.
+fn imbalance(tokens: &[(Token, Span)]) -> Option<&'static str> {
+    let count = |brace| tokens.iter().filter(|&&(token, _)| token == brace).count();
+    match count(Token::OpenBrace).cmp(&count(Token::CloseBrace)) {
+        Ordering::Equal => None,
+        Ordering::Greater => Some("the file has more `{` than `}`"),
+        Ordering::Less => Some("the file has more `}` than `{`"),
+    }
+}
+
 pub struct Parser<'s, 'p> {
     pub ast: Ast<'s>,
     source: &'s Source,
     tokens: &'p [(Token, Span)],
     diagnostics: &'p mut Diagnostics,
     recoveries: usize,
+    imbalance: Option<&'static str>,
 }
 
 pub enum Member {
@@ -165,16 +183,10 @@ impl<'s> Parser<'s, '_> {
     /// Reports a syntax error, or hands it back if parsing should stop.
     pub fn recover(&mut self, error: ParseError<u32, Token, Diagnostic>) -> Result<(), Diagnostic> {
         let error = self.describe(error);
-        let count = |brace| self.tokens.iter().filter(|&&(token, _)| token == brace).count();
-        let imbalance = match count(Token::OpenBrace).cmp(&count(Token::CloseBrace)) {
-            Ordering::Equal => None,
-            Ordering::Greater => Some("the file has more `{` than `}`"),
-            Ordering::Less => Some("the file has more `}` than `{`"),
-        };
         self.recoveries += 1;
         // With a brace missing, everything after it would be read at the wrong level.
-        if imbalance.is_some() || self.recoveries > MAX_RECOVERIES {
-            return Err(error.maybe_hint(imbalance));
+        if self.imbalance.is_some() || self.recoveries > MAX_RECOVERIES {
+            return Err(error.maybe_hint(self.imbalance));
         }
         self.report(error);
         Ok(())

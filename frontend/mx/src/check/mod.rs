@@ -64,6 +64,7 @@ pub fn check(ast: &Ast, edition: Option<Edition>, dialect: Dialect, diagnostics:
         scopes,
         body,
         depth: 0,
+        loop_depth: 0,
         too_deep: false,
     };
     checker.program();
@@ -83,6 +84,8 @@ struct Checker<'a> {
     scopes: scopes::Scopes<'a>,
     body: Body,
     depth: usize,
+    /// Counts through lambdas too, which are lowered in place.
+    loop_depth: usize,
     too_deep: bool,
 }
 

@@ -1,5 +1,6 @@
 //! Checks statements. Each check tells whether control can pass on to the next statement.
 
+use mxc_frontend::limits::MAX_LOOP_NESTING;
 use mxc_frontend::{Diagnostic, Span};
 
 use super::{BodyKind, Checker};
@@ -58,8 +59,13 @@ impl Checker<'_> {
                 checker.sequence(init.as_slice());
                 condition.into_iter().for_each(|condition| checker.expect(condition, Type::BOOL));
                 step.into_iter().for_each(|step| _ = checker.expr(step));
+                if checker.loop_depth == MAX_LOOP_NESTING {
+                    checker.error(span, format!("loops are nested more than {MAX_LOOP_NESTING} deep here"));
+                }
                 checker.body.loops.push(false);
+                checker.loop_depth += 1;
                 checker.branch(body);
+                checker.loop_depth -= 1;
                 let endless =
                     condition.is_none_or(|condition| matches!(checker.ast.exprs[condition].kind, ExprKind::Bool(true)));
                 checker.body.loops.pop() == Some(true) || !endless
