@@ -74,6 +74,13 @@ macro_rules! operations {
             }
             macro_rules! goto { ($target:expr) => {{ pc = $target as usize; continue }} }
             macro_rules! branch { ($taken:expr, $target:expr) => { if $taken { goto!($target) } else { keep_branch() } } }
+            macro_rules! test {
+                ($to:expr, $value:expr, $if_zero:expr, $target:expr) => {{
+                    let value = $value;
+                    set!($to, value);
+                    branch!((value == 0) == $if_zero, $target)
+                }}
+            }
             macro_rules! call {
                 ($target:expr, $args:expr, $link:expr) => {{
                     let (values, start) = ($args.map(|arg| bits!(arg)), $base + Link::unpack($link.into()).frame);

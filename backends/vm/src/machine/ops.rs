@@ -134,6 +134,11 @@ operations! {
 
     // Fused operations; `fuse` says from what.
     Move2 { to: [Slot; 2], from: [Slot; 2] } => { set!(to[0], bits!(from[0])); set!(to[1], bits!(from[1])) };
+    Move3 { to: [Slot; 3], from: [Slot; 3] } => {
+        set!(to[0], bits!(from[0]));
+        set!(to[1], bits!(from[1]));
+        set!(to[2], bits!(from[2]));
+    };
     Bounds { array: Slot, length: Slot, checked: Slot } => bounds!(array, length, checked);
     BoundsLoad { array: Slot, length: Slot, checked: Slot, to: Slot, index: Slot, offset: u32 } => {
         bounds!(array, length, checked);
@@ -159,6 +164,68 @@ operations! {
     CheckedStore { checked: Slot, length: Slot, value: Slot, array: Slot, index: Slot, offset: u32 } => {
         require!(int!(checked) < int!(length));
         cell!(element!(array, index, offset)) = int!(value).to_le_bytes();
+    };
+    StepLoad { sum: Slot, from: Slot, n: u32, checked: Slot, length: Slot, to: Slot, array: Slot, index: Slot, offset: u32 } => {
+        set!(sum, int!(from).wrapping_add(n));
+        require!(int!(checked) < int!(length));
+        set!(to, word!(element!(array, index, offset)));
+    };
+    CheckedLoadByte { checked: Slot, length: Slot, to: Slot, a: Slot, b: Slot, offset: u32 } => {
+        require!(int!(checked) < int!(length));
+        set!(to, u32::from(u8::from_le_bytes(cell!(field!(a, offset).wrapping_add(int!(b))))));
+    };
+    LimitedLoad { checked: Slot, most: u32, to: Slot, array: Slot, index: Slot, offset: u32 } => {
+        require!(int!(checked) <= most);
+        set!(to, word!(element!(array, index, offset)));
+    };
+    LimitedStore { checked: Slot, most: u32, value: Slot, array: Slot, index: Slot, offset: u32 } => {
+        require!(int!(checked) <= most);
+        cell!(element!(array, index, offset)) = int!(value).to_le_bytes();
+    };
+    ConstantStore { value: Slot, n: u32, array: Slot, index: Slot, offset: u32 } => {
+        set!(value, n);
+        cell!(element!(array, index, offset)) = n.to_le_bytes();
+    };
+    StepStore { value: Slot, from: Slot, n: u32, object: Slot, offset: u32 } => {
+        set!(value, int!(from).wrapping_add(n));
+        cell!(field!(object, offset)) = int!(value).to_le_bytes();
+    };
+    MulAdd { product: Slot, a: Slot, b: Slot, to: Slot, other: Slot } => {
+        let value = int!(a).wrapping_mul(int!(b));
+        set!(product, value);
+        set!(to, value.wrapping_add(int!(other)));
+    };
+    MulImmAdd { product: Slot, a: Slot, n: u32, to: Slot, other: Slot } => {
+        let value = int!(a).wrapping_mul(n);
+        set!(product, value);
+        set!(to, value.wrapping_add(int!(other)));
+    };
+    AddAdd { sum: Slot, a: Slot, b: Slot, to: Slot, other: Slot } => {
+        let value = int!(a).wrapping_add(int!(b));
+        set!(sum, value);
+        set!(to, value.wrapping_add(int!(other)));
+    };
+    AddRemImm { sum: Slot, a: Slot, b: Slot, to: Slot, shift: u8, factor: u32, n: i32 } => {
+        let value = signed!(a).wrapping_add(signed!(b));
+        set!(sum, value);
+        set!(to, value.wrapping_sub(divide(value, factor, shift).wrapping_mul(n)));
+    };
+    LoadTest { to: Slot, object: Slot, offset: u32, if_zero: bool, target: Pc } =>
+        test!(to, word!(field!(object, offset)), if_zero, target);
+    ElementTest { to: Slot, array: Slot, index: Slot, offset: u32, if_zero: bool, target: Pc } =>
+        test!(to, word!(element!(array, index, offset)), if_zero, target);
+    CheckedTest { checked: Slot, length: Slot, to: Slot, array: Slot, index: Slot, offset: u32, if_zero: bool, target: Pc } => {
+        require!(int!(checked) < int!(length));
+        test!(to, word!(element!(array, index, offset)), if_zero, target);
+    };
+    BoundsTest { array: Slot, length: Slot, checked: Slot, to: Slot, index: Slot, offset: u32, if_zero: bool, target: Pc } => {
+        bounds!(array, length, checked);
+        test!(to, word!(element!(array, index, offset)), if_zero, target);
+    };
+    AddBranchWithin { to: Slot, a: Slot, b: Slot, range: Span, target: Pc } => {
+        let sum = int!(a).wrapping_add(int!(b));
+        set!(to, sum);
+        branch!(range.contains(sum), target);
     };
     StepBranchLt { to: Slot, from: Slot, n: u32, a: Slot, b: Slot, target: Pc } => {
         set!(to, int!(from).wrapping_add(n));
