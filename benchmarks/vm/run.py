@@ -24,15 +24,15 @@ Command = Sequence[str | Path]
 # Each program reads its size, so that no compiler can work out the answer. Lua 5.4 then takes about a second.
 SIZES = {
     "calls": 36,
-    "divisors": 4000,
-    "knapsack": 4000,
-    "matrix": 480,
-    "objects": 200_000,
+    "divisors": 3200,
+    "knapsack": 2600,
+    "matrix": 380,
+    "objects": 100_000,
     "queens": 12,
-    "sieve": 25,
-    "sort": 2_000_000,
-    "strings": 1_500_000,
-    "trees": 800,
+    "sieve": 20,
+    "sort": 1_500_000,
+    "strings": 1_000_000,
+    "trees": 550,
 }
 START_UP_RUNS = 50
 

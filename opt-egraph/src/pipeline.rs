@@ -95,12 +95,11 @@ fn prepare(cx: &mut Context) {
 
 fn quick(cx: &mut Context) {
     bottom_up(cx, |func, cx| {
-        passes(
-            func,
-            cx,
-            &[&inline::PASS, &formats::PASS, &loads::PASS, &egraph::PASS, &propagate::PASS, &thread::PASS],
-        );
-        if cx.run(&rotate::PASS, func) {
+        passes(func, cx, &[&inline::PASS, &formats::PASS]);
+        // Rotating later would pass shared element offsets around the loop, where the VM's accesses cannot absorb them.
+        let has_loops = cx.run(&rotate::PASS, func);
+        passes(func, cx, &[&loads::PASS, &egraph::PASS, &propagate::PASS, &thread::PASS]);
+        if has_loops {
             passes(func, cx, &[&hoist::PASS, &loads::PASS, &hoist::PASS, &propagate::PASS]);
         }
     });

@@ -295,3 +295,19 @@ fn mutated_files_are_refused_or_run_without_a_panic() {
     }
     assert!((5_000..95_000).contains(&loaded), "{loaded} mutants were loaded");
 }
+
+#[test]
+fn a_fused_step_is_seen_by_the_check_after_it() {
+    let body = r#"va = malloc 16
+        vl = add 3, 0
+        jump b1(-1)
+        b1(vi):
+        vj = add vi, 1
+        vb = ltu vj, vl
+        check "%d of %d" vb, vj, vl at main 2 1
+        vs = shl vj, 2
+        v = load word raw memory va, vs
+        printf "%d " v
+        jump b1(vj)"#;
+    assert_eq!(run(&entry(body)), "0 0 0 3 of 3 [2]");
+}
