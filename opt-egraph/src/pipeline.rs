@@ -6,9 +6,11 @@ use crate::analysis::heat::Heat;
 use crate::context::{Context, Global, Local};
 use crate::passes::calls::{arguments, early_exits, inline, registers, returned, tail_calls};
 use crate::passes::layout::{classes, embed, initializers, statics, unread};
-use crate::passes::loops::{bulk, closed_forms, rotate, unroll, unroll_fully, unswitch};
-use crate::passes::memory::{addresses, dead_stores, loads, promote, scalars, silent_stores};
-use crate::passes::scalar::{divisions, evaluate, formats, hoist, propagate, selects, sink, thread};
+use crate::passes::loops::{bulk, closed_forms, jam, peel, rotate, unroll, unroll_fully, unswitch};
+use crate::passes::memory::{
+    addresses, bytes, cached_loads, carried_stores, dead_stores, late_stores, loads, promote, scalars, silent_stores,
+};
+use crate::passes::scalar::{divisions, evaluate, formats, hoist, propagate, schedule, selects, sink, thread};
 use crate::{Level, egraph, expand};
 
 pub const LOCALS: &[&Local] = &[
@@ -38,6 +40,13 @@ pub const LOCALS: &[&Local] = &[
     &unswitch::PASS,
     &unroll_fully::PASS,
     &unroll::PASS,
+    &peel::PASS,
+    &jam::PASS,
+    &bytes::PASS,
+    &cached_loads::PASS,
+    &carried_stores::PASS,
+    &late_stores::PASS,
+    &schedule::PASS,
 ];
 
 pub const GLOBALS: &[&Global] = &[
@@ -119,13 +128,7 @@ fn thorough(cx: &mut Context) {
     });
     bottom_up(cx, reshape_loops);
     while_changing(cx, 2, &[&statics::PASS, &classes::PASS, &initializers::ADDRESSES, &unread::PASS, &arguments::PASS]);
-    bottom_up(cx, |func, cx| {
-        passes(func, cx, &[&selects::PASS, &silent_stores::PASS, &promote::PASS]);
-        if cx.run(&loads::COMPARING, func) {
-            passes(func, cx, &[&hoist::PASS, &loads::COMPARING, &dead_stores::PASS]);
-        }
-        cx.run(&sink::PASS, func);
-    });
+    bottom_up(cx, spare_accesses);
     expand_high_operations(cx);
     bottom_up(cx, |func, cx| _ = cx.run(&inline::PASS, func));
     cx.run_global(&registers::PASS);
@@ -185,16 +188,41 @@ fn simplify(func: &mut Function, cx: &mut Context) {
 
 fn reshape_loops(func: &mut Function, cx: &mut Context) {
     for _ in 0..4 {
-        if !passes(func, cx, &[&selects::PASS, &bulk::PASS, &closed_forms::PASS, &unroll_fully::PASS, &unswitch::PASS])
-        {
+        if !passes(func, cx, &[&bulk::PASS, &closed_forms::PASS, &unroll_fully::PASS, &unswitch::PASS]) {
             break;
         }
         passes(func, cx, &[&propagate::PASS, &egraph::PASS]);
         simplify(func, cx);
     }
-    if cx.run(&inline::RECURSION, func) {
+    if passes(func, cx, &[&peel::PASS, &inline::RECURSION]) {
         simplify(func, cx);
     }
+}
+
+/// Removes loads and stores at the price of arithmetic and branches, which is the last that is done with memory.
+fn spare_accesses(func: &mut Function, cx: &mut Context) {
+    passes(func, cx, &[&late_stores::PASS, &promote::PASS]);
+    if cx.run(&jam::PASS, func) {
+        cx.run(&egraph::PASS, func);
+        simplify(func, cx);
+    }
+    for _ in 0..2 {
+        if !cx.run(&loads::COMPARING, func) {
+            break;
+        }
+        passes(func, cx, &[&hoist::PASS, &dead_stores::PASS]);
+    }
+    if cx.run(&carried_stores::PASS, func) {
+        cx.run(&loads::PASS, func);
+    }
+    cx.run(&sink::PASS, func);
+    for _ in 0..2 {
+        if !cx.run(&cached_loads::PASS, func) {
+            break;
+        }
+        passes(func, cx, &[&thread::PASS, &propagate::PASS, &loads::PASS]);
+    }
+    passes(func, cx, &[&selects::PASS, &silent_stores::PASS, &schedule::PASS, &bytes::PASS]);
 }
 
 /// Trades clarity for cycles, once no pass needs to understand the code any more.

@@ -35,14 +35,13 @@ pub enum Test {
     Differs,
 }
 
-/// A latch that goes round again while `counter + offset` passes a test against an invariant bound.
-#[derive(Clone, Copy, Debug)]
+/// A latch that goes round again while a value that moves by a constant step passes a test against an invariant bound.
+#[derive(Clone, Debug)]
 pub struct Counted {
-    pub init: Value,
-    pub step: i32,
-    /// `counter + offset`
     pub tested: Value,
-    pub offset: i32,
+    /// What it is in the first round.
+    pub first: Linear,
+    pub step: i32,
     pub test: Test,
     pub bound: Value,
 }
@@ -152,20 +151,16 @@ impl LoopView<'_> {
             .filter(|it| it.0.is_comparison() && !self.contains(edges[1 - self.stay].block))?;
         let (op, a, b) = if self.stay == 0 { (op, a, b) } else { (op.negated()?, b, a) };
         let (tested, bound, rises) = if self.is_invariant(b) { (a, b, true) } else { (b, a, false) };
-        let Linear { terms, constant: offset } = linears.of(func, tested);
-        let [(counter, 1)] = terms[..] else { return None };
-        let step = self
-            .step(func, linears, counter)?
-            .as_constant()
-            .filter(|&step| step != 0 && step.unsigned_abs() < 1 << 20)?;
+        let form = linears.of(func, tested);
+        let (first, step) = self.progression(func, linears, &form)?;
+        let step = step.as_constant().filter(|&step| step != 0 && step.unsigned_abs() < 1 << 20)?;
         let test = match op {
             BinOp::Lt if rises == (step > 0) => Test::Before,
             BinOp::Le if rises == (step > 0) => Test::UpTo,
             BinOp::Ne => Test::Differs,
             _ => return None,
         };
-        let init = self.init(func, counter)?;
-        self.is_invariant(bound).then_some(Counted { init, step, tested, offset, test, bound })
+        self.is_invariant(bound).then_some(Counted { tested, first, step, test, bound })
     }
 }
 
@@ -173,12 +168,9 @@ impl Counted {
     /// How many rounds the latch allows, if that is a constant and the counter does not wrap.
     pub fn constant_rounds(&self, func: &Function, linears: &mut Linears) -> Option<u32> {
         let step = i64::from(self.step);
-        let (first, bound) = match (func.as_int(self.init), func.as_int(self.bound)) {
-            (Some(init), Some(bound)) => (i64::from(init.wrapping_add(self.offset)), i64::from(bound)),
-            _ if self.test == Test::Differs => {
-                let first = linears.of(func, self.init).offset(self.offset);
-                (0, linears.of(func, self.bound).distance(&first)?.into())
-            }
+        let (first, bound) = match (self.first.as_constant(), func.as_int(self.bound)) {
+            (Some(first), Some(bound)) => (i64::from(first), i64::from(bound)),
+            _ if self.test == Test::Differs => (0, linears.of(func, self.bound).distance(&self.first)?.into()),
             _ => return None,
         };
         let distance = (bound - first) * step.signum() + i64::from(self.test == Test::UpTo);
@@ -199,14 +191,13 @@ impl Counted {
         if let Some(rounds) = self.constant_rounds(&b.func, linears) {
             return b.int((rounds - 1) as i32);
         }
-        let first = linears.of(&b.func, self.init).offset(self.offset);
         let bound = linears.of(&b.func, self.bound);
-        let distance = bound.plus(&first, -1).times(self.step).offset((self.test == Test::UpTo).into()).emit(b);
+        let distance = bound.plus(&self.first, -1).times(self.step).offset((self.test == Test::UpTo).into()).emit(b);
         if self.test == Test::Differs {
             return distance;
         }
         // Asked this way, the question is most often answered by the loop's guard.
-        let (first, zero) = (b.binary_imm(BinOp::Add, self.init, self.offset), b.int(0));
+        let (first, zero) = (self.first.emit(b), b.int(0));
         let is_ahead = self.emit_test(b, BinOp::Le, first, self.bound);
         b.select(is_ahead, distance, zero)
     }

@@ -44,6 +44,18 @@ impl Location {
         self.total()?.as_constant()
     }
 
+    /// Whether two places are the same, by comparing what their addresses do not have in common.
+    pub fn emit_same(&self, b: &mut Builder, other: &Location) -> Value {
+        let address = |it: &Location| Linear::atom(it.root).plus(&it.total().expect("it is a single place"), 1);
+        let difference = address(self).plus(&address(other), -1);
+        let (mut left, mut right) = (Linear::constant(difference.constant), Linear::default());
+        for &(value, factor) in &difference.terms {
+            if factor > 0 { left.terms.push((value, factor)) } else { right.terms.push((value, factor.wrapping_neg())) }
+        }
+        let (left, right) = (left.emit(b), right.emit(b));
+        b.binary(BinOp::Eq, left, right)
+    }
+
     /// The object and the offset.
     pub fn emit(&self, b: &mut Builder) -> (Value, Value) {
         let object = match self.inner.as_constant() {
@@ -122,7 +134,8 @@ impl Locations {
         (is_named(a.root) && is_named(b.root)) || is_older(a.root, b.root) || is_older(b.root, a.root)
     }
 
-    /// Whether these are `i * stride` and `(i + c) * stride`. An object inside another has a size, so no stride is 0.
+    /// Whether these are `i * stride` and `(i + c) * stride`. Both rows are inside their owner and have a size, so neither
+    /// product wraps and the stride is not 0.
     fn are_different_rows(&mut self, func: &Function, a: &Linear, b: &Linear) -> bool {
         let product = |sum: &Linear| match sum.terms[..] {
             [(value, 1)] => {
@@ -134,11 +147,7 @@ impl Locations {
             return false;
         };
         let mut pairs = a_orders.into_iter().flat_map(|a| b_orders.map(|b| (a, b))).filter(|(a, b)| a.1 == b.1);
-        pairs.any(|(a, b)| {
-            let distance = self.linears.of(func, a.0).distance(&self.linears.of(func, b.0));
-            // A larger distance times the stride might wrap to 0.
-            distance.is_some_and(|it| it != 0 && it.unsigned_abs() <= 2)
-        })
+        pairs.any(|(a, b)| self.linears.of(func, a.0).distance(&self.linears.of(func, b.0)).is_some_and(|it| it != 0))
     }
 
     /// The same place as it is called at the source of an edge into `block`.

@@ -7,5 +7,6 @@ pub mod induction;
 pub mod linear;
 pub mod location;
 pub mod points_to;
+pub mod pressure;
 pub mod ranges;
 pub mod scope;

@@ -21,6 +21,9 @@ pub mod layout {
 pub mod loops {
     pub mod bulk;
     pub mod closed_forms;
+    pub mod jam;
+    pub mod jam_order;
+    pub mod peel;
     pub mod rotate;
     pub mod unroll;
     pub mod unroll_fully;
@@ -29,8 +32,12 @@ pub mod loops {
 
 pub mod memory {
     pub mod addresses;
+    pub mod bytes;
+    pub mod cached_loads;
+    pub mod carried_stores;
     pub mod dead_stores;
     pub mod history;
+    pub mod late_stores;
     pub mod loads;
     pub mod promote;
     pub mod scalars;
@@ -43,6 +50,7 @@ pub mod scalar {
     pub mod formats;
     pub mod hoist;
     pub mod propagate;
+    pub mod schedule;
     pub mod selects;
     pub mod sink;
     pub mod thread;

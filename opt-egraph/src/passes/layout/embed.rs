@@ -13,7 +13,7 @@ use mxc_ir::{
     Type, Value,
 };
 
-use super::ownership::{Claim, Kind, Program};
+use super::ownership::{Assignment, Claim, Kind, Program};
 use crate::analysis::linear::{Linear, Linears};
 use crate::analysis::points_to::Family;
 use crate::context::{Context, Global, apply};
@@ -67,7 +67,7 @@ fn run(cx: &mut Context) -> bool {
         if apply!(cx, cx.module.funcs[id].insts[first].pos, "{what}") {
             let layout = lay_out(cx, &claim, &mut sizes);
             layouts.insert(claim.class, layout);
-            plan(claim, layout, &sizes, &mut edits);
+            plan(cx, claim, layout, &sizes, &mut edits);
         }
     }
     cx.for_each_func(|func, cx| {
@@ -83,7 +83,7 @@ fn run(cx: &mut Context) -> bool {
 }
 
 fn lay_out(cx: &mut Context, claim: &Claim, sizes: &mut HashMap<Family, i32>) -> Layout {
-    match (claim.owner_size, claim.size.as_constant()) {
+    match (claim.owner_size, claim.size) {
         (Some(old), Some(size)) => {
             let end = sizes.entry(claim.owner_family).or_insert(old);
             let start = old.max(*end);
@@ -93,17 +93,20 @@ fn lay_out(cx: &mut Context, claim: &Claim, sizes: &mut HashMap<Family, i32>) ->
         (_, Some(size)) => Layout::Elements(size),
         (_, None) => {
             let tables = &mut cx.module.tables;
-            let class = tables.class(ClassKind::Field, &format!("stride#{}", tables.classes.items().len()));
+            let class = tables.class(ClassKind::Field, &format!("row size#{}", tables.classes.items().len()));
             Layout::Strided(Access::word(class), claim.has_one_owner.then(|| tables.add_global("stride", 4)))
         }
     }
 }
 
-fn plan(claim: Claim, layout: Layout, sizes: &HashMap<Family, i32>, edits: &mut Edits) {
+fn plan(cx: &Context, claim: Claim, layout: Layout, sizes: &HashMap<Family, i32>, edits: &mut Edits) {
+    let funcs = &cx.module.funcs;
     let mut edit = |id: FuncId, inst: Inst, edit: Edit| _ = edits.entry(id).or_default().insert(inst, edit);
     for &(id, alloc) in &claim.owners {
         let grown = sizes.get(&claim.owner_family).filter(|_| matches!(layout, Layout::Field(_)));
-        edit(id, alloc, grown.map_or_else(|| Edit::Flatten(layout, claim.size.clone()), |&size| Edit::Resize(size)));
+        let is_own = |it: &&Assignment| it.func == id && it.owner == funcs[id].result(alloc);
+        let own = claim.assignments.iter().find(is_own).unwrap_or(&claim.assignments[0]);
+        edit(id, alloc, grown.map_or_else(|| Edit::Flatten(layout, own.size.clone()), |&size| Edit::Resize(size)));
     }
     for it in claim.assignments {
         match &claim.kind {

@@ -28,6 +28,7 @@ pub struct Assignment {
     block: Block,
     pub owner: Value,
     pub offset: Linear,
+    pub size: Linear,
     /// The stores to the new object before that.
     pub initializers: Vec<Inst>,
 }
@@ -43,8 +44,8 @@ pub struct Claim {
     pub class: Class,
     pub kind: Kind,
     pub assignments: Vec<Assignment>,
-    /// The size of each object; in terms of values that the owner's allocation can see, if it varies.
-    pub size: Linear,
+    /// The size of the objects, if it is one constant. If not, each owner has one assignment.
+    pub size: Option<i32>,
     pub owners: Vec<(FuncId, Inst)>,
     /// The largest size of an owner if the class is a field, and `None` if it is the elements.
     pub owner_size: Option<i32>,
@@ -119,6 +120,7 @@ impl<'a> Program<'a> {
                         |&inst: &Inst| matches!(func.insts[inst].op, Op::Alloc(_)) && allocs.insert((id, inst));
                     let alloc = func.inst_of(func.arg(store, 2)).filter(is_new)?;
                     let (owner, offset) = (func.arg(store, 0), Linears::default().of(func, func.arg(store, 1)));
+                    let size = Linears::default().of(func, func.arg(alloc, 0));
                     assignments.push(Assignment {
                         func: id,
                         alloc,
@@ -126,6 +128,7 @@ impl<'a> Program<'a> {
                         block,
                         owner,
                         offset,
+                        size,
                         initializers: Vec::new(),
                     });
                 }
@@ -149,10 +152,9 @@ impl<'a> Program<'a> {
         let constant_size = |&(id, alloc): &(FuncId, Inst)| {
             size_of(id, alloc).as_constant().filter(|size| (4..MAX_BYTES).contains(size))
         };
-        let (first, size) = (&assignments[0], size_of(assignments[0].func, assignments[0].alloc));
-        let is_uniform = assignments
-            .iter()
-            .all(|it| constant_size(&(it.func, it.alloc)).is_some_and(|it| Some(it) == size.as_constant()));
+        let size = constant_size(&(assignments[0].func, assignments[0].alloc));
+        let size = size.filter(|&size| assignments.iter().all(|it| it.size.as_constant() == Some(size)));
+        let is_uniform = size.is_some();
         let owner_size = match self.module.tables.classes[class].kind {
             ClassKind::Field if is_uniform && self.has_one_offset(sites) => {
                 Some(owner.allocations.iter().map(constant_size).try_fold(0, |most, size| Some(size?.max(most)))?)
@@ -169,15 +171,14 @@ impl<'a> Program<'a> {
                 && self.nests[&id].shape.loops.depth(self.nests[&id].def_blocks[funcs[id].result(alloc)]) == 0
         };
         let has_one_owner = matches!(&owner.allocations[..], [only] if runs_once(only));
-        let is_size_known = is_uniform
-            || (assignments.len() == 1
-                && size.as_constant().is_none()
-                && size.atoms().all(|it| self.precedes(first.func, it, first.owner)));
+        // Sizes may differ from owner to owner, if each is known where its owner is made.
+        let is_early = |it: &Assignment| it.size.atoms().all(|atom| self.precedes(it.func, atom, it.owner));
+        let is_size_known =
+            is_uniform || (assignments.len() == owner.allocations.len() && assignments.iter().all(is_early));
         let kind = if is_size_known && self.is_assigned_once(&assignments, &owner.allocations, owner_size.is_some()) {
             Kind::Once
         } else {
-            let is_small = is_uniform
-                && size.constant <= MAX_UNPROVEN_BYTES
+            let is_small = size.is_some_and(|size| size <= MAX_UNPROVEN_BYTES)
                 && (owner_size.is_some() || owner.allocations.iter().all(runs_once));
             (is_small && object.homes == [class] && !object.is_entered && !object.has_others).then_some(())?;
             Kind::Exclusive(self.exclusive_fields(class, group, &mut assignments)?)
@@ -283,7 +284,7 @@ fn fills_in_loop(func: &Function, nest: &Nest, it: &Assignment, bytes: &Linear) 
     let view = nest.view(func, loops.innermost(it.block)?);
     let stride = view.progression(func, linears, &it.offset)?.1.as_constant()?;
     let counted = view.counted(func, linears).filter(|counted| stride.unsigned_abs() == 4 && 4 % counted.step == 0)?;
-    let covered = linears.of(func, counted.bound).plus(&linears.of(func, counted.init), -1).times(4 / counted.step);
+    let covered = linears.of(func, counted.bound).plus(&counted.first, -1).offset(counted.step).times(4 / counted.step);
     let is_dense = match (covered.as_constant(), bytes.as_constant()) {
         (Some(covered), Some(bytes)) => bytes / 4 <= covered,
         _ => bytes.distance(&covered).is_some_and(|rest| rest.unsigned_abs() <= 64),

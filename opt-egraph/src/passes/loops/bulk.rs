@@ -56,7 +56,7 @@ fn run(func: &mut Function, cx: &mut Context) -> bool {
             continue;
         }
         for (block, store) in view.insts(func).filter(|it| view.runs_every_round(it.0)).collect::<Vec<_>>() {
-            let Some(idiom) = recognize(func, cx, &mut locations, &view, counted, store) else { continue };
+            let Some(idiom) = recognize(func, cx, &mut locations, &view, counted.clone(), store) else { continue };
             let (needs_test, pos) =
                 (matches!(idiom.source, Source::Word(_) | Source::Array(_, false)), func.insts[store].pos);
             let is_short = matches!(idiom.source, Source::Word(_)) && rounds < MIN_DOUBLED_WORDS as u32;

@@ -64,7 +64,7 @@ fn remove(func: &mut Function, cx: &mut Context, view: &LoopView, mut leaving: V
     }
     apply!(cx, view.pos, "replaced a loop by a formula for its results").then_some(())?;
     Builder::append(func, view.preheader, |b| {
-        let Some(counted) = counted.filter(|_| !leaving.is_empty()) else { return };
+        let Some(counted) = counted.as_ref().filter(|_| !leaving.is_empty()) else { return };
         let repeats = counted.emit_repeats(b, linears);
         let finals: Vec<(Value, Value)> = series.iter().map(|it| (it.param, it.after(b, repeats))).collect();
         let last = |atom| finals.iter().find(|it| it.0 == atom).map(|it| Linear::atom(it.1));

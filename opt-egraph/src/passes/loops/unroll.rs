@@ -81,7 +81,7 @@ pub fn close_wide_loop(
         // Before this limit, the next tests but one all pass, and the counter does not wrap.
         let limit = b.binary_imm(BinOp::Sub, counted.bound, (factor as i32 - 1) * counted.step);
         let is_exact = counted.emit_test(b, BinOp::Lt, limit, counted.bound);
-        let before_first = b.binary_imm(BinOp::Add, counted.init, counted.offset.wrapping_sub(counted.step));
+        let before_first = counted.first.clone().offset(-counted.step).emit(b);
         let has_enough = counted.emit_test(b, op, before_first, limit);
         (b.binary(BinOp::And, is_exact, has_enough), limit)
     });

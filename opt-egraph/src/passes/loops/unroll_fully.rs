@@ -1,9 +1,9 @@
 //! Unrolls a loop with a constant number of rounds completely, so that its counter is a constant in each.
 
-use mxc_ir::{Function, Op};
+use mxc_ir::{Function, HashSet, Op, Value};
 
 use crate::analysis::induction::{LoopView, Nest};
-use crate::analysis::linear::Linears;
+use crate::analysis::linear::{Linear, Linears};
 use crate::context::{Context, Local, apply, missed};
 use crate::edit::copy::{Copier, always_take, retarget};
 
@@ -28,7 +28,7 @@ fn run(func: &mut Function, cx: &mut Context) -> bool {
         let Some(rounds) = rounds.filter(|&rounds| rounds <= MAX_ROUNDS).map(|rounds| rounds as usize) else {
             continue;
         };
-        let added = (rounds - 1) * view.size(func);
+        let added = (rounds - 1) * size_when_unrolled(func, &view, &mut linears).max(view.size(func) / 3);
         let limit = match cx.heat_of(&frequencies, view.preheader) {
             _ if rounds > MAX_ROUNDS_WITH_CALLS
                 && view.ops(func).any(|op| matches!(op, Op::Call(_) | Op::Print(_))) =>
@@ -48,6 +48,31 @@ fn run(func: &mut Function, cx: &mut Context) -> bool {
     }
     copier.finish(func);
     changed
+}
+
+/// The instructions of a round, without those that its constant counters will fold.
+fn size_when_unrolled(func: &Function, view: &LoopView, linears: &mut Linears) -> usize {
+    let is_counter = |&param: &Value| {
+        let progression = view.progression(func, linears, &Linear::atom(param));
+        progression.is_some_and(|(first, step)| first.terms.is_empty() && step.terms.is_empty())
+    };
+    let mut known: HashSet<Value> = func.blocks[view.header].params.iter().copied().filter(is_counter).collect();
+    let mut size = 0;
+    for data in view.insts(func).map(|(_, inst)| &func.insts[inst]) {
+        if matches!(data.op, Op::Binary(_))
+            && data.args.iter().all(|&arg| known.contains(&arg) || func.is_constant(arg))
+        {
+            known.insert(data.results[0]);
+        } else {
+            size += 1;
+        }
+    }
+    size + view
+        .blocks
+        .iter()
+        .flat_map(|&block| func.blocks[block].term.operands())
+        .filter(|it| !known.contains(*it))
+        .count()
 }
 
 /// The original blocks are the last round.

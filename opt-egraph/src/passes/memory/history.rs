@@ -3,7 +3,7 @@
 //! The search crosses edges, renaming the location by the edge's arguments: at a loop's header `a[i - 1]` becomes the
 //! previous round's `a[i]`. Each block is entered under one name only, which ends the search.
 
-use mxc_ir::{Block, Cfg, Class, Function, HashMap, Inst, Op, Value, Width};
+use mxc_ir::{Block, Builder, Cfg, Class, Function, HashMap, Inst, Op, Value, Width};
 use smallvec::SmallVec;
 
 use crate::analysis::location::{Alias, Location, Locations};
@@ -62,6 +62,8 @@ pub struct Search<'a> {
     /// Code that will be put on an edge.
     pub on_edges: HashMap<(Block, usize), Vec<Inst>>,
     pub allows_doubts: bool,
+    /// Whether a load that is reached again round a loop is its own origin, rather than passed.
+    pub finds_itself: bool,
     /// Bounds the instructions of one search.
     pub max_steps: usize,
     steps: usize,
@@ -76,6 +78,7 @@ impl<'a> Search<'a> {
             locations: Locations::new(func),
             on_edges: HashMap::default(),
             allows_doubts,
+            finds_itself: false,
             max_steps,
             steps: 0,
         }
@@ -160,7 +163,7 @@ impl<'a> Search<'a> {
             Op::Load(_) | Op::Store(_) => {
                 let theirs = self.locations.of(func, inst)?;
                 match (op, self.locations.alias(func, wanted, &theirs)) {
-                    (Op::Load(_), Alias::Must) if inst != asking => {
+                    (Op::Load(_), Alias::Must) if inst != asking || self.finds_itself => {
                         Some(Origin::Value(func.resolve(func.result(inst))))
                     }
                     (Op::Load(_), _) | (_, Alias::No) => None,
@@ -203,6 +206,15 @@ impl<'a> Search<'a> {
             && (filled.root, &filled.inner) == (wanted.root, &wanted.inner)
             && distance.zip(func.as_int(func.arg(inst, 3))).is_some_and(covers)
     }
+}
+
+/// What a stretch leaves in its location, given what that held before the doubtful stores.
+pub fn emit_doubts(b: &mut Builder, locations: &mut Locations, stretch: &Stretch, before: Value) -> Value {
+    stretch.doubts.iter().rfold(before, |value, &store| {
+        let theirs = locations.of(&b.func, store).expect("it is a store");
+        let hits = stretch.location.emit_same(b, &theirs);
+        b.select(hits, b.func.arg(store, 2), value)
+    })
 }
 
 /// Two aligned words overlap only if their addresses are equal.

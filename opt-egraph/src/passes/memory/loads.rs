@@ -5,11 +5,10 @@
 //! form the pass also gets past a store that *may* hit the location: comparing the addresses and choosing costs a tenth
 //! of loading again.
 
-use mxc_ir::{BinOp, Block, Builder, Frequencies, Function, Inst, Op, Pos, Shape, Value};
+use mxc_ir::{Block, Builder, Frequencies, Function, Inst, Op, Pos, Shape, Value};
 
-use super::history::{Entry, History, Origin, Search, Stretch};
-use crate::analysis::linear::Linear;
-use crate::analysis::location::{Location, Validity};
+use super::history::{Entry, History, Origin, Search, Stretch, emit_doubts};
+use crate::analysis::location::Validity;
 use crate::context::{Context, Local, apply, missed};
 use crate::edit::splice::detached;
 use crate::passes::layout::initializers::constant_at;
@@ -230,7 +229,7 @@ impl Loads<'_> {
 
     fn build_stretch(&mut self, b: &mut Builder, stretch: &Stretch, entries: &[Option<Value>]) -> Value {
         let location = &stretch.location;
-        let mut value = match stretch.origin {
+        let value = match stretch.origin {
             Origin::Value(value) => value,
             Origin::Zero => b.func.zero(location.access.width.ty()),
             Origin::Entry(index) => entries[index].expect("the entry is used"),
@@ -239,12 +238,7 @@ impl Loads<'_> {
                 b.load(location.access, object, offset)
             }
         };
-        for &store in stretch.doubts.iter().rev() {
-            let theirs = self.search.locations.of(&b.func, store).expect("it is a store");
-            let hits = emit_same_place(b, location, &theirs);
-            value = b.select(hits, b.func.arg(store, 2), value);
-        }
-        value
+        emit_doubts(b, &mut self.search.locations, stretch, value)
     }
 }
 
@@ -271,16 +265,4 @@ fn anticipated(func: &Function, start: &Stretch, entries: &[Entry]) -> Vec<bool>
         }
     }
     anticipated
-}
-
-/// Compares two addresses by what they do not have in common.
-fn emit_same_place(b: &mut Builder, ours: &Location, theirs: &Location) -> Value {
-    let address = |it: &Location| Linear::atom(it.root).plus(&it.total().expect("it is a single place"), 1);
-    let difference = address(ours).plus(&address(theirs), -1);
-    let (mut left, mut right) = (Linear::constant(difference.constant), Linear::default());
-    for &(value, factor) in &difference.terms {
-        if factor > 0 { left.terms.push((value, factor)) } else { right.terms.push((value, factor.wrapping_neg())) }
-    }
-    let (left, right) = (left.emit(b), right.emit(b));
-    b.binary(BinOp::Eq, left, right)
 }
