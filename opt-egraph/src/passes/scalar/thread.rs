@@ -1,6 +1,7 @@
 //! Jump threading: an edge into a join that already decides the join's branch gets a copy of it without the branch.
 //!
-//! A loop's header is never copied, since that would give the loop a second entry.
+//! A loop's header is never copied, since that would give the loop a second entry. Nor is an allocation: an object with
+//! one site can get a fixed address or a better layout.
 
 use std::collections::BTreeMap;
 
@@ -24,6 +25,7 @@ fn run(func: &mut Function, cx: &mut Context) -> bool {
         matches!(data.term, Terminator::Branch(..))
             && shape.cfg.preds[block].len() > 1
             && data.insts.len() <= MAX_SIZE
+&& !data.insts.iter().any(|&inst| matches!(func.insts[inst].op, Op::Alloc(_)))
             && shape.loops.headed_by(block).is_none()
     };
     if !func.blocks.keys().any(is_candidate) {
