@@ -200,6 +200,8 @@ fn the_profile_finds_loops_and_tells_spills_from_saves() {
     let by_line: u64 = profile.assembly_lines.iter().map(|line| line.counts.cycles(Model::Ravel)).sum();
     assert_eq!(by_line + 2, run.counts.cycles(Model::Ravel), "all but `call main` has a line");
     expect![[r#"
+        cycles: 1402
+        simple: 34  mul: 0  br: 27  div: 0  mem: 17  libcIO: 1  libcMem: 0
               cycles   share  memory   spill    save  branch  muldiv  simple    libc  function
                 1205   85.9%       -   54.8%    9.1%   15.4%       -    2.1%    4.6%  main
                  195   13.9%   13.7%       -       -       -       -    0.2%       -  leaf
@@ -215,7 +217,7 @@ fn the_profile_finds_loops_and_tells_spills_from_saves() {
                  165   11.8%       -       -    4.6%    1.7%       -    0.9%    4.6%  3 main
                   68    4.9%       -       -    4.6%       -       -    0.3%       -  1 main
 
-    "#]].assert_eq(&profile.text(Model::Ravel));
+    "#]].assert_eq(&format!("{}\n{}", run.counts.summary(Model::Ravel), profile.text(Model::Ravel)));
 }
 
 #[test]
