@@ -28,7 +28,7 @@ SIZES = {
     "knapsack": 2600,
     "matrix": 380,
     "objects": 100_000,
-    "queens": 12,
+    "queens": 13,
     "sieve": 20,
     "sort": 1_500_000,
     "strings": 1_000_000,
