@@ -4,7 +4,7 @@ use mxc_ir::Function;
 
 use crate::analysis::heat::Heat;
 use crate::context::{Context, Global, Local};
-use crate::passes::calls::{arguments, early_exits, inline, registers, returned, tail_calls};
+use crate::passes::calls::{accumulate, arguments, early_exits, inline, recompute, registers, returned, tail_calls};
 use crate::passes::layout::{classes, embed, initializers, statics, unread};
 use crate::passes::loops::{bulk, closed_forms, jam, peel, rotate, unroll, unroll_fully, unswitch};
 use crate::passes::memory::{
@@ -47,10 +47,12 @@ pub const LOCALS: &[&Local] = &[
     &carried_stores::PASS,
     &late_stores::PASS,
     &schedule::PASS,
+    &recompute::PASS,
 ];
 
 pub const GLOBALS: &[&Global] = &[
     &arguments::PASS,
+    &accumulate::PASS,
     &early_exits::PASS,
     &registers::PASS,
     &returned::PASS,
@@ -120,6 +122,7 @@ fn thorough(cx: &mut Context) {
     initializers::find_preset_classes(cx);
     gather(cx);
     lay_out_objects(cx);
+    cx.run_global(&accumulate::PASS);
     cx.run_global(&early_exits::PASS);
     bottom_up(cx, |func, cx| {
         if cx.run(&inline::PASS, func) {
@@ -134,6 +137,9 @@ fn thorough(cx: &mut Context) {
     cx.run_global(&registers::PASS);
     cx.run_global(&arguments::PASS);
     bottom_up(cx, finish);
+    if !cx.is_enabled(returned::PASS.name) {
+        cx.for_each_func(|func, cx| _ = cx.run(&recompute::PASS, func));
+    }
     cx.run_global(&returned::PASS);
 }
 

@@ -1,9 +1,11 @@
 //! The transformations outside the e-graph, one to a file.
 
 pub mod calls {
+    pub mod accumulate;
     pub mod arguments;
     pub mod early_exits;
     pub mod inline;
+    pub mod recompute;
     pub mod registers;
     pub mod returned;
     pub mod tail_calls;

@@ -4,8 +4,9 @@
 //! becomes a function of its own, which takes what is live where it starts. A fault's stack would show both halves,
 //! so nothing is done with checks on.
 
-use mxc_ir::{Block, BlockData, Builder, FuncId, Function, Liveness, Op, Shape, Terminator, Value, Values};
+use mxc_ir::{Block, BlockData, Builder, FuncId, Function, Inst, Liveness, Op, Shape, Terminator, Value, Values};
 
+use super::inline;
 use crate::context::{Context, Global, apply};
 use crate::edit::copy::substitute;
 
@@ -48,12 +49,15 @@ fn split(func: &mut Function, cx: &mut Context) -> bool {
     for block in rest.blocks.keys() {
         substitute(&mut rest, block, |value| inputs.binary_search(&value).map_or(value, |index| params[index]));
     }
-    cx.finish_edit(&mut rest);
-    cx.module.funcs[rest_id] = rest;
 
     func.blocks[start].insts.clear();
     let results = Builder::append(func, start, |b| b.call(rest_id, &inputs, &b.func.results.clone()));
     func.blocks[start].term = Terminator::Return(results);
     cx.finish_edit(func);
+    let own = Op::Call(cx.current);
+    let calls: Vec<Inst> = rest.insts.keys().filter(|&inst| rest.insts[inst].op == own).collect();
+    inline::expand(&mut rest, cx, Some(func), |inst| calls.contains(&inst));
+    cx.finish_edit(&mut rest);
+    cx.module.funcs[rest_id] = rest;
     true
 }

@@ -105,7 +105,8 @@ fn into_itself(func: &mut Function, cx: &mut Context) -> bool {
     allowed
 }
 
-fn expand(func: &mut Function, cx: &mut Context, body: Option<&Function>, is_chosen: impl Fn(Inst) -> bool) {
+/// Inlines the chosen calls: `body` if there is one, and otherwise their callees.
+pub fn expand(func: &mut Function, cx: &mut Context, body: Option<&Function>, is_chosen: impl Fn(Inst) -> bool) {
     Builder::rewrite(func, |b, inst| {
         let (Op::Call(id), true) = (b.func.insts[inst].op, is_chosen(inst)) else { return true };
         let (data, callee) = (b.func.insts[inst].clone(), body.unwrap_or(&cx.module.funcs[id]));

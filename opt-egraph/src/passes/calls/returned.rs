@@ -4,7 +4,9 @@
 //! register. The extra results are the last ones and the parameters move to the end, so both share their registers.
 
 use cranelift_entity::SecondaryMap;
-use mxc_ir::{BinOp, Block, Builder, FuncId, Function, Inst, Op, Terminator, Type, Value, Variable};
+use mxc_ir::{BinOp, Block, Builder, FuncId, Function, HashMap, Inst, Op, Terminator, Type, Value, Values, Variable};
+
+use super::recompute;
 
 use crate::analysis::linear::{Linear, Linears};
 use crate::context::{Context, Global, apply};
@@ -25,14 +27,16 @@ fn run(cx: &mut Context) -> bool {
             && graph.is_recursive(id)
             && !graph.exposed.contains(id)
         {
-            let edit = |func: &mut Function, cx: &mut Context| {
-                choose(func, cx).inspect(|indices| hand_back(func, id, indices))
-            };
-            returned[id] = cx.with_func(id, edit).unwrap_or_default();
+            returned[id] = cx.with_func(id, choose).unwrap_or_default();
         }
     }
     cx.for_each_func(|func, cx| {
         let mut changed = false;
+        if returned[cx.current].is_empty() {
+            cx.run(&recompute::PASS, func);
+        } else {
+            hand_back(func, cx, &returned[cx.current]);
+        }
         for inst in func.insts.keys() {
             let Op::Call(callee) = func.insts[inst].op else { continue };
             move_to_end(&mut func.insts[inst].args, &returned[callee]);
@@ -54,7 +58,7 @@ fn move_to_end<C: FromIterator<Value> + AsRef<[Value]>>(values: &mut C, indices:
     *values = others.chain(indices.iter().copied()).map(|index| all[index]).collect();
 }
 
-fn choose(func: &Function, cx: &mut Context) -> Option<Vec<usize>> {
+fn choose(func: &mut Function, cx: &mut Context) -> Option<Vec<usize>> {
     let own = Op::Call(cx.current);
     let calls: Vec<Inst> = func.insts.keys().filter(|&inst| func.insts[inst].op == own).collect();
     // Across any other heavy call the parameter would be saved just to be returned.
@@ -78,7 +82,7 @@ fn choose(func: &Function, cx: &mut Context) -> Option<Vec<usize>> {
 }
 
 /// Each chosen parameter becomes a variable that every recursive call sets again, and its constant offsets follow it.
-fn hand_back(func: &mut Function, id: FuncId, indices: &[usize]) {
+fn hand_back(func: &mut Function, cx: &mut Context, indices: &[usize]) {
     let params: Vec<Value> = indices.iter().map(|&index| func.params()[index]).collect();
     let variables: Vec<Variable> =
         params.iter().map(|&it| func.variables.push((Type::I32, func.value_name(it)))).collect();
@@ -91,6 +95,11 @@ fn hand_back(func: &mut Function, id: FuncId, indices: &[usize]) {
             .zip(&variables)
             .find_map(|(&it, &variable)| Some((variable, form.distance(&Linear::atom(it))?)));
     }
+    let calls = func.insts.iter().filter(|(_, data)| data.op == Op::Call(cx.current));
+    let passed: HashMap<Inst, Values> = calls.map(|(inst, data)| (inst, data.args.clone())).collect();
+    if cx.is_enabled(recompute::PASS.name) {
+        recompute::run(func, cx, &params);
+    }
     let read = |b: &mut Builder, value: Value| {
         derived[value].map_or(value, |(variable, offset)| {
             let (current, offset) = (b.get(variable), b.int(offset));
@@ -101,9 +110,7 @@ fn hand_back(func: &mut Function, id: FuncId, indices: &[usize]) {
         Builder::rewrite_block(func, block, |b, inst| {
             let old = b.func.insts[inst].args.clone();
             b.func.insts[inst].args = old.iter().map(|&arg| read(b, arg)).collect();
-            if b.func.insts[inst].op != Op::Call(id) {
-                return true;
-            }
+            let Some(old) = passed.get(&inst) else { return true };
             b.func.blocks[block].insts.push(inst);
             for (&index, &variable) in indices.iter().zip(&variables) {
                 let result = b.func.add_result(inst, Type::I32);

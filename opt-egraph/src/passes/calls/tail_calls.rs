@@ -6,6 +6,7 @@
 
 use mxc_ir::{BinOp, Block, Builder, Function, Op, Terminator, Type, Value, Values};
 
+use crate::analysis::linear::{Linear, Linears};
 use crate::context::{Context, Local, apply};
 
 pub const PASS: Local = Local { name: "tail-calls", run };
@@ -27,6 +28,9 @@ fn run(func: &mut Function, cx: &mut Context) -> bool {
         return false;
     }
     let mut calls: Vec<TailCall> = func.blocks.keys().filter_map(|block| tail_call(func, cx, block)).collect();
+    if calls.is_empty() || cx.pays(is_better_as_recursion(func, cx, calls.len())) {
+        return false;
+    }
     let accumulator = calls.iter().find_map(|call| call.accumulator);
     calls.retain(|call| {
         let pos = func.insts[func.blocks[call.block].insts[call.index]].pos;
@@ -67,6 +71,17 @@ fn run(func: &mut Function, cx: &mut Context) -> bool {
         }
     }
     true
+}
+
+/// If other recursive calls remain and every call only steps the parameters, [`super::returned`] saves them all, which
+/// it cannot do once they are a loop's.
+fn is_better_as_recursion(func: &Function, cx: &Context, tail_calls: usize) -> bool {
+    let calls = || func.insts.values().filter(|data| data.op == Op::Call(cx.current));
+    let mut linears = Linears::default();
+    let mut pairs = calls().flat_map(|call| call.args.iter().zip(func.params()));
+    cx.costs.shared_registers
+        && calls().count() > tail_calls
+        && pairs.all(|(&arg, &param)| linears.of(func, arg).distance(&Linear::atom(param)).is_some())
 }
 
 /// What the function returns right after a block, if it does.

@@ -107,9 +107,9 @@ fn plan<'a>(func: &Function, cx: &Context, linears: &mut Linears, outer: LoopVie
             .then_some(())?;
     }
     // The headers' parameters disappear from the copies, so nothing after the nest may read them.
-let is_param = |value| [outer.header, inner.header].iter().any(|&it| func.def(value) == ValueDef::Param(it));
-let mut outside = func.blocks.keys().filter(|&block| !outer.contains(block)).flat_map(|block| func.uses(block));
-(!outside.any(is_param)).then_some(Plan { pair, outer: counted, inner: inner_counted, lead, next })
+    let is_param = |value| [outer.header, inner.header].iter().any(|&it| func.def(value) == ValueDef::Param(it));
+    let mut outside = func.blocks.keys().filter(|&block| !outer.contains(block)).flat_map(|block| func.uses(block));
+    (!outside.any(is_param)).then_some(Plan { pair, outer: counted, inner: inner_counted, lead, next })
 }
 
 fn jam(func: &mut Function, copier: &mut Copier, plan: &Plan, count: usize) {

@@ -24,10 +24,10 @@ fn run(func: &mut Function, cx: &mut Context) -> bool {
     let (mut copier, mut linears) = (Copier::default(), Linears::default());
     let mut changed = false;
     let mut views = nest.loops(func);
-views.retain(LoopView::is_innermost);
-// The budget goes to the hottest loops first.
-views.sort_by(|a, b| frequencies.block(b.header).total_cmp(&frequencies.block(a.header)));
-for view in views {
+    views.retain(LoopView::is_innermost);
+    // The budget goes to the hottest loops first.
+    views.sort_by(|a, b| frequencies.block(b.header).total_cmp(&frequencies.block(a.header)));
+    for view in views {
         let rounds = view.counted(func, &mut linears).and_then(|it| it.constant_rounds(func, &mut linears));
         let Some(rounds) = rounds.filter(|&rounds| rounds <= MAX_ROUNDS).map(|rounds| rounds as usize) else {
             continue;
@@ -35,12 +35,13 @@ for view in views {
         let added = (rounds - 1) * size_when_unrolled(func, &view, &mut linears).max(view.size(func) / 3);
         let limit = match cx.heat_of(&frequencies, view.preheader) {
             _ if view.ops(func).any(|op| matches!(op, Op::Print(_) | Op::Format(_) | Op::Host(_))) => 0,
-_ if rounds > MAX_ROUNDS_WITH_CALLS && view.ops(func).any(|op| matches!(op, Op::Call(_) | Op::Alloc(_))) =>
+            _ if rounds > MAX_ROUNDS_WITH_CALLS
+                && view.ops(func).any(|op| matches!(op, Op::Call(_) | Op::Alloc(_))) =>
             {
                 0
             }
             10.0.. => HOT_SIZE,
-2.0.. => WARM_SIZE,
+            2.0.. => WARM_SIZE,
             _ => COLD_SIZE,
         };
         if !(cx.pays(added <= limit) && cx.grow(added)) {

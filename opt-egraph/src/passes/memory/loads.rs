@@ -5,7 +5,7 @@
 //! form the pass also gets past a store that *may* hit the location: comparing the addresses and choosing costs a tenth
 //! of loading again.
 
-use mxc_ir::{Block, Builder, Frequencies, Function, Inst, Op, Pos, Shape, Value};
+use mxc_ir::{Block, Builder, Cfg, Frequencies, Function, Inst, Op, Pos, Shape, Value};
 
 use super::history::{Entry, History, Origin, Search, Stretch, emit_doubts};
 use crate::analysis::location::Validity;
@@ -149,18 +149,16 @@ impl Loads<'_> {
         let mut failed = vec![false; entries.len()];
         loop {
             let mut useful = vec![false; entries.len()];
+            let is_around =
+                |index: usize| loops.headed_by(entries[index].block).is_some_and(|id| loops.contains(id, block));
+            let goes_round: Vec<bool> = (0..entries.len())
+                .map(|it| is_around(it) && leads_to_itself(entries, &failed, it, &self.shape.cfg))
+                .collect();
             let mut changed = true;
             while std::mem::take(&mut changed) {
                 for (index, entry) in entries.iter().enumerate().rev().filter(|(index, _)| !failed[*index]) {
-                    let around = loops.headed_by(entry.block).filter(|&id| loops.contains(id, block));
-                    let goes_round = |pred: Block, origin| {
-                        around.is_some_and(|id| loops.contains(id, pred))
-                            && matches!(origin, Origin::Entry(it) if !failed[it])
-                    };
-                    let is_useful = entry
-                        .edges
-                        .iter()
-                        .any(|(pred, _, it)| is_followed(it.origin, &useful) || goes_round(*pred, it.origin));
+                    let is_useful =
+                        goes_round[index] || entry.edges.iter().any(|(.., it)| is_followed(it.origin, &useful));
                     changed |= std::mem::replace(&mut useful[index], is_useful) != is_useful;
                 }
             }
@@ -240,6 +238,21 @@ impl Loads<'_> {
         };
         emit_doubts(b, &mut self.search.locations, stretch, value)
     }
+}
+
+/// Whether the search came back to a loop's header from within the loop.
+fn leads_to_itself(entries: &[Entry], failed: &[bool], header: usize, cfg: &Cfg) -> bool {
+    let (mut seen, mut pending) = (vec![false; entries.len()], vec![header]);
+    while let Some(index) = pending.pop() {
+        for (_, _, stretch) in
+            entries[index].edges.iter().filter(|edge| cfg.rank(edge.0) >= cfg.rank(entries[header].block))
+        {
+            if let Origin::Entry(above) = stretch.origin {
+                pending.extend((!failed[above] && !std::mem::replace(&mut seen[above], true)).then_some(above));
+            }
+        }
+    }
+    seen[header]
 }
 
 fn is_followed(origin: Origin, useful: &[bool]) -> bool {

@@ -8,6 +8,7 @@ use smallvec::SmallVec;
 
 use crate::analysis::effects::can_speculate;
 use crate::context::{Context, Local, apply};
+use crate::edit::splice::insert_at;
 
 pub const PASS: Local = Local { name: "hoist", run };
 
@@ -18,6 +19,7 @@ fn run(func: &mut Function, cx: &mut Context) -> bool {
     let mut known: HashMap<(Op, Values), SmallVec<[(Block, Inst); 1]>> = HashMap::default();
     let mut changed = false;
     for block in shape.dominators.preorder(&shape.cfg) {
+        changed |= merge_arguments(func, cx, &shape, block);
         // Whether everything before this point in the block is invisible from outside.
         let mut is_at_start = true;
         for inst in std::mem::take(&mut func.blocks[block].insts) {
@@ -54,6 +56,25 @@ fn run(func: &mut Function, cx: &mut Context) -> bool {
             }
             is_at_start &= home != block || !(cx.effects.of(op).stops || cx.effects.of(op).talks);
             func.blocks[home].insts.push(inst);
+        }
+    }
+    changed
+}
+
+/// A parameter that gets the same expression on every edge, as after threading, is computed in its block instead.
+fn merge_arguments(func: &mut Function, cx: &mut Context, shape: &Shape, block: Block) -> bool {
+    let edges = shape.cfg.edges_into(func, block);
+    let mut changed = false;
+    for index in
+        (0..func.blocks[block].params.len()).filter(|_| edges.len() > 1 && shape.loops.headed_by(block).is_none())
+    {
+        let expression =
+            |&(pred, edge): &(Block, usize)| func.as_binary(func.blocks[pred].term.edges()[edge].args[index]);
+        let Some((op, a, b)) = expression(&edges[0]).filter(|it| !it.0.is_division()) else { continue };
+        if edges.iter().all(|edge| expression(edge) == Some((op, a, b))) && cx.spend(cx.pass()) {
+            let value = insert_at(func, block, 0, func.blocks[block].pos, |builder| builder.binary(op, a, b));
+            func.replace(func.blocks[block].params[index], value);
+            changed = true;
         }
     }
     changed

@@ -25,7 +25,7 @@ fn run(func: &mut Function, cx: &mut Context) -> bool {
         matches!(data.term, Terminator::Branch(..))
             && shape.cfg.preds[block].len() > 1
             && data.insts.len() <= MAX_SIZE
-&& !data.insts.iter().any(|&inst| matches!(func.insts[inst].op, Op::Alloc(_)))
+            && !data.insts.iter().any(|&inst| matches!(func.insts[inst].op, Op::Alloc(_)))
             && shape.loops.headed_by(block).is_none()
     };
     if !func.blocks.keys().any(is_candidate) {
