@@ -1,5 +1,6 @@
 //! What can be asked of the compiler.
 
+use std::num::NonZeroU32;
 use std::path::Path;
 use std::str::FromStr;
 
@@ -35,6 +36,8 @@ pub struct Debugging {
     pub disabled: Vec<String>,
     pub stop_after: Option<u64>,
     pub stress: Option<u64>,
+    /// Collects garbage at every so many allocations, in any language.
+    pub collect_every: Option<NonZeroU32>,
     pub verify: bool,
     pub print_after: Option<String>,
 }
@@ -148,7 +151,7 @@ impl Options {
             (Some(Level::O1), _) | (None, Target::Vm) => mxc_opt::Level::O1,
             (Some(Level::O2), _) | (None, Target::Rv32) => mxc_opt::Level::O2,
         };
-        let Debugging { disabled, stop_after, stress, verify, print_after } = self.debugging.clone();
+        let Debugging { disabled, stop_after, stress, verify, print_after, collect_every: _ } = self.debugging.clone();
         mxc_opt::Options { level, costs: self.costs(), disabled, stop_after, stress, verify, print_after }
     }
 

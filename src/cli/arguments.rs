@@ -1,5 +1,6 @@
 //! The options of `mxc` itself.
 
+use std::num::NonZeroU32;
 use std::path::PathBuf;
 
 use argh::FromArgs;
@@ -82,6 +83,9 @@ pub struct Arguments {
     /// unstable: make heuristics choose badly, by this seed
     #[argh(option)]
     stress: Option<u64>,
+    /// unstable: collect garbage at every so many allocations
+    #[argh(option)]
+    collect_every: Option<NonZeroU32>,
     /// unstable: verify the IR after each pass
     #[argh(switch)]
     verify: bool,
@@ -141,7 +145,7 @@ impl Arguments {
         }
         let (stop_after, stress, verify, print_after) =
             (self.stop_after, self.stress, self.verify, self.print_after.clone());
-        Ok(Debugging { disabled, stop_after, stress, verify, print_after })
+        Ok(Debugging { disabled, stop_after, stress, verify, print_after, collect_every: self.collect_every })
     }
 }
 

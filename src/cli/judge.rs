@@ -63,6 +63,9 @@ struct Args {
     stress: Option<u64>,
     /// passed to the compiler
     #[argh(option)]
+    collect_every: Option<u32>,
+    /// passed to the compiler
+    #[argh(option)]
     disable: Vec<String>,
 }
 
@@ -115,6 +118,7 @@ impl Args {
         flags.extend(self.level.map(|level| format!("-O{level}")));
         flags.extend(self.tune.iter().map(|tune| format!("--tune={tune}")));
         flags.extend(self.stress.map(|seed| format!("--stress={seed}")));
+        flags.extend(self.collect_every.map(|period| format!("--collect-every={period}")));
         flags.extend((!self.disable.is_empty()).then(|| format!("--disable={}", self.disable.join(","))));
         flags
     }

@@ -26,6 +26,8 @@ pub enum Builtin {
     Fault,
     /// `_cold()`: marks the function that holds it as rarely called.
     Cold,
+    /// `_stackRoots(address)` and `_globalRoots(address)`: stores the two results of the host call there.
+    Roots(Host),
 }
 
 #[derive(Clone)]
@@ -82,6 +84,8 @@ pub fn intrinsic(name: &str) -> Option<(Builtin, Signature)> {
         ("asInt", Builtin::Cast, &[Type::BOOL], INT),
         ("static", Builtin::Static, &[INT], INT),
         ("fault", Builtin::Fault, &[STRING], VOID),
+        ("stackRoots", Builtin::Roots(Host::StackRoots), &[INT], VOID),
+        ("globalRoots", Builtin::Roots(Host::GlobalRoots), &[INT], VOID),
         ("cold", Builtin::Cold, &[], VOID),
     ];
     let (op, params, result) = if let Some(op) = BinOp::from_name(name) {

@@ -71,16 +71,24 @@ fn code(tree: &Tree, inputs: &Inputs) -> Option<i32> {
 
 fn check(tiles: &[Tile], observe: fn(i32) -> i32) {
     for tile in tiles {
-        let config = ProptestConfig { cases: 3000, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() };
+        let config = ProptestConfig {
+            cases: 3000,
+            rng_seed: RngSeed::Fixed(1),
+            failure_persistence: None,
+            ..ProptestConfig::default()
+        };
         let applied = std::cell::Cell::new(0);
-        let outcome = TestRunner::new(config).run(&[number(), number(), number(), number(), number(), number()], |mut inputs| {
-            inputs[3] &= 1;
-            if let Some((expected, actual)) = pattern(&tile.pattern, &inputs).and_then(|it| Some((it, code(&tile.code, &inputs)?))) {
-                prop_assert_eq!(observe(expected), actual);
-                applied.set(applied.get() + 1);
-            }
-            Ok(())
-        });
+        let outcome =
+            TestRunner::new(config).run(&[number(), number(), number(), number(), number(), number()], |mut inputs| {
+                inputs[3] &= 1;
+                if let Some((expected, actual)) =
+                    pattern(&tile.pattern, &inputs).and_then(|it| Some((it, code(&tile.code, &inputs)?)))
+                {
+                    prop_assert_eq!(observe(expected), actual);
+                    applied.set(applied.get() + 1);
+                }
+                Ok(())
+            });
         assert!(outcome.is_ok() && applied.get() > 100, "{tile:?}: {outcome:?}");
     }
 }

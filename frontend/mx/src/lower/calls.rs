@@ -95,6 +95,12 @@ impl Lowering<'_> {
                 };
                 self.builder.fault(self.module.tables.format(&String::from_utf8_lossy(message)), &[]);
             }
+            Builtin::Roots(host) => {
+                for (bound, offset) in self.builder.host(host, &[]).into_iter().zip([0, 4]) {
+                    let offset = self.builder.int(offset);
+                    self.builder.store(Access::word(Class::RAW), values[0], offset, bound);
+                }
+            }
             Builtin::Cold => self.builder.func.cold = true,
         }
         self.zero(ty)
