@@ -69,7 +69,7 @@ fn pipeline(source: &Source, options: &Options, diagnostics: &mut Diagnostics, t
 
     let allocator = if target == Target::Vm { Allocator::Chunks } else { Allocator::Arena };
     let allocator = options.debugging.collect_every.map_or(allocator, Allocator::Stressed);
-    info_span!("link").in_scope(|| mxc_runtime::link(&mut module, allocator));
+    info_span!("link").in_scope(|| mxc_runtime::link(&mut module, allocator, options.costs().native_floats));
     let outcome = info_span!("optimize").in_scope(|| mxc_opt::optimize(&mut module, &options.of_optimizer()));
     trace.transformations = outcome.transformations;
     trace.last_transformation = outcome.last_transformation;

@@ -137,7 +137,7 @@ impl Options {
         }
     }
 
-    fn costs(&self) -> Costs {
+    pub(crate) fn costs(&self) -> Costs {
         match (self.effective_target(), self.tune) {
             (Target::Vm, _) => mxc_vm::COSTS,
             (Target::Rv32, Some(Tune::Ravel) | None) => mxc_riscv32::RAVEL,

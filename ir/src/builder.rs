@@ -144,6 +144,12 @@ impl Builder {
         self.value(Op::Float(op), args, op.signature().1)
     }
 
+    /// Subtracts from -0, which also gives a zero the other sign.
+    pub fn negate_float(&mut self, x: Value) -> Value {
+        let zero = self.float(-0.0);
+        self.float_op(FloatOp::Sub, &[zero, x])
+    }
+
     pub fn select(&mut self, condition: Value, a: Value, b: Value) -> Value {
         self.value(Op::Select, &[condition, a, b], self.func.ty(a))
     }

@@ -6,7 +6,7 @@ use std::ops::Index;
 use cranelift_entity::{EntityRef, PrimaryMap};
 
 use crate::arithmetic::named_enum;
-use crate::{Class, Format, FormatId, FuncId, Function, GlobalId, HEADER_BYTES, HashMap, Pos, Symbol};
+use crate::{Class, FloatOp, Format, FormatId, FuncId, Function, GlobalId, HEADER_BYTES, HashMap, Pos, Symbol};
 
 #[derive(Clone)]
 pub struct Module {
@@ -101,6 +101,38 @@ named_enum! {
         AllocateData "rt.allocateData",
         /// `number -> length` of its decimal form, for `Format`. It has no effects.
         DecimalLength "rt.decimalLength",
+        /// This and the rest stand for a [`FloatOp`] on a target without floats, and have its signature.
+        FloatAdd "rt.floatAdd",
+        FloatSub "rt.floatSubtract",
+        FloatMul "rt.floatMultiply",
+        FloatDiv "rt.floatDivide",
+        FloatRem "rt.floatRemainder",
+        FloatSqrt "rt.floatSquareRoot",
+        FloatEq "rt.floatEqual",
+        FloatLt "rt.floatLess",
+        FloatLe "rt.floatLessOrEqual",
+        FloatFromInt "rt.floatFromInt",
+        FloatToInt "rt.floatToInt",
+    }
+}
+
+impl Hook {
+    /// `None` for an operation that only moves bits.
+    pub fn of_float(op: FloatOp) -> Option<Hook> {
+        Some(match op {
+            FloatOp::Add => Hook::FloatAdd,
+            FloatOp::Sub => Hook::FloatSub,
+            FloatOp::Mul => Hook::FloatMul,
+            FloatOp::Div => Hook::FloatDiv,
+            FloatOp::Rem => Hook::FloatRem,
+            FloatOp::Sqrt => Hook::FloatSqrt,
+            FloatOp::Eq => Hook::FloatEq,
+            FloatOp::Lt => Hook::FloatLt,
+            FloatOp::Le => Hook::FloatLe,
+            FloatOp::FromInt => Hook::FloatFromInt,
+            FloatOp::ToInt => Hook::FloatToInt,
+            FloatOp::FromBits | FloatOp::Low | FloatOp::High => return None,
+        })
     }
 }
 

@@ -192,17 +192,20 @@ impl<'a> Context<'a> {
     }
 
     pub fn run_global(&mut self, pass: &Global) -> bool {
-        self.is_enabled(pass.name)
-            && self.in_pass(pass.name, |cx| {
-                let changed = (pass.run)(cx);
-                if changed {
-                    cx.survey();
-                    if cx.options.verify || cx.options.print_after.is_some() {
-                        cx.for_each_func(|func, cx| cx.inspect(func));
-                    }
+        self.is_enabled(pass.name) && self.require_global(pass)
+    }
+
+    pub fn require_global(&mut self, pass: &Global) -> bool {
+        self.in_pass(pass.name, |cx| {
+            let changed = (pass.run)(cx);
+            if changed {
+                cx.survey();
+                if cx.options.verify || cx.options.print_after.is_some() {
+                    cx.for_each_func(|func, cx| cx.inspect(func));
                 }
-                changed
-            })
+            }
+            changed
+        })
     }
 
     fn in_pass(&mut self, name: &'static str, run: impl FnOnce(&mut Context) -> bool) -> bool {

@@ -129,6 +129,6 @@ fn memory(func: &mut Function, cx: &mut Context) -> bool {
     found
 }
 
-fn hook(module: &Module, hook: Hook) -> FuncId {
+pub fn hook(module: &Module, hook: Hook) -> FuncId {
     module.hook(hook).unwrap_or_else(|| panic!("the runtime defines {}", hook.name()))
 }

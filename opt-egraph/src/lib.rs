@@ -9,6 +9,7 @@ mod egraph;
 mod expand;
 mod passes;
 mod pipeline;
+mod soft_float;
 
 use mxc_ir::{Costs, Module};
 

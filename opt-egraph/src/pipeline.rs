@@ -10,8 +10,8 @@ use crate::passes::loops::{bulk, closed_forms, jam, peel, rotate, unroll, unroll
 use crate::passes::memory::{
     addresses, bytes, cached_loads, carried_stores, dead_stores, late_stores, loads, promote, scalars, silent_stores,
 };
-use crate::passes::scalar::{divisions, evaluate, formats, hoist, propagate, schedule, selects, sink, thread};
-use crate::{Level, egraph, expand};
+use crate::passes::scalar::{divisions, evaluate, floats, formats, hoist, propagate, schedule, selects, sink, thread};
+use crate::{Level, egraph, expand, soft_float};
 
 pub const LOCALS: &[&Local] = &[
     &egraph::PASS,
@@ -23,6 +23,7 @@ pub const LOCALS: &[&Local] = &[
     &selects::CONDITIONS,
     &divisions::PASS,
     &evaluate::PASS,
+    &floats::PASS,
     &formats::PASS,
     &inline::PASS,
     &inline::RECURSION,
@@ -109,7 +110,7 @@ fn quick(cx: &mut Context) {
         passes(func, cx, &[&inline::PASS, &formats::PASS]);
         // Rotating later would pass shared element offsets around the loop, where the VM's accesses cannot absorb them.
         let has_loops = cx.run(&rotate::PASS, func);
-        passes(func, cx, &[&loads::PASS, &egraph::PASS, &propagate::PASS, &thread::PASS]);
+        passes(func, cx, &[&loads::PASS, &floats::PASS, &egraph::PASS, &propagate::PASS, &thread::PASS]);
         if has_loops {
             passes(func, cx, &[&hoist::PASS, &loads::PASS, &hoist::PASS, &propagate::PASS]);
         }
@@ -146,7 +147,7 @@ fn thorough(cx: &mut Context) {
 /// Brings together what belongs together, so that the whole-program analyses see few calls and plain loops.
 fn gather(cx: &mut Context) {
     bottom_up(cx, |func, cx| {
-        passes(func, cx, &[&inline::PASS, &scalars::PASS, &formats::PASS]);
+        passes(func, cx, &[&inline::PASS, &scalars::PASS, &floats::PASS, &formats::PASS]);
         passes(
             func,
             cx,
@@ -183,7 +184,11 @@ fn while_changing(cx: &mut Context, most: usize, globals: &[&Global]) {
 
 fn simplify(func: &mut Function, cx: &mut Context) {
     for _ in 0..3 {
-        let changed = passes(func, cx, &[&loads::PASS, &scalars::PASS, &propagate::PASS, &formats::PASS, &hoist::PASS]);
+        let changed = passes(
+            func,
+            cx,
+            &[&loads::PASS, &scalars::PASS, &floats::PASS, &propagate::PASS, &formats::PASS, &hoist::PASS],
+        );
         if !changed {
             break;
         }
@@ -255,6 +260,9 @@ fn expand_high_operations(cx: &mut Context) {
         cx.require(&expand::TEXTS, func);
         cx.require(&expand::MEMORY, func);
     });
+    if !cx.costs.native_floats {
+        cx.require_global(&soft_float::PASS);
+    }
     cx.is_late = true;
 }
 

@@ -7,7 +7,7 @@
 
 use std::num::NonZeroU32;
 
-use mxc_ir::{FuncId, GlobalId, Hook, Module};
+use mxc_ir::{FuncId, GlobalId, Hook, Module, Op};
 
 /// Names with their IR texts.
 type Table = &'static [(&'static str, &'static str)];
@@ -26,7 +26,7 @@ pub enum Allocator {
 }
 
 /// Adds the optimizer's hooks, and what the module uses of the runtime.
-pub fn link(module: &mut Module, allocator: Allocator) {
+pub fn link(module: &mut Module, allocator: Allocator, native_floats: bool) {
     if matches!(allocator, Allocator::Stressed(_)) && !module.tables.collected {
         module.tables.collected = true;
         module.tables.globals.values_mut().for_each(|global| global.root = !global.constant);
@@ -41,6 +41,9 @@ pub fn link(module: &mut Module, allocator: Allocator) {
         if !func.is_defined() {
             let text = func_text(&func.name, allocator, collected);
             read(module, &text);
+        }
+        if !native_floats {
+            declare_float_hooks(module, FuncId::from_u32(next));
         }
         next += 1;
     }
@@ -57,15 +60,23 @@ pub fn link(module: &mut Module, allocator: Allocator) {
     }
 }
 
+fn declare_float_hooks(module: &mut Module, func: FuncId) {
+    let hook = |op| if let Op::Float(op) = op { Hook::of_float(op) } else { None };
+    let hooks: Vec<Hook> = module.funcs[func].insts.values().filter_map(|inst| hook(inst.op)).collect();
+    for hook in hooks {
+        module.func_named(hook.name());
+    }
+}
+
 fn func_text(name: &str, allocator: Allocator, collected: bool) -> String {
     let original = match (Hook::from_name(name), allocator) {
-        (None | Some(Hook::DecimalLength), _) => name,
         (Some(Hook::Allocate), Allocator::Stressed(_)) => "rt.allocateStressed",
         (Some(Hook::AllocateData), Allocator::Stressed(_)) => "rt.allocateStressedData",
         (Some(Hook::AllocateData), _) => "rt.allocateCollectedData",
         (Some(Hook::Allocate), _) if collected => "rt.allocateCollected",
         (Some(Hook::Allocate), Allocator::Arena) => "rt.allocateInArena",
         (Some(Hook::Allocate), Allocator::Chunks) => "rt.allocateInChunks",
+        _ => name,
     };
     // The first mention is the function's header.
     find(FUNCS, original).unwrap_or_else(|| panic!("the runtime has no `{name}`")).replacen(original, name, 1)

@@ -1,6 +1,6 @@
 //! The run-time checks that languages have in common, so that one fault reads the same in all of them.
 
-use mxc_ir::{BinOp, Builder, Tables, Value};
+use mxc_ir::{BinOp, Builder, FloatOp, Tables, Value};
 
 /// The longest array whose size in bytes cannot overflow, with elements of up to eight bytes.
 const MAX_ARRAY_LENGTH: i32 = (1 << 28) - 1;
@@ -40,6 +40,23 @@ impl Checks<'_> {
         let (zero, most) = (self.builder.int(0), self.builder.int(MAX_ARRAY_LENGTH));
         self.require(BinOp::Le, zero, length, "array size %d is negative", &[length]);
         self.require(BinOp::Le, length, most, "out of memory", &[]);
+    }
+
+    /// Faults with `message` unless the comparison holds, which it does not for a NaN.
+    pub fn require_float(&mut self, op: FloatOp, a: Value, b: Value, message: &str) {
+        if self.tables.checks {
+            let holds = self.builder.float_op(op, &[a, b]);
+            self.builder.check(self.tables.format(message), holds, &[]);
+        }
+    }
+
+    /// Converts a float to an integer by dropping its fraction. It faults if that does not fit.
+    pub fn truncate(&mut self, number: Value) -> Value {
+        let [below, above] = [f64::from(i32::MIN) - 1.0, f64::from(i32::MAX) + 1.0].map(|it| self.builder.float(it));
+        for (a, b) in [(below, number), (number, above)] {
+            self.require_float(FloatOp::Lt, a, b, "the number does not fit in an integer");
+        }
+        self.builder.float_op(FloatOp::ToInt, &[number])
     }
 
     /// Computes [`BinOp::Div`] or [`BinOp::Rem`]. With checks on, zero faults and `INT_MIN / -1` wraps.

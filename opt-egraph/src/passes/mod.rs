@@ -49,6 +49,7 @@ pub mod memory {
 pub mod scalar {
     pub mod divisions;
     pub mod evaluate;
+    pub mod floats;
     pub mod formats;
     pub mod hoist;
     pub mod propagate;

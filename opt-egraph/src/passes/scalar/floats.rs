@@ -1,0 +1,58 @@
+//! Folds operations on constant floats, and conversions that undo one another.
+//!
+//! The e-graph knows only integers, since hardly any identity holds for floats. Nothing here changes a value.
+
+use mxc_ir::{Builder, FloatOp, Function, Inst, Op, Value, ValueDef};
+
+use crate::context::{Context, Local};
+
+pub const PASS: Local = Local { name: "fold-floats", run };
+
+fn run(func: &mut Function, cx: &mut Context) -> bool {
+    let mut changed = false;
+    if func.insts.values().any(|data| matches!(data.op, Op::Float(_))) {
+        Builder::rewrite(func, |b, inst| {
+            let Op::Float(op) = b.func.insts[inst].op else { return true };
+            let value = undone(&b.func, op, inst).or_else(|| Some(b.func.constant(folded(&b.func, op, inst)?)));
+            let Some(value) = value.filter(|_| cx.spend(cx.pass())) else { return true };
+            changed = true;
+            b.replace(inst, value)
+        });
+    }
+    changed
+}
+
+fn undone(func: &Function, op: FloatOp, inst: Inst) -> Option<Value> {
+    let inner = func.inst_of(func.arg(inst, 0))?;
+    match (op, func.insts[inner].op) {
+        (FloatOp::Low, Op::Float(FloatOp::FromBits)) | (FloatOp::ToInt, Op::Float(FloatOp::FromInt)) => {
+            Some(func.arg(inner, 0))
+        }
+        (FloatOp::High, Op::Float(FloatOp::FromBits)) => Some(func.arg(inner, 1)),
+        _ => None,
+    }
+}
+
+fn folded(func: &Function, op: FloatOp, inst: Inst) -> Option<ValueDef> {
+    let int = |index| func.as_int(func.arg(inst, index));
+    let bits = |index| if let ValueDef::Float(bits) = func.def(func.arg(inst, index)) { Some(bits) } else { None };
+    let float = |index| bits(index).map(f64::from_bits);
+    let number = match op {
+        FloatOp::Add => float(0)? + float(1)?,
+        FloatOp::Sub => float(0)? - float(1)?,
+        FloatOp::Mul => float(0)? * float(1)?,
+        FloatOp::Div => float(0)? / float(1)?,
+        FloatOp::Rem => float(0)? % float(1)?,
+        FloatOp::Sqrt => float(0)?.sqrt(),
+        FloatOp::FromInt => int(0)?.into(),
+        FloatOp::Eq => return Some(ValueDef::Int((float(0)? == float(1)?).into())),
+        FloatOp::Lt => return Some(ValueDef::Int((float(0)? < float(1)?).into())),
+        FloatOp::Le => return Some(ValueDef::Int((float(0)? <= float(1)?).into())),
+        FloatOp::ToInt => return Some(ValueDef::Int(float(0)? as i32)),
+        FloatOp::Low => return Some(ValueDef::Int(bits(0)? as i32)),
+        FloatOp::High => return Some(ValueDef::Int((bits(0)? >> 32) as i32)),
+        FloatOp::FromBits => return Some(ValueDef::Float(u64::from(int(0)? as u32) | (int(1)? as u64) << 32)),
+    };
+    // The bits of a NaN depend on the machine that the compiler runs on.
+    (!number.is_nan()).then(|| ValueDef::Float(number.to_bits()))
+}
