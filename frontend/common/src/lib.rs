@@ -10,6 +10,9 @@ mod diagnostic;
 mod encoding;
 mod language;
 pub mod limits;
+#[cfg(feature = "mutation")]
+pub mod mutation;
+mod recovery;
 mod render;
 mod source;
 mod spelling;
@@ -18,6 +21,7 @@ mod syntax;
 pub use characters::{ascii_lookalike, stray_character};
 pub use diagnostic::{Diagnostic, Diagnostics, Severity};
 pub use language::{Edition, Goal, Language, Listing, Product, Request};
+pub use recovery::{Recovery, Role, Terminal};
 pub use source::{Source, Span};
 pub use spelling::closest;
 pub use syntax::{Vocabulary, syntax_error};

@@ -528,24 +528,6 @@ fn mutated_programs_are_refused_or_give_valid_ir() {
     let samples = [include_str!("../../../examples/words.mx"), include_str!("../../../examples/queens.mx")];
     let extras =
         ["；", "“", "\\", "$", "f\"", "/*", "\0", "null", "void", "this", "new", "[]", "{}", "++", "\u{feff}", "é"];
-    let words: Vec<&str> = samples.iter().flat_map(|sample| pieces(sample)).chain(extras).collect();
-    let (mut random, mut accepted) = (fastrand::Rng::with_seed(1), 0);
-    for round in 0..20_000 {
-        let mut mutant: Vec<&str> = pieces(samples[round % samples.len()]).collect();
-        for _ in 0..random.usize(1..3) {
-            let (at, word) = (random.usize(..mutant.len()), words[random.usize(..words.len())]);
-            mutant.splice(at..at + random.usize(..2), random.bool().then_some(word));
-        }
-        if let Some(Product::Module(module)) = translate(mutant.concat().as_bytes(), Goal::Module, None).0 {
-            mxc_ir::verify(&module).unwrap();
-            accepted += 1;
-        }
-    }
+    let accepted = mxc_frontend::mutation::accepted_mutants(&mxc_mx::LANGUAGE, &samples, &extras, 20_000);
     assert!((1_000..19_000).contains(&accepted), "{accepted} mutants were accepted");
-}
-
-/// Words, and the single characters between them.
-fn pieces(text: &str) -> impl Iterator<Item = &str> {
-    let is_word = |a: &u8, b: &u8| a.is_ascii_alphanumeric() && b.is_ascii_alphanumeric();
-    text.as_bytes().chunk_by(is_word).map(|piece| str::from_utf8(piece).unwrap())
 }

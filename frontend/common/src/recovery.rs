@@ -1,0 +1,104 @@
+//! Decides which syntax errors are reported, and whether parsing goes on after one.
+
+use std::cmp::Ordering;
+
+use lalrpop_util::ParseError;
+
+use crate::limits::{MAX_NESTING, too_deep};
+use crate::{Diagnostic, Diagnostics, Source, Span, Vocabulary, syntax_error};
+
+/// How often parsing goes on after an error. Not every one is reported, so the limit on errors is not enough.
+const MAX_RECOVERIES: usize = 40;
+
+/// A language's token.
+pub trait Terminal: Copy {
+    const VOCABULARY: Vocabulary;
+    /// Tokens that mean something in other languages, with what to do instead.
+    const HABITS: &[(&[&str], &str)];
+
+    fn role(self) -> Role;
+}
+
+/// What a token does for the structure of a file.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Role {
+    OpenBrace,
+    CloseBrace,
+    /// Any other kind of bracket.
+    Open,
+    Close,
+    Semicolon,
+    Other,
+}
+
+pub struct Recovery<'a, T> {
+    source: &'a Source,
+    tokens: &'a [(T, Span)],
+    pub diagnostics: &'a mut Diagnostics,
+    recoveries: usize,
+    /// A hint, if the braces cannot match.
+    imbalance: Option<&'static str>,
+}
+
+impl<'a, T: Terminal> Recovery<'a, T> {
+    /// Refuses brackets that nest too deeply, before any tree is built. A checker must find other deep nesting.
+    pub fn new(source: &'a Source, tokens: &'a [(T, Span)], diagnostics: &'a mut Diagnostics) -> Option<Self> {
+        let mut depth = 0usize;
+        for &(token, span) in tokens {
+            match token.role() {
+                Role::OpenBrace | Role::Open => depth += 1,
+                Role::CloseBrace | Role::Close => depth = depth.saturating_sub(1),
+                Role::Semicolon | Role::Other => {}
+            }
+            if depth > MAX_NESTING {
+                diagnostics.report(too_deep(span));
+                return None;
+            }
+        }
+        let count = |role| tokens.iter().filter(|(token, _)| token.role() == role).count();
+        let imbalance = match count(Role::OpenBrace).cmp(&count(Role::CloseBrace)) {
+            Ordering::Equal => None,
+            Ordering::Greater => Some("the file has more `{` than `}`"),
+            Ordering::Less => Some("the file has more `}` than `{`"),
+        };
+        Some(Recovery { source, tokens, diagnostics, recoveries: 0, imbalance })
+    }
+
+    /// Reports a syntax error, or hands it back if parsing should stop.
+    pub fn recover(&mut self, error: ParseError<u32, T, Diagnostic>) -> Result<(), ParseError<u32, T, Diagnostic>> {
+        let error = self.describe(error);
+        self.recoveries += 1;
+        // With a brace missing, everything after it would be read at the wrong level.
+        if self.imbalance.is_some() || self.recoveries > MAX_RECOVERIES {
+            return Err(ParseError::User { error: error.maybe_hint(self.imbalance) });
+        }
+        self.report(error);
+        Ok(())
+    }
+
+    /// Reports the error that has ended the parse.
+    pub fn give_up(&mut self, error: ParseError<u32, T, Diagnostic>) {
+        self.report(self.describe(error));
+    }
+
+    /// Drops an error whose line has one already, since it is probably an effect of that one.
+    pub fn report(&mut self, error: Diagnostic) {
+        let line = |error: &Diagnostic| error.span.map(|span| self.source.line_column(span.start).0);
+        if !self.diagnostics.errors().iter().any(|earlier| line(earlier) == line(&error)) {
+            self.diagnostics.report(error);
+        }
+    }
+
+    fn describe(&self, error: ParseError<u32, T, Diagnostic>) -> Diagnostic {
+        let before = |offset| &self.tokens[..self.tokens.partition_point(|(_, span)| span.start < offset)];
+        let error =
+            syntax_error(error, self.source, &T::VOCABULARY, |offset| before(offset).last().map(|(_, span)| span.end));
+        let recent = before(error.span.map_or(0, |span| span.end)).iter().rev();
+        let hint = (recent.enumerate())
+            .take_while(|&(index, (token, _))| {
+                index == 0 || !matches!(token.role(), Role::Semicolon | Role::OpenBrace | Role::CloseBrace)
+            })
+            .find_map(|(_, &(_, span))| T::HABITS.iter().find(|(words, _)| words.contains(&&self.source[span])));
+        error.maybe_hint(hint.map(|&(_, hint)| hint))
+    }
+}
