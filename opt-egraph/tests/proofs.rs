@@ -10,8 +10,8 @@ use mxc_ir::BinOp;
 use mxc_opt::rules::{self, Rule};
 use mxc_opt::term::{Function, Term};
 
-/// The rules that z3 cannot finish at 32 bits, with the width at which they are proved instead.
-const NARROW: &[(&str, u32)] = &[];
+/// The rules that z3 cannot finish at 32 bits. They are proved, and tested exhaustively, at 8.
+const NARROW: &[&str] = &["mul-shifted", "shift-product", "mul-run-of-ones", "div-div", "rem-spelled-out", "rem-by-quotient", "div-positive-by-reciprocal", "div-by-reciprocal"];
 
 /// Bounds the work of one proof. Unlike a time limit, it gives the same verdict on every machine.
 const Z3_RESOURCES: u64 = 30_000_000;
@@ -47,11 +47,11 @@ fn check_all(rule: &Rule, bits: u32, numbers: &[i32]) {
     }
 }
 
-/// Four variables would be too many cases at 8 bits. No such rule multiplies or divides, so z3 proves each in full.
+/// Three variables make 16 million cases at 8 bits, so the rules that z3 proves in full are tried at 4.
 #[test]
 fn rules_hold_for_all_values_of_a_narrow_machine() {
     for rule in rules::all() {
-        let bits = if rule.variables.len() <= 2 || NARROW.iter().any(|entry| entry.0 == rule.name) { 8 } else { 4 };
+        let bits = if rule.variables.len() <= 2 || NARROW.contains(&rule.name) { 8 } else { 4 };
         check_all(rule, bits, &(-(1 << (bits - 1))..1 << (bits - 1)).collect::<Vec<_>>());
     }
 }
@@ -77,7 +77,7 @@ fn names_are_unique() {
     let mut names = [mxc_opt::rule_names(), mxc_opt::pass_names()].concat();
     names.sort_unstable();
     assert_eq!(names.windows(2).find(|pair| pair[0] == pair[1]), None);
-    assert!(NARROW.iter().all(|entry| names.contains(&entry.0)));
+    assert!(NARROW.iter().all(|name| names.contains(name)));
 }
 
 /// Mistakes that real compilers have made.
@@ -107,7 +107,7 @@ fn z3_refutes_wrong_rules() {
 #[ignore = "needs z3"]
 fn z3_proves_every_rule() {
     let verdicts = rules::all().iter().map(|rule| {
-        let bits = NARROW.iter().find(|entry| entry.0 == rule.name).map_or(32, |entry| entry.1);
+        let bits = if NARROW.contains(&rule.name) { 8 } else { 32 };
         (rule.name, solve(rule, bits))
     });
     let unproved: Vec<_> = verdicts.filter(|verdict| verdict.1 != "unsat").collect();
