@@ -1,5 +1,7 @@
 //! Natural loops and their nesting. Front ends and passes make only reducible graphs.
 
+use std::ops::Range;
+
 use cranelift_entity::{PrimaryMap, SecondaryMap};
 
 use crate::{Block, Cfg, Dominators, Function, Loop};
@@ -20,6 +22,8 @@ pub struct LoopData {
     pub blocks: Vec<Block>,
     /// The sources of its back edges.
     pub latches: Vec<Block>,
+    /// Its number and those of the loops inside it, in a preorder of the nest.
+    numbers: Range<u32>,
 }
 
 impl Loops {
@@ -32,9 +36,7 @@ impl Loops {
                 loops.discover(cfg, header, latches);
             }
         }
-        for id in loops.all.keys().rev() {
-            loops.all[id].depth = loops.all[id].parent.map_or(1, |parent| loops.all[parent].depth + 1);
-        }
+        loops.number();
         for &block in &cfg.order {
             let mut around = loops.innermost[block];
             while let Some(id) = around {
@@ -45,10 +47,35 @@ impl Loops {
         loops
     }
 
+    fn number(&mut self) {
+        let mut sizes = SecondaryMap::with_default(1);
+        for (id, data) in self.all.iter() {
+            data.parent.into_iter().for_each(|parent| sizes[parent] += sizes[id]);
+        }
+        // The first number that is still free in each loop, and outside all of them.
+        let (mut free, mut outermost) = (SecondaryMap::<Loop, u32>::new(), 0);
+        for id in self.all.keys().rev() {
+            let parent = self.all[id].parent;
+            let next = parent.map_or(&mut outermost, |parent| &mut free[parent]);
+            let first = std::mem::replace(next, *next + sizes[id]);
+            free[id] = first + 1;
+            self.all[id].numbers = first..first + sizes[id];
+            self.all[id].depth = parent.map_or(1, |parent| self.all[parent].depth + 1);
+        }
+    }
+
     /// Walks back from the latches to the header, adopting the loops already found on the way.
     fn discover(&mut self, cfg: &Cfg, header: Block, latches: Vec<Block>) {
         let mut pending = latches.clone();
-        let id = self.all.push(LoopData { header, parent: None, children: vec![], depth: 0, blocks: vec![], latches });
+        let id = self.all.push(LoopData {
+            header,
+            parent: None,
+            children: vec![],
+            depth: 0,
+            blocks: vec![],
+            latches,
+            numbers: 0..0,
+        });
         self.innermost[header] = Some(id);
         while let Some(block) = pending.pop() {
             match self.around(block).last() {
@@ -80,7 +107,7 @@ impl Loops {
     }
 
     pub fn contains(&self, id: Loop, block: Block) -> bool {
-        self.around(block).find(|&around| around >= id) == Some(id)
+        self.innermost[block].is_some_and(|inner| self.all[id].numbers.contains(&self.all[inner].numbers.start))
     }
 
     /// The loop that starts at this block.

@@ -21,6 +21,17 @@ pub type Local = Pass<fn(&mut Function, &mut Context) -> bool>;
 /// A pass over the whole program. It calls [`Context::finish_edit`] on each function that it changes.
 pub type Global = Pass<fn(&mut Context) -> bool>;
 
+/// The passes that look at nothing but their function.
+const SELF_CONTAINED: &[&str] = &["egraph", "propagate", "thread", "scalars", "formats"];
+/// The passes whose time stays near linear in a function of any size and shape.
+const LINEAR: &[&str] =
+    &["egraph", "propagate", "hoist", "loads", "formats", "inline", "rotate", "addresses", "scalars"];
+
+/// Whether a function is too large for the other passes.
+pub fn is_huge(func: &Function) -> bool {
+    func.insts.len() + func.blocks.len() > 12_000
+}
+
 pub struct Context<'a> {
     pub module: &'a mut Module,
     pub options: &'a Options,
@@ -37,6 +48,12 @@ pub struct Context<'a> {
     pub current: FuncId,
     /// How many more instructions the passes that copy code may add to the program.
     pub growth: usize,
+    /// The nodes of all e-graphs so far.
+    pub nodes_made: usize,
+    /// The passes that have nothing left to do in each function, as long as it does not change.
+    pub settled: SecondaryMap<FuncId, Vec<&'static str>>,
+    /// Whether the program gets all of -O2.
+    pub is_thorough: bool,
     /// Whether the high operations are gone. Forms that hide structure from other passes wait for that.
     pub is_late: bool,
     pub outcome: Outcome,
@@ -75,6 +92,9 @@ impl<'a> Context<'a> {
             call_counts: SecondaryMap::new(),
             evaluation_steps: 0,
             growth: 0,
+            nodes_made: 0,
+            settled: SecondaryMap::new(),
+            is_thorough: false,
             is_late: false,
             outcome: Outcome::default(),
             pass: "",
@@ -176,7 +196,17 @@ impl<'a> Context<'a> {
     }
 
     pub fn run(&mut self, pass: &Local, func: &mut Function) -> bool {
-        self.is_enabled(pass.name) && self.require(pass, func)
+        self.is_enabled(pass.name) && (!is_huge(func) || LINEAR.contains(&pass.name)) && self.require(pass, func)
+    }
+
+    /// Runs a pass unless that has been done since the function, or what is known about the program, last changed.
+    pub fn settle(&mut self, pass: &Local, func: &mut Function) -> bool {
+        if self.settled[self.current].contains(&pass.name) {
+            return false;
+        }
+        let changed = self.run(pass, func);
+        self.settled[self.current].push(pass.name);
+        changed
     }
 
     /// Runs a pass that cannot be switched off.
@@ -200,6 +230,7 @@ impl<'a> Context<'a> {
             let changed = (pass.run)(cx);
             if changed {
                 cx.survey();
+                cx.settled.values_mut().for_each(|passes| passes.retain(|name| SELF_CONTAINED.contains(name)));
                 if cx.options.verify || cx.options.print_after.is_some() {
                     cx.for_each_func(|func, cx| cx.inspect(func));
                 }
@@ -217,7 +248,8 @@ impl<'a> Context<'a> {
     }
 
     /// Restores the form that every pass starts from.
-    pub fn finish_edit(&self, func: &mut Function) {
+    pub fn finish_edit(&mut self, func: &mut Function) {
+        self.settled[self.current].clear();
         if self.options.level == Level::O0 { func.compact() } else { tidy(func, &self.effects) }
     }
 

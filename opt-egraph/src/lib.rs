@@ -73,7 +73,6 @@ pub fn rule_names() -> Vec<&'static str> {
 
 /// Optimizes a linked module, and leaves it without high operations and with compact functions.
 pub fn optimize(module: &mut Module, options: &Options) -> Outcome {
-    let _span = tracing::info_span!("optimize").entered();
     let mut cx = Context::new(module, options);
     pipeline::run(&mut cx);
     cx.outcome

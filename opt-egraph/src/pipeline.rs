@@ -8,7 +8,8 @@ use crate::passes::calls::{accumulate, arguments, early_exits, inline, recompute
 use crate::passes::layout::{classes, embed, initializers, statics, unread};
 use crate::passes::loops::{bulk, closed_forms, jam, peel, rotate, unroll, unroll_fully, unswitch};
 use crate::passes::memory::{
-    addresses, bytes, cached_loads, carried_stores, dead_stores, late_stores, loads, promote, scalars, silent_stores,
+    addresses, bytes, cached_loads, carried_stores, dead_stores, late_stores, loads, long_lives, promote, scalars,
+    silent_stores,
 };
 use crate::passes::scalar::{divisions, evaluate, floats, formats, hoist, propagate, schedule, selects, sink, thread};
 use crate::{Level, egraph, expand, soft_float};
@@ -66,6 +67,8 @@ pub const GLOBALS: &[&Global] = &[
 
 /// The instructions that copying may add to any program; a large one gets a share of its size on top.
 const GROWTH: usize = 12_000;
+/// A program with more instructions, some 8,000 lines, gets little more than -O1 does.
+const MAX_THOROUGH_SIZE: usize = 60_000;
 /// Bounds the depth of the objects that are stored inside one another.
 const MAX_EMBEDDINGS: usize = 4;
 
@@ -78,8 +81,13 @@ pub fn run(cx: &mut Context) {
     match cx.options.level {
         Level::O0 => expand_high_operations(cx),
         Level::O1 => quick(cx),
+        Level::O2 if !cx.is_thorough => {
+            quick(cx);
+            cx.run_global(&registers::PASS);
+        }
         Level::O2 => thorough(cx),
     }
+    cx.for_each_func(|func, cx| _ = cx.require(&long_lives::PASS, func));
     cx.survey();
 }
 
@@ -101,8 +109,13 @@ pub fn run_named(cx: &mut Context, names: &[&str]) {
 fn prepare(cx: &mut Context) {
     cx.survey();
     cx.for_each_func(|func, cx| cx.finish_edit(func));
-    cx.growth = GROWTH + cx.module.defined().map(|(_, func)| func.size()).sum::<usize>() / 4;
+    cx.growth = GROWTH + size(cx) / 4;
     cx.evaluation_steps = evaluate::MAX_TOTAL_STEPS;
+    cx.is_thorough = cx.options.level == Level::O2 && size(cx) <= MAX_THOROUGH_SIZE;
+}
+
+fn size(cx: &Context) -> usize {
+    cx.module.defined().map(|(_, func)| func.size()).sum()
 }
 
 fn quick(cx: &mut Context) {
@@ -138,10 +151,8 @@ fn thorough(cx: &mut Context) {
     cx.run_global(&registers::PASS);
     cx.run_global(&arguments::PASS);
     bottom_up(cx, finish);
-    if !cx.is_enabled(returned::PASS.name) {
-        cx.for_each_func(|func, cx| _ = cx.run(&recompute::PASS, func));
-    }
     cx.run_global(&returned::PASS);
+    cx.for_each_func(|func, cx| _ = cx.run(&recompute::PASS, func));
 }
 
 /// Brings together what belongs together, so that the whole-program analyses see few calls and plain loops.
@@ -183,18 +194,14 @@ fn while_changing(cx: &mut Context, most: usize, globals: &[&Global]) {
 }
 
 fn simplify(func: &mut Function, cx: &mut Context) {
+    let mut settle = |passes: &[&Local]| passes.iter().filter(|pass| cx.settle(pass, func)).count() > 0;
     for _ in 0..3 {
-        let changed = passes(
-            func,
-            cx,
-            &[&loads::PASS, &scalars::PASS, &floats::PASS, &propagate::PASS, &formats::PASS, &hoist::PASS],
-        );
-        if !changed {
+        if !settle(&[&loads::PASS, &scalars::PASS, &floats::PASS, &propagate::PASS, &formats::PASS, &hoist::PASS]) {
             break;
         }
-        passes(func, cx, &[&egraph::PASS, &thread::PASS]);
+        settle(&[&egraph::PASS, &thread::PASS]);
     }
-    passes(func, cx, &[&dead_stores::PASS, &evaluate::PASS, &closed_forms::PASS]);
+    settle(&[&dead_stores::PASS, &evaluate::PASS, &closed_forms::PASS]);
 }
 
 fn reshape_loops(func: &mut Function, cx: &mut Context) {

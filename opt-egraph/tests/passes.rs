@@ -36,7 +36,10 @@ fn module(text: &str) -> Module {
     let args: Vec<String> = (1..=func.params().len()).map(|index| format!("v{index}")).collect();
     let inputs: String = args.iter().map(|arg| format!("{arg} = getchar\n")).collect();
     let (assigned, status) = if func.results.is_empty() { ("", "0") } else { ("v0 = ", "v0") };
-    parse(&format!("{text}\nfunc @entry -> i32 {{\nb0:\n{inputs}{assigned}call @f {}\nreturn {status}\n}}\n", args.join(", ")))
+    parse(&format!(
+        "{text}\nfunc @entry -> i32 {{\nb0:\n{inputs}{assigned}call @f {}\nreturn {status}\n}}\n",
+        args.join(", ")
+    ))
 }
 
 fn after(text: &str, passes: &[&str]) -> String {
@@ -52,11 +55,13 @@ fn each_pass_fires_where_it_should_and_nowhere_else() {
     let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/passes");
     let mut wrong = Vec::new();
     for pass in mxc_opt::pass_names() {
-        let cases = std::fs::read_to_string(folder.join(format!("{pass}.ir"))).unwrap_or_else(|_| panic!("{pass} has no cases"));
+        let cases = std::fs::read_to_string(folder.join(format!("{pass}.ir")))
+            .unwrap_or_else(|_| panic!("{pass} has no cases"));
         assert!(cases.contains("=== fires") && cases.contains("=== stays"), "{pass} needs cases of both kinds");
         let mut results = String::new();
         for (title, text) in cases.split("=== ").skip(1).map(|case| case.split_once('\n').unwrap()) {
-            let (before, text) = text.strip_prefix("before: ").map_or(("", text), |rest| rest.split_once('\n').unwrap());
+            let (before, text) =
+                text.strip_prefix("before: ").map_or(("", text), |rest| rest.split_once('\n').unwrap());
             let before: Vec<&str> = before.split_whitespace().collect();
             let (old, new) = (after(text, &before), after(text, &[&before[..], &[pass]].concat()));
             if title.starts_with("fires") != (old != new) {

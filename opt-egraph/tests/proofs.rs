@@ -11,7 +11,16 @@ use mxc_opt::rules::{self, Rule};
 use mxc_opt::term::{Function, Term};
 
 /// The rules that z3 cannot finish at 32 bits. They are proved, and tested exhaustively, at 8.
-const NARROW: &[&str] = &["mul-shifted", "shift-product", "mul-run-of-ones", "div-div", "rem-spelled-out", "rem-by-quotient", "div-positive-by-reciprocal", "div-by-reciprocal"];
+const NARROW: &[&str] = &[
+    "mul-shifted",
+    "shift-product",
+    "mul-run-of-ones",
+    "div-div",
+    "rem-spelled-out",
+    "rem-by-quotient",
+    "div-positive-by-reciprocal",
+    "div-by-reciprocal",
+];
 
 /// Bounds the work of one proof. Unlike a time limit, it gives the same verdict on every machine.
 const Z3_RESOURCES: u64 = 30_000_000;

@@ -9,8 +9,10 @@ mod machine;
 mod registers;
 mod select;
 
-use cranelift_entity::SecondaryMap;
-use mxc_ir::{CallGraph, Costs, Frequencies, FuncId, Module, Shape};
+use std::cmp::Ordering;
+
+use cranelift_entity::{EntityRef, SecondaryMap};
+use mxc_ir::{CallGraph, Costs, Frequencies, FuncId, Function, Module, Pos, Shape, Tables, Value};
 
 use allocate::{Limits, allocate};
 use emit::{Emitter, Frame, MAX_NEAR_SLOTS};
@@ -101,6 +103,13 @@ fn function(
         allocate::check(&machine, &allocation).unwrap_or_else(|problem| panic!("in {}: {problem}", func.name));
     }
 
+    if tracing::enabled!(target: "mxc::remark", tracing::Level::INFO) {
+        allocation
+            .spilled(&machine)
+            .into_iter()
+            .for_each(|(value, pos)| remark_spill(&module.tables, func, value, pos));
+    }
+
     changed |= allocation.clobbers(&machine);
     let is_checked = module.tables.checks && graph.is_recursive(id);
     emitter.function(
@@ -117,4 +126,22 @@ fn pool(stress: Option<u64>) -> RegSet {
     let Some(seed) = stress else { return RegSet::ALL };
     let regs = (RegSet::ALL - RegSet::of(Reg::FAR_SCRATCH)).iter();
     regs.step_by(1 + (seed / 8 % 4) as usize).take(3 + (seed % 8) as usize).collect()
+}
+
+fn remark_spill(tables: &Tables, func: &Function, value: Value, pos: Pos) {
+    let what = match (value.index().cmp(&func.value_count()), || func.value_name(value)) {
+        (Ordering::Equal, _) => "the return address".to_owned(),
+        (Ordering::Less, name) if let Some(name) = name() => format!("`{}`", tables.symbols[name]),
+        _ => "a value".to_owned(),
+    };
+    let place = tables.source_pos(pos);
+    tracing::info!(
+        target: "mxc::remark",
+        pass = "allocate",
+        applied = false,
+        line = place.line,
+        column = place.column,
+        routine = tables.symbols[place.routine].as_str(),
+        "{what} is spilled to the stack"
+    );
 }

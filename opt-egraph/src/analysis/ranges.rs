@@ -12,8 +12,8 @@ use super::scope::Scope;
 
 /// After this many sweeps nothing is assumed about what a loop changes.
 const MAX_SWEEPS: u32 = 7;
-/// The bounds that a growing range is widened to in turn. Below the last, adding one cannot wrap.
-const WIDENINGS: [i32; 2] = [1 << 30, i32::MAX - 1];
+/// The bounds that a growing range is widened to in turn. Up to the second, adding one cannot wrap.
+const WIDENINGS: [i32; 3] = [1 << 30, i32::MAX - 1, i32::MAX];
 
 /// A point that the last sweep reaches.
 #[derive(Clone, Copy)]
@@ -45,7 +45,7 @@ pub fn analyze(func: &Function, shape: &Shape, visit: impl FnMut(Point, &mut Sco
     let is_confirmed = params.is_empty()
         || (0..MAX_SWEEPS).any(|_| {
             sweeper.sweep(|_, _| {});
-            params.iter().fold(true, |confirmed, &param| sweeper.confirm(param) && confirmed)
+            params.iter().filter(|&&param| !sweeper.confirm(param)).count() == 0
         });
     for &param in &params {
         sweeper.guesses[param].0 = if is_confirmed { sweeper.returning[param] } else { Some(Fact::ANY) };

@@ -26,6 +26,10 @@ pub const PASS: Local = Local { name: "egraph", run };
 
 /// Bounds the operations in one e-graph.
 const REGION_SIZE: usize = 1500;
+/// The rounds of rules that a graph gets, by how many nodes the program's graphs have had so far. In the end only
+/// value numbering and constant folding are left.
+const ROUNDS: [u32; 4] = [7, 7, 2, 1];
+const NODES_PER_STAGE: usize = 50_000;
 
 fn run(func: &mut Function, cx: &mut Context) -> bool {
     let shape = Shape::new(func);
@@ -47,7 +51,9 @@ fn run(func: &mut Function, cx: &mut Context) -> bool {
         let (options, is_late) = (cx.options, cx.is_late);
         let is_enabled =
             |rule: &rules::Rule| (is_late || !rule.is_late) && !options.disabled.iter().any(|it| it == rule.name);
-        let stop = saturate::saturate(&mut graph, is_enabled, |rule| cx.spend(rule.name));
+        let rounds = ROUNDS.get(cx.nodes_made / NODES_PER_STAGE).copied().unwrap_or(0);
+        let stop = saturate::saturate(&mut graph, rounds, is_enabled, |rule| cx.spend(rule.name));
+        cx.nodes_made += graph.nodes().len();
         let (nodes, classes) = (graph.total_number_of_nodes(), graph.number_of_classes());
         tracing::debug!(target: "mxc::egraph", func = func.name, operations = roots.len(), nodes, classes, ?stop);
         extractor.extract(func, cx, &graph, &roots);

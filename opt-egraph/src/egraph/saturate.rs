@@ -14,7 +14,6 @@ use super::rules::{self, Rule};
 use super::term::Term;
 use crate::analysis::fact::Fact;
 
-const MAX_ROUNDS: u32 = 7;
 /// Bounds the matches of one pattern in one class.
 const MAX_MATCHES: usize = 6;
 /// The graph may grow to this many times the region, and a little more.
@@ -53,9 +52,14 @@ static VARIANTS: LazyLock<Vec<Vec<Variant>>> = LazyLock::new(|| {
 });
 
 /// `allow` is asked before each use of a rule that would tell the graph something new.
-pub fn saturate(graph: &mut Graph, is_enabled: impl Fn(&Rule) -> bool, mut allow: impl FnMut(&Rule) -> bool) -> Stop {
+pub fn saturate(
+    graph: &mut Graph,
+    rounds: u32,
+    is_enabled: impl Fn(&Rule) -> bool,
+    mut allow: impl FnMut(&Rule) -> bool,
+) -> Stop {
     let node_limit = MAX_GROWTH * graph.nodes().len() + 100;
-    for _ in 0..MAX_ROUNDS {
+    for _ in 0..rounds {
         graph.rebuild();
         let mut matches = Vec::new();
         for class in take_changed(graph) {

@@ -41,6 +41,7 @@ pub mod memory {
     pub mod history;
     pub mod late_stores;
     pub mod loads;
+    pub mod long_lives;
     pub mod promote;
     pub mod scalars;
     pub mod silent_stores;

@@ -13,9 +13,11 @@ mod usage;
 mod walk;
 mod webs;
 
+use std::collections::BTreeMap;
+
 use cranelift_entity::SecondaryMap;
 use cranelift_entity::packed_option::PackedOption;
-use mxc_ir::{Block, Costs, HashMap, HashSet, Loop, Value};
+use mxc_ir::{Block, HashMap, HashSet, Loop, Pos, Value};
 use smallvec::SmallVec;
 
 use crate::machine::{Constant, MachineFunc, MachineOp};
@@ -199,15 +201,21 @@ impl Allocation {
         clobbers & RegSet::ALL
     }
 
-    #[expect(dead_code)]
-    /// The cycles that one call is expected to take, without those of its callees, branches and accesses.
-    pub fn cost(&self, func: &MachineFunc, costs: &Costs) -> f64 {
-        let of_place = |place: &Location| if matches!(place, Location::Slot(_)) { costs.memory } else { 0 };
-        let of_step = |step: &Step| match step {
-            Step::Run(_) => costs.alu,
-            Step::Copy(to, from) => (of_place(to) + of_place(from)).max(costs.alu),
-        };
-        let of_block = |steps: &[Step]| f64::from(steps.iter().map(of_step).sum::<u32>());
-        self.steps.iter().map(|(block, steps)| func.frequencies.block(block) * of_block(steps)).sum()
+    /// The values that are stored to the frame, each with the position of one such store. For the reports.
+    pub fn spilled(&self, func: &MachineFunc) -> BTreeMap<Value, Pos> {
+        let mut spilled = BTreeMap::new();
+        for (block, steps) in self.steps.iter() {
+            let mut insts = func.blocks[block].insts.iter().peekable();
+            for step in steps {
+                match (step, insts.peek()) {
+                    (Step::Run(_), _) => _ = insts.next(),
+                    (Step::Copy(Location::Slot(Slot::Web(web)), _), Some(inst)) => {
+                        _ = spilled.entry(*web).or_insert(inst.pos)
+                    }
+                    (Step::Copy(..), _) => {}
+                }
+            }
+        }
+        spilled
     }
 }

@@ -7,7 +7,7 @@
 use mxc_ir::{Block, BlockData, Builder, FuncId, Function, Inst, Liveness, Op, Shape, Terminator, Value, Values};
 
 use super::inline;
-use crate::context::{Context, Global, apply};
+use crate::context::{Context, Global, apply, is_huge};
 use crate::edit::copy::substitute;
 
 pub const PASS: Global = Global { name: "early-exits", run };
@@ -34,7 +34,10 @@ fn split(func: &mut Function, cx: &mut Context) -> bool {
     let starts = dominators.ancestors(lowest).filter(|&block| loops.depth(block) == 0 && cfg.preds[block].len() == 1);
     let Some(start) = starts.take(16).find(|&start| prefix_size(start) <= MAX_PREFIX) else { return false };
     let has_slot = func.insts.values().any(|data| matches!(data.op, Op::Slot(_)));
-    if has_slot || !apply!(cx, func.blocks[start].pos, "split the base cases of `{}` off, to inline them", func.name) {
+    if has_slot
+        || is_huge(func)
+        || !apply!(cx, func.blocks[start].pos, "split the base cases of `{}` off, to inline them", func.name)
+    {
         return false;
     }
     let inputs: Vec<Value> = Liveness::new(func, &cfg).live_in[start].clone();

@@ -4,7 +4,6 @@
 
 use mxc_ir::{Builder, FuncId, Function, HashSet, Inst, Op, Shape, Value, ValueDef};
 
-use crate::Level;
 use crate::context::{Context, Local, apply, missed};
 use crate::edit::splice;
 
@@ -19,6 +18,8 @@ const SMALL: usize = 60;
 const LARGE: usize = 400;
 /// The size beyond which a caller takes only tiny callees.
 const MAX_CALLER: usize = 5000;
+/// Bounds how often one instruction is copied up a chain of calls.
+const MAX_DEPTH: usize = 32;
 /// The size that a function may reach by being inlined into itself.
 const MAX_UNFOLDED: usize = 260;
 
@@ -47,16 +48,23 @@ fn run(func: &mut Function, cx: &mut Context) -> bool {
         let (name, added) = (target.name.clone(), target.size());
         let is_recursive = added <= MAX_CALLER && target.insts.values().any(|data| data.op == Op::Call(callee));
         let constants = func.insts[inst].args.iter().filter(|&&arg| func.is_constant(arg)).count();
-        let limit = match (cx.options.level, heat) {
-            (Level::O2, 100.0..) => LARGE,
-            (Level::O2, 2.0..) => SMALL + SMALL * constants,
-            (Level::O2, _) => 2 * TINY,
+        let limit = match (cx.is_thorough, heat) {
+            (true, 100.0..) => LARGE,
+            (true, 2.0..) => SMALL + SMALL * constants,
+            (true, _) => 2 * TINY,
             (_, 2.0..) => SMALL,
             _ => TINY,
         };
-        let is_only_call = cx.call_counts[callee] == 1 && cx.options.level == Level::O2;
+        let is_only_call = cx.call_counts[callee] == 1 && cx.is_thorough;
+        let is_too_deep = target
+            .blocks
+            .values()
+            .take(MAX_CALLER)
+            .any(|block| cx.module.tables.frames(block.pos).nth(MAX_DEPTH).is_some());
         let has_room = size + added <= MAX_CALLER;
-        if is_recursive {
+        if is_too_deep {
+            missed!(cx, pos, "`{name}` is not inlined: {MAX_DEPTH} calls are inlined in it already, one in another");
+        } else if is_recursive {
             missed!(cx, pos, "`{name}` is not inlined: it is recursive");
         } else if !(added <= TINY || (has_room && (is_only_call || (cx.pays(added <= limit) && cx.grow(added))))) {
             missed!(cx, pos, "`{name}` is not inlined: its {added} instructions are too many for this call");

@@ -10,7 +10,7 @@ use mxc_ir::{Builder, Cfg, Function, HashMap, HashSet, Inst, Liveness, Op, Value
 use smallvec::SmallVec;
 
 use crate::analysis::effects::can_speculate;
-use crate::context::{Context, Local, apply};
+use crate::context::{Context, Local, apply, is_huge};
 
 pub const PASS: Local = Local { name: "recompute", run: |func, cx| run(func, cx, &[]) };
 
@@ -20,7 +20,7 @@ const MAX_SURVIVORS: usize = 64;
 
 /// `free` are values that will survive every call at no cost.
 pub fn run(func: &mut Function, cx: &mut Context, free: &[Value]) -> bool {
-    if !cx.costs.shared_registers || !func.insts.values().any(|data| cx.effects.of(data.op).is_heavy) {
+    if !cx.costs.shared_registers || is_huge(func) || !func.insts.values().any(|data| cx.effects.of(data.op).is_heavy) {
         return false;
     }
     let mut recomputed: HashMap<Inst, (Vec<Value>, HashSet<Value>)> = HashMap::default();

@@ -32,9 +32,7 @@ fn run(cx: &mut Context) -> bool {
     }
     cx.for_each_func(|func, cx| {
         let mut changed = false;
-        if returned[cx.current].is_empty() {
-            cx.run(&recompute::PASS, func);
-        } else {
+        if !returned[cx.current].is_empty() {
             hand_back(func, cx, &returned[cx.current]);
         }
         for inst in func.insts.keys() {

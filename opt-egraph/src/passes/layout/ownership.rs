@@ -13,7 +13,7 @@ use crate::analysis::heat::Heat;
 use crate::analysis::induction::Nest;
 use crate::analysis::linear::{Linear, Linears};
 use crate::analysis::points_to::{Family, Group, GroupData, PointsTo};
-use crate::context::Context;
+use crate::context::{Context, is_huge};
 
 /// Bounds an object that gets a place whether or not it is ever made.
 const MAX_UNPROVEN_BYTES: i32 = 32;
@@ -273,7 +273,7 @@ impl<'a> Program<'a> {
         let mut assigning = self.module.defined().filter(|(_, func)| func.insts.values().any(|data| assigns(data.op)));
         let is_object = |id, func, value| self.points_to.group(id, func, value) == Some(group);
         assigning
-            .all(|(id, func)| !is_live_across(func, &|value| is_object(id, func, value), &assigns))
+            .all(|(id, func)| !is_huge(func) && !is_live_across(func, &|value| is_object(id, func, value), &assigns))
             .then_some(fields)
     }
 }

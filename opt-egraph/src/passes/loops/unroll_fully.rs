@@ -13,6 +13,9 @@ pub const PASS: Local = Local { name: "unroll-fully", run };
 const COLD_SIZE: usize = 200;
 const WARM_SIZE: usize = 500;
 const HOT_SIZE: usize = 3000;
+const MAX_FUNCTION_SIZE: usize = 5000;
+/// A loop whose test is a smaller share of its instructions is left as it is.
+const MAX_BODY_SIZE: usize = 120;
 /// With more rounds, unrolling by parts saves nearly as many branches.
 const MAX_ROUNDS: u32 = 100;
 /// Next to a call a branch hardly counts, so only a loop this short is unrolled, for its constants.
@@ -22,7 +25,7 @@ fn run(func: &mut Function, cx: &mut Context) -> bool {
     let nest = Nest::new(func);
     let frequencies = cx.frequencies(func, &nest.shape);
     let (mut copier, mut linears) = (Copier::default(), Linears::default());
-    let mut changed = false;
+    let (mut changed, mut size) = (false, func.size());
     let mut views = nest.loops(func);
     views.retain(LoopView::is_innermost);
     // The budget goes to the hottest loops first.
@@ -34,6 +37,7 @@ fn run(func: &mut Function, cx: &mut Context) -> bool {
         };
         let added = (rounds - 1) * size_when_unrolled(func, &view, &mut linears).max(view.size(func) / 3);
         let limit = match cx.heat_of(&frequencies, view.preheader) {
+            _ if view.size(func) > MAX_BODY_SIZE => 0,
             _ if view.ops(func).any(|op| matches!(op, Op::Print(_) | Op::Format(_) | Op::Host(_))) => 0,
             _ if rounds > MAX_ROUNDS_WITH_CALLS
                 && view.ops(func).any(|op| matches!(op, Op::Call(_) | Op::Alloc(_))) =>
@@ -44,11 +48,11 @@ fn run(func: &mut Function, cx: &mut Context) -> bool {
             2.0.. => WARM_SIZE,
             _ => COLD_SIZE,
         };
-        if !(cx.pays(added <= limit) && cx.grow(added)) {
+        if !(cx.pays(added <= limit) && size + added <= MAX_FUNCTION_SIZE && cx.grow(added)) {
             missed!(cx, view.pos, "a loop of {rounds} rounds is not unrolled: that would add {added} instructions");
         } else if apply!(cx, view.pos, "unrolled all {rounds} rounds of a loop") {
             unroll(func, &mut copier, &view, rounds);
-            changed = true;
+            (changed, size) = (true, size + added);
         }
     }
     copier.finish(func);

@@ -11,6 +11,9 @@ use crate::context::Context;
 
 /// Bounds the stores that a stretch may pass although they might hit the location.
 const MAX_DOUBTS: usize = 4;
+/// The instructions that all the searches of one pass may look at, and that one search may in any case.
+const STEPS_PER_PASS: usize = 250_000;
+const MIN_STEPS: usize = 50;
 /// Bounds the blocks of one search.
 const MAX_ENTRIES: usize = 150;
 
@@ -71,8 +74,8 @@ pub struct Search<'a> {
 
 impl<'a> Search<'a> {
     pub fn new(func: &Function, cfg: &'a Cfg, allows_doubts: bool) -> Search<'a> {
-        // A whole pass stays near linear in a large function.
-        let max_steps = (10_000_000 / func.size()).clamp(100, 3000);
+        let accesses = func.insts.values().filter(|data| matches!(data.op, Op::Load(_) | Op::Store(_))).count();
+        let max_steps = (STEPS_PER_PASS / accesses.max(1)).max(MIN_STEPS);
         Search {
             cfg,
             locations: Locations::new(func),

@@ -12,11 +12,14 @@ use crate::edit::splice::insert_at;
 
 pub const PASS: Local = Local { name: "hoist", run };
 
+/// Where an operation is computed.
+type Places = SmallVec<[(Block, Inst); 1]>;
+
 fn run(func: &mut Function, cx: &mut Context) -> bool {
     let shape = Shape::new(func);
     let frequencies = cx.frequencies(func, &shape);
     let mut def_blocks = func.def_blocks();
-    let mut known: HashMap<(Op, Values), SmallVec<[(Block, Inst); 1]>> = HashMap::default();
+    let mut known: HashMap<(Op, Values), Places> = HashMap::default();
     let mut changed = false;
     for block in shape.dominators.preorder(&shape.cfg) {
         changed |= merge_arguments(func, cx, &shape, block);
