@@ -68,6 +68,7 @@ macro_rules! choices {
 choices! {
     Language {
         Mx "mx",
+        Moonlight "moonlight",
     }
     /// A year of the Mx* course.
     Edition {
@@ -107,6 +108,7 @@ impl Language {
     pub(crate) fn front_end(self) -> &'static mxc_frontend::Language {
         match self {
             Language::Mx => &mxc_mx::LANGUAGE,
+            Language::Moonlight => &mxc_moonlight::LANGUAGE,
         }
     }
 

@@ -1,0 +1,134 @@
+//! The unary and binary operators.
+
+use mxc_ir::{BinOp, FloatOp, Value};
+
+use super::Lowering;
+use super::values::Dynamic;
+use crate::ast::{Arithmetic, BinaryOp, Comparison, Link, UnaryOp};
+use crate::kinds::{Kind, Kinds};
+
+impl Lowering<'_> {
+    pub(super) fn unary(&mut self, op: UnaryOp, operand: Dynamic) -> Dynamic {
+        match op {
+            UnaryOp::Plus => self.require(operand, Kinds::NUMBER, "`+` needs a number"),
+            UnaryOp::Not => {
+                let operand = self.require(operand, Kinds::INTEGRAL, "`!` needs an int or a char").payload;
+                Dynamic::plain(Kinds::INT, self.b().binary_imm(BinOp::Eq, operand, 0))
+            }
+            UnaryOp::Minus => {
+                let operand = self.require(operand, Kinds::NUMBER, "`-` needs a number");
+                self.cases(operand, operand.kinds, &mut |it, kind, payload| it.negate(kind, payload))
+            }
+        }
+    }
+
+    fn negate(&mut self, kind: Kind, payload: Value) -> Dynamic {
+        let b = self.b();
+        if kind == Kind::Float {
+            return Dynamic::plain(Kinds::FLOAT, b.negate_float(payload));
+        }
+        let zero = b.int(0);
+        let negated = b.binary(BinOp::Sub, zero, payload);
+        if kind == Kind::Char { self.low_half(negated) } else { Dynamic::plain(Kinds::INT, negated) }
+    }
+
+    pub(super) fn low_half(&mut self, number: Value) -> Dynamic {
+        Dynamic::plain(Kinds::CHAR, self.b().binary_imm(BinOp::And, number, 0xffff))
+    }
+
+    pub(super) fn binary(&mut self, link: &Link, left: Dynamic, right: Dynamic) -> Dynamic {
+        self.at(link.op_span);
+        let is_logical = matches!(link.op, BinaryOp::And | BinaryOp::Or);
+        let (allowed, what) =
+            if is_logical { (Kinds::INTEGRAL, "an int or a char") } else { (Kinds::NUMBER, "a number") };
+        let demand = format!("`{}` needs {what}", &self.source[link.op_span]);
+        let operands = [left, right].map(|operand| self.require(operand, allowed, &demand));
+        match link.op {
+            BinaryOp::And | BinaryOp::Or => {
+                let [a, b] = operands.map(|operand| self.b().binary_imm(BinOp::Ne, operand.payload, 0));
+                let op = if link.op == BinaryOp::And { BinOp::And } else { BinOp::Or };
+                Dynamic::plain(Kinds::INT, self.b().binary(op, a, b))
+            }
+            BinaryOp::Comparison(op) => self.numeric(operands, Kinds::INT, |it, operands| it.compare(op, operands)),
+            BinaryOp::Arithmetic(op) => {
+                self.numeric(operands, left.kinds.arithmetic(right.kinds), |it, operands| it.compute(op, operands))
+            }
+        }
+    }
+
+    /// Gives `apply` two floats if either operand is one, and else two ints or chars.
+    fn numeric(
+        &mut self,
+        operands: [Dynamic; 2],
+        kinds: Kinds,
+        apply: impl Fn(&mut Self, [Dynamic; 2]) -> Dynamic,
+    ) -> Dynamic {
+        if operands.iter().any(|operand| operand.kinds == Kinds::EMPTY) {
+            return self.zero(Kinds::EMPTY);
+        }
+        let [a, b] = operands.map(|operand| self.is(operand, Kinds::INTEGRAL));
+        let are_integral = match (self.b().func.as_int(a), self.b().func.as_int(b)) {
+            (Some(0), _) | (_, Some(1)) => a,
+            (Some(1), _) | (_, Some(0)) => b,
+            _ => self.b().binary(BinOp::And, a, b),
+        };
+        self.choose(are_integral, kinds, |it, holds| {
+            let operands = operands.map(|operand| {
+                if holds { it.convert(operand, operand.kinds - Kinds::FLOAT) } else { it.as_float(operand) }
+            });
+            apply(it, operands)
+        })
+    }
+
+    pub(super) fn as_float(&mut self, number: Dynamic) -> Dynamic {
+        let is_float = self.is(number, Kinds::FLOAT);
+        self.choose(is_float, Kinds::FLOAT, |it, holds| {
+            if holds {
+                it.convert(number, Kinds::FLOAT)
+            } else {
+                Dynamic::plain(Kinds::FLOAT, it.b().float_op(FloatOp::FromInt, &[number.payload]))
+            }
+        })
+    }
+
+    fn compare(&mut self, op: Comparison, [left, right]: [Dynamic; 2]) -> Dynamic {
+        let (int_op, float_op) = match op {
+            Comparison::Equal | Comparison::NotEqual => (BinOp::Eq, FloatOp::Eq),
+            Comparison::Less | Comparison::Greater => (BinOp::Lt, FloatOp::Lt),
+            Comparison::LessEqual | Comparison::GreaterEqual => (BinOp::Le, FloatOp::Le),
+        };
+        let is_mirrored = matches!(op, Comparison::Greater | Comparison::GreaterEqual);
+        let (a, b) = if is_mirrored { (right.payload, left.payload) } else { (left.payload, right.payload) };
+        let builder = self.b();
+        let holds =
+            if left.kinds == Kinds::FLOAT { builder.float_op(float_op, &[a, b]) } else { builder.binary(int_op, a, b) };
+        let answer = if op == Comparison::NotEqual { builder.binary_imm(BinOp::Eq, holds, 0) } else { holds };
+        Dynamic::plain(Kinds::INT, answer)
+    }
+
+    fn compute(&mut self, op: Arithmetic, [left, right]: [Dynamic; 2]) -> Dynamic {
+        let (int_op, float_op) = match op {
+            Arithmetic::Add => (BinOp::Add, FloatOp::Add),
+            Arithmetic::Sub => (BinOp::Sub, FloatOp::Sub),
+            Arithmetic::Mul => (BinOp::Mul, FloatOp::Mul),
+            Arithmetic::Div => (BinOp::Div, FloatOp::Div),
+            Arithmetic::Rem => (BinOp::Rem, FloatOp::Rem),
+        };
+        let (a, b, kinds) = (left.payload, right.payload, left.kinds.arithmetic(right.kinds));
+        if kinds == Kinds::FLOAT {
+            return Dynamic::plain(kinds, self.b().float_op(float_op, &[a, b]));
+        }
+        let result =
+            if int_op.is_division() { self.checks().divide(int_op, a, b) } else { self.b().binary(int_op, a, b) };
+        if kinds == Kinds::INT {
+            return Dynamic::plain(kinds, result);
+        }
+        let [a, b] = [left, right].map(|operand| self.is(operand, Kinds::CHAR));
+        let are_chars = self.b().binary(BinOp::And, a, b);
+        self.choose(
+            are_chars,
+            kinds,
+            |it, holds| if holds { it.low_half(result) } else { Dynamic::plain(Kinds::INT, result) },
+        )
+    }
+}

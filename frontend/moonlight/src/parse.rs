@@ -1,0 +1,121 @@
+//! Runs the generated parser, and holds the actions that are too long for the grammar.
+
+use lalrpop_util::lalrpop_mod;
+use mxc_frontend::{Diagnostic, Diagnostics, Recovery, Role, Source, Span, Terminal, Vocabulary};
+
+use crate::ast::*;
+use crate::lexer::read_character;
+use crate::token::Token;
+
+lalrpop_mod!(
+    #[allow(clippy::all)]
+    grammar
+);
+
+impl Terminal for Token {
+    const VOCABULARY: Vocabulary = Vocabulary {
+        summaries: &[("\"=>\"", "a statement"), ("INT", "an expression")],
+        names: &[("NAME", "a name")],
+        closers: &["\";\"", "\")\"", "\"]\"", "\",\"", "\":\""],
+    };
+
+    const HABITS: &[(&[&str], &str)] = &[
+        (&["if", "else"], "Moonlight has no `if`: write `condition ? { ... }() : { ... }();`"),
+        (&["while", "for", "do"], "a loop is written `condition ::: { ... }();`"),
+        (&["return"], "write `=> value;`"),
+        (&["function", "def", "fn", "lambda"], "a function is written `name = [a, b] { ... };`"),
+        (&["var", "let", "local", "int", "float"], "the first `name = value;` declares a variable: delete the word"),
+        (&["["], "an element is `a.i`, a new array is `{value}[length]`, and a function is `[a, b] { ... }`"),
+    ];
+
+    fn role(self) -> Role {
+        match self {
+            Token::OpenBrace => Role::OpenBrace,
+            Token::CloseBrace => Role::CloseBrace,
+            Token::OpenParen | Token::OpenBracket => Role::Open,
+            Token::CloseParen | Token::CloseBracket => Role::Close,
+            Token::Semicolon => Role::Semicolon,
+            _ => Role::Other,
+        }
+    }
+}
+
+/// Gives the tree only if neither the lexer nor the parser has found an error.
+pub fn parse(source: &Source, tokens: &[(Token, Span)], diagnostics: &mut Diagnostics) -> Option<Ast> {
+    let mut parser = Parser { ast: Ast::default(), source, errors: Recovery::new(source, tokens, diagnostics)? };
+    let stream = tokens.iter().map(|&(token, span)| Ok((span.start, token, span.end)));
+    match grammar::ProgramParser::new().parse(&mut parser, stream) {
+        Ok(program) => parser.ast.program = program,
+        Err(error) => parser.errors.give_up(error),
+    }
+    (!parser.errors.diagnostics.has_errors()).then_some(parser.ast)
+}
+
+pub struct Parser<'p> {
+    pub ast: Ast,
+    source: &'p Source,
+    pub errors: Recovery<'p, Token>,
+}
+
+pub enum Statement {
+    Empty,
+    Plain(Stmt),
+    Return(Option<ExprId>),
+}
+
+// The lexer has reported the literals that cannot be read, so any value serves for them.
+impl Parser<'_> {
+    pub fn int(&self, span: Span) -> ExprKind {
+        ExprKind::Int(self.source[span].parse().unwrap_or_default())
+    }
+
+    pub fn float(&self, span: Span) -> ExprKind {
+        ExprKind::Float(self.source[span].parse().unwrap_or_default())
+    }
+
+    pub fn character(&self, span: Span) -> ExprKind {
+        ExprKind::Char(self.source[span].strip_prefix('\'').and_then(read_character).map_or(0, |(c, _)| c as u16))
+    }
+
+    pub fn scope(&mut self, params: Vec<Span>, (statements, span): (Vec<Statement>, Span)) -> ScopeId {
+        let (mut scope, mut has_returned) = (Scope { span, params, ..Scope::default() }, false);
+        for statement in statements {
+            match (statement, has_returned) {
+                (Statement::Empty, _) => {}
+                (Statement::Plain(stmt), false) => scope.body.push(stmt),
+                (Statement::Return(result), false) => (scope.result, has_returned) = (result, true),
+                (Statement::Plain(stmt), true) => scope.unreachable.push(stmt),
+                (Statement::Return(result), true) => scope.unreachable.extend(result.map(Stmt::Expr)),
+            }
+        }
+        self.ast.scopes.push(scope)
+    }
+
+    pub fn binary(&mut self, left: ExprId, link: Link) -> ExprId {
+        let span = self.ast.exprs[left].span.to(self.ast.exprs[link.operand].span);
+        if let Expr { kind: ExprKind::Chain(_, links), span: whole } = &mut self.ast.exprs[left] {
+            links.push(link);
+            *whole = span;
+            return left;
+        }
+        self.ast.expr((ExprKind::Chain(left, vec![link]), span))
+    }
+
+    pub fn call(&self, callee: ExprId, args: Vec<ExprId>) -> ExprKind {
+        match self.ast.exprs[callee].kind {
+            ExprKind::Function(scope) if self.ast.scopes[scope].params.len() == args.len() => {
+                ExprKind::Block { scope, args }
+            }
+            _ => ExprKind::Call { callee, args },
+        }
+    }
+
+    pub fn target(&mut self, target: ExprId) -> ExprId {
+        let Expr { kind, span } = &self.ast.exprs[target];
+        if !matches!(kind, ExprKind::Name | ExprKind::Index { .. }) {
+            let error = Diagnostic::error(*span, "this cannot be assigned to");
+            self.errors.report(error.hint("only a name or an element like `a.i` can; `==` compares"));
+        }
+        target
+    }
+}
