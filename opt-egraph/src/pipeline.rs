@@ -6,7 +6,7 @@ use crate::analysis::heat::Heat;
 use crate::context::{Context, Global, Local};
 use crate::passes::calls::{accumulate, arguments, early_exits, inline, recompute, registers, returned, tail_calls};
 use crate::passes::layout::{classes, embed, initializers, statics, unread};
-use crate::passes::loops::{bulk, closed_forms, jam, peel, rotate, unroll, unroll_fully, unswitch};
+use crate::passes::loops::{bulk, closed_forms, jam, peel, relieve, rotate, unroll, unroll_fully, unswitch};
 use crate::passes::memory::{
     addresses, bytes, cached_loads, carried_stores, dead_stores, late_stores, loads, long_lives, promote, scalars,
     silent_stores,
@@ -50,6 +50,7 @@ pub const LOCALS: &[&Local] = &[
     &late_stores::PASS,
     &schedule::PASS,
     &recompute::PASS,
+    &relieve::PASS,
 ];
 
 pub const GLOBALS: &[&Global] = &[
@@ -152,7 +153,7 @@ fn thorough(cx: &mut Context) {
     cx.run_global(&arguments::PASS);
     bottom_up(cx, finish);
     cx.run_global(&returned::PASS);
-    cx.for_each_func(|func, cx| _ = cx.run(&recompute::PASS, func));
+    cx.for_each_func(|func, cx| _ = passes(func, cx, &[&relieve::PASS, &recompute::PASS]));
 }
 
 /// Brings together what belongs together, so that the whole-program analyses see few calls and plain loops.

@@ -9,12 +9,12 @@ use std::path::Path;
 use mxc_ir::{Costs, Module};
 use mxc_opt::{Level, Options, run_passes};
 
-/// The weights of ravel.
+/// The weights of REIMU.
 const COSTS: Costs = Costs {
     alu: 1,
     multiply: 4,
-    divide: 8,
-    branch: 8,
+    divide: 20,
+    branch: 10,
     memory: 64,
     call: 2,
     select: 4,

@@ -9,4 +9,5 @@ pub mod location;
 pub mod points_to;
 pub mod pressure;
 pub mod ranges;
+pub mod recipes;
 pub mod scope;

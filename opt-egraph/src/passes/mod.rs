@@ -26,6 +26,7 @@ pub mod loops {
     pub mod jam;
     pub mod jam_order;
     pub mod peel;
+    pub mod relieve;
     pub mod rotate;
     pub mod unroll;
     pub mod unroll_fully;

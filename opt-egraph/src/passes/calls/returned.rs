@@ -4,7 +4,7 @@
 //! register. The extra results are the last ones and the parameters move to the end, so both share their registers.
 
 use cranelift_entity::SecondaryMap;
-use mxc_ir::{BinOp, Block, Builder, FuncId, Function, HashMap, Inst, Op, Terminator, Type, Value, Values, Variable};
+use mxc_ir::{Block, Builder, FuncId, Function, HashMap, Inst, Op, Terminator, Type, Value, Values, Variable};
 
 use super::recompute;
 
@@ -56,25 +56,36 @@ fn move_to_end<C: FromIterator<Value> + AsRef<[Value]>>(values: &mut C, indices:
     *values = others.chain(indices.iter().copied()).map(|index| all[index]).collect();
 }
 
+/// The indices of a set of parameters that every recursive call passes on among themselves, in any order.
+pub fn recoverable(func: &Function, id: FuncId) -> Vec<usize> {
+    let calls: Vec<&Values> =
+        func.insts.values().filter(|data| data.op == Op::Call(id)).map(|data| &data.args).collect();
+    let (params, mut linears) = (func.params(), Linears::default());
+    let is_returned =
+        |param| func.blocks.values().any(|block| matches!(&block.term, Terminator::Return(it) if it.contains(param)));
+    let candidates =
+        (0..params.len()).filter(|&index| func.ty(params[index]) == Type::I32 && !is_returned(&params[index]));
+    let mut indices: Vec<usize> = candidates.take(MAX_RESULTS.saturating_sub(func.results.len())).collect();
+    loop {
+        let before = indices.clone();
+        indices.retain(|&index| {
+            let mut passes =
+                |args: &Values, at: usize| linears.of(func, args[at]).distance(&Linear::atom(params[index])).is_some();
+            calls.iter().all(|args| before.iter().any(|&at| passes(args, at)))
+        });
+        if indices == before {
+            return indices;
+        }
+    }
+}
+
 fn choose(func: &mut Function, cx: &mut Context) -> Option<Vec<usize>> {
     let own = Op::Call(cx.current);
-    let calls: Vec<Inst> = func.insts.keys().filter(|&inst| func.insts[inst].op == own).collect();
     // Across any other heavy call the parameter would be saved just to be returned.
     if func.insts.values().any(|data| data.op != own && cx.effects.of(data.op).is_heavy) {
         return None;
     }
-    let mut linears = Linears::default();
-    let is_kept = |&index: &usize| {
-        let param = func.params()[index];
-        let is_returned =
-            func.blocks.values().any(|block| matches!(&block.term, Terminator::Return(it) if it.contains(&param)));
-        let is_passed_on =
-            |&call: &Inst| linears.of(func, func.arg(call, index)).distance(&Linear::atom(param)).is_some();
-        func.ty(param) == Type::I32 && !is_returned && calls.iter().all(is_passed_on)
-    };
-    let indices: Vec<usize> =
-        (0..func.params().len()).filter(is_kept).take(MAX_RESULTS.saturating_sub(func.results.len())).collect();
-    let pos = func.insts[*calls.first()?].pos;
+    let (indices, pos) = (recoverable(func, cx.current), func.insts.values().find(|data| data.op == own)?.pos);
     (!indices.is_empty() && apply!(cx, pos, "{} arguments of `{}` stay in their registers", indices.len(), func.name))
         .then_some(indices)
 }
@@ -110,13 +121,13 @@ fn hand_back(func: &mut Function, cx: &mut Context, indices: &[usize]) {
             b.func.insts[inst].args = old.iter().map(|&arg| read(b, arg)).collect();
             let Some(old) = passed.get(&inst) else { return true };
             b.func.blocks[block].insts.push(inst);
-            for (&index, &variable) in indices.iter().zip(&variables) {
+            for &index in indices {
                 let result = b.func.add_result(inst, Type::I32);
-                let restored = match derived[old[index]] {
-                    Some((_, offset)) if offset != 0 => b.binary_imm(BinOp::Sub, result, offset),
-                    _ => result,
-                };
-                b.set(variable, restored);
+                if let Some((variable, offset)) = derived[old[index]] {
+                    let back = b.int(offset.wrapping_neg());
+                    let restored = b.add(result, back);
+                    b.set(variable, restored);
+                }
             }
             false
         });

@@ -6,7 +6,7 @@
 
 use mxc_ir::{BinOp, Block, Builder, Function, Op, Terminator, Type, Value, Values};
 
-use crate::analysis::linear::{Linear, Linears};
+use super::returned;
 use crate::context::{Context, Local, apply};
 
 pub const PASS: Local = Local { name: "tail-calls", run };
@@ -73,15 +73,12 @@ fn run(func: &mut Function, cx: &mut Context) -> bool {
     true
 }
 
-/// If other recursive calls remain and every call only steps the parameters, [`super::returned`] saves them all, which
-/// it cannot do once they are a loop's.
+/// If other recursive calls remain, [`super::returned`] may save nearly all parameters, which it cannot do once they
+/// are a loop's.
 fn is_better_as_recursion(func: &Function, cx: &Context, tail_calls: usize) -> bool {
-    let calls = || func.insts.values().filter(|data| data.op == Op::Call(cx.current));
-    let mut linears = Linears::default();
-    let mut pairs = calls().flat_map(|call| call.args.iter().zip(func.params()));
-    cx.costs.shared_registers
-        && calls().count() > tail_calls
-        && pairs.all(|(&arg, &param)| linears.of(func, arg).distance(&Linear::atom(param)).is_some())
+    let calls = func.insts.values().filter(|data| data.op == Op::Call(cx.current)).count();
+    let kept = returned::recoverable(func, cx.current).len();
+    cx.costs.shared_registers && calls > tail_calls && kept > 0 && func.params().len() - kept <= 1
 }
 
 /// What the function returns right after a block, if it does.

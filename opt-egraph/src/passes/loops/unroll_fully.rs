@@ -18,6 +18,8 @@ const MAX_FUNCTION_SIZE: usize = 5000;
 const MAX_BODY_SIZE: usize = 120;
 /// With more rounds, unrolling by parts saves nearly as many branches.
 const MAX_ROUNDS: u32 = 100;
+/// Past its own branches, a long run of rounds shares few values and keeps many alive.
+const MAX_ROUNDS_WITH_BRANCHES: usize = 26;
 /// Next to a call a branch hardly counts, so only a loop this short is unrolled, for its constants.
 const MAX_ROUNDS_WITH_CALLS: usize = 8;
 
@@ -35,9 +37,10 @@ fn run(func: &mut Function, cx: &mut Context) -> bool {
         let Some(rounds) = rounds.filter(|&rounds| rounds <= MAX_ROUNDS).map(|rounds| rounds as usize) else {
             continue;
         };
-        let added = (rounds - 1) * size_when_unrolled(func, &view, &mut linears).max(view.size(func) / 3);
+        let (insts, branches) = left_when_unrolled(func, &view, &mut linears);
+        let added = (rounds - 1) * (insts + branches).max(view.size(func) / 3);
         let limit = match cx.heat_of(&frequencies, view.preheader) {
-            _ if view.size(func) > MAX_BODY_SIZE => 0,
+            _ if view.size(func) > MAX_BODY_SIZE || (branches > 0 && rounds > MAX_ROUNDS_WITH_BRANCHES) => 0,
             _ if view.ops(func).any(|op| matches!(op, Op::Print(_) | Op::Format(_) | Op::Host(_))) => 0,
             _ if rounds > MAX_ROUNDS_WITH_CALLS
                 && view.ops(func).any(|op| matches!(op, Op::Call(_) | Op::Alloc(_))) =>
@@ -59,8 +62,8 @@ fn run(func: &mut Function, cx: &mut Context) -> bool {
     changed
 }
 
-/// The instructions of a round, without those that its constant counters will fold.
-fn size_when_unrolled(func: &Function, view: &LoopView, linears: &mut Linears) -> usize {
+/// The instructions and the branches of a round, without those that its constant counters will fold.
+fn left_when_unrolled(func: &Function, view: &LoopView, linears: &mut Linears) -> (usize, usize) {
     let is_counter = |&param: &Value| {
         let progression = view.progression(func, linears, &Linear::atom(param));
         progression.is_some_and(|(first, step)| first.terms.is_empty() && step.terms.is_empty())
@@ -76,12 +79,8 @@ fn size_when_unrolled(func: &Function, view: &LoopView, linears: &mut Linears) -
             size += 1;
         }
     }
-    size + view
-        .blocks
-        .iter()
-        .flat_map(|&block| func.blocks[block].term.operands())
-        .filter(|it| !known.contains(*it))
-        .count()
+    let conditions = view.blocks.iter().flat_map(|&block| func.blocks[block].term.operands());
+    (size, conditions.filter(|it| !known.contains(*it)).count())
 }
 
 /// The original blocks are the last round.
