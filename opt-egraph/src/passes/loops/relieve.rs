@@ -28,8 +28,11 @@ fn run(func: &mut Function, cx: &mut Context) -> bool {
             view.blocks.iter().copied().filter(|&block| loops.innermost(block) == Some(view.id)).collect();
         let is_held = |&value: &Value| !func.is_constant(value) && view.is_invariant(value);
         let invariants: BTreeSet<Value> = own.iter().flat_map(|&block| func.uses(block)).filter(is_held).collect();
-        // An inner loop that takes every register leaves none for this one's invariants either.
-        let most = loops[view.id].children.iter().fold(needed[view.id], |most, &inner| most.max(needed[inner]));
+        // The invariants must also get through the inner loops.
+        let most = loops[view.id]
+            .children
+            .iter()
+            .fold(needed[view.id], |most, &inner| most.max(needed[inner] + invariants.len()));
         let is_crowded = most > cx.costs.registers as usize + TOLERANCE;
         let recipes = is_crowded.then(|| Recipes::new(func, &invariants.into_iter().collect::<Vec<_>>(), &[]));
         if let Some(recipes) = recipes.filter(|it| !it.recomputed.is_empty())
