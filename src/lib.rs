@@ -54,13 +54,20 @@ fn pipeline(source: &Source, options: &Options, diagnostics: &mut Diagnostics, t
         Some(Emit::Nothing) => Goal::Check,
         Some(Emit::Tokens) => Goal::Listing(Listing::Tokens),
         Some(Emit::Ast) => Goal::Listing(Listing::Ast),
+        Some(Emit::Quads) => Goal::Listing(Listing::Quads),
+        Some(Emit::Symbols) => Goal::Listing(Listing::Symbols),
         Some(Emit::Ir | Emit::Asm | Emit::Bytecode) | None => Goal::Module,
     };
     if matches!(goal, Goal::Listing(listing) if !language.listings.contains(&listing)) {
         diagnostics.report(Diagnostic::error(None, format!("the language `{}` has no such listing", language.name)));
         return None;
     }
-    let request = Request { goal, checks, edition: options.edition.map(Edition::of_front_end) };
+    if options.globals && language.name != mxc_pascal::LANGUAGE.name {
+        diagnostics.report(Diagnostic::error(None, "only a Pascal program can print its globals"));
+        return None;
+    }
+    let request =
+        Request { goal, checks, edition: options.edition.map(Edition::of_front_end), prints_globals: options.globals };
     let mut module = match info_span!("front end").in_scope(|| (language.translate)(source, &request, diagnostics))? {
         Product::Checked => return Some(Output::Text(String::new())),
         Product::Listing(text) => return Some(Output::Text(text)),

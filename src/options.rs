@@ -24,6 +24,8 @@ pub struct Options {
     pub checks: Option<bool>,
     /// Text to produce in place of the target's usual output.
     pub emit: Option<Emit>,
+    /// Whether a Pascal program ends by printing its variables.
+    pub globals: bool,
     #[doc(hidden)]
     pub debugging: Debugging,
 }
@@ -69,6 +71,7 @@ choices! {
     Language {
         Mx "mx",
         Moonlight "moonlight",
+        Pascal "pascal",
     }
     /// A year of the Mx* course.
     Edition {
@@ -95,6 +98,10 @@ choices! {
         Nothing "nothing",
         Tokens "tokens",
         Ast "ast",
+        /// Pascal's quadruples.
+        Quads "quads",
+        /// Pascal's symbol table.
+        Symbols "symbols",
         /// The IR after optimizing.
         Ir "ir",
         /// Implies [`Target::Rv32`].
@@ -109,6 +116,7 @@ impl Language {
         match self {
             Language::Mx => &mxc_mx::LANGUAGE,
             Language::Moonlight => &mxc_moonlight::LANGUAGE,
+            Language::Pascal => &mxc_pascal::LANGUAGE,
         }
     }
 

@@ -144,6 +144,22 @@ impl Builder {
         self.value(Op::Float(op), args, op.signature().1)
     }
 
+    /// One of the operations, by the type of the operands. For floats [`BinOp::Ne`] goes with [`FloatOp::Eq`].
+    pub fn arithmetic(&mut self, on_ints: BinOp, on_floats: FloatOp, a: Value, b: Value) -> Value {
+        if self.func.ty(a) == Type::I32 {
+            return self.binary(on_ints, a, b);
+        }
+        let result = self.float_op(on_floats, &[a, b]);
+        if on_ints == BinOp::Ne { self.binary_imm(BinOp::Eq, result, 0) } else { result }
+    }
+
+    pub fn int_to_float(&mut self, n: Value) -> Value {
+        match self.func.as_int(n) {
+            Some(n) => self.float(n.into()),
+            None => self.float_op(FloatOp::FromInt, &[n]),
+        }
+    }
+
     /// Subtracts from -0, which also gives a zero the other sign.
     pub fn negate_float(&mut self, x: Value) -> Value {
         let zero = self.float(-0.0);

@@ -50,9 +50,12 @@ pub struct Arguments {
     /// only check the program; also -fsyntax-only
     #[argh(switch)]
     syntax_only: bool,
-    /// print tokens, ast, ir, asm or bytecode, and do not run
+    /// print tokens, ast, quads, symbols, ir, asm or bytecode, and do not run; -t is --emit=ast
     #[argh(option)]
     pub emit: Option<Emit>,
+    /// end a Pascal program by printing its variables
+    #[argh(switch)]
+    globals: bool,
     /// with --target=rv32: simulate the assembly
     #[argh(switch)]
     pub run: bool,
@@ -128,6 +131,7 @@ impl Arguments {
         options.tune = self.tune;
         options.checks = (self.checks || self.no_checks).then_some(self.checks);
         options.emit = if self.syntax_only { Some(Emit::Nothing) } else { self.emit };
+        options.globals = self.globals;
         options.debugging = self.debugging()?;
         Ok(options)
     }

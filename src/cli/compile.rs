@@ -17,6 +17,7 @@ pub fn run(args: &[String]) -> ExitCode {
     let respell = |arg: &String| match arg.as_str() {
         "-" => files::STANDARD_STREAM.to_owned(),
         "-fsyntax-only" => "--syntax-only".to_owned(),
+        "-t" => "--emit=ast".to_owned(),
         _ => arg.clone(),
     };
     subcommand::run("", &args.iter().map(respell).collect::<Vec<_>>(), compile)

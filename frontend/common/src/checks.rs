@@ -50,6 +50,12 @@ impl Checks<'_> {
         }
     }
 
+    pub fn float_divisor(&mut self, divisor: Value) {
+        let (zero, no) = (self.builder.float(0.0), self.builder.int(0));
+        let is_zero = self.builder.float_op(FloatOp::Eq, &[divisor, zero]);
+        self.require(BinOp::Eq, is_zero, no, "division by zero", &[]);
+    }
+
     /// Converts a float to an integer by dropping its fraction. It faults if that does not fit.
     pub fn truncate(&mut self, number: Value) -> Value {
         let [below, above] = [f64::from(i32::MIN) - 1.0, f64::from(i32::MAX) + 1.0].map(|it| self.builder.float(it));

@@ -24,6 +24,8 @@ pub struct Request {
     /// Whether the program reports its faults.
     pub checks: bool,
     pub edition: Option<Edition>,
+    /// Whether the program ends by printing its variables.
+    pub prints_globals: bool,
 }
 
 /// Where a front end stops.
@@ -39,6 +41,8 @@ pub enum Goal {
 pub enum Listing {
     Tokens,
     Ast,
+    Quads,
+    Symbols,
 }
 
 /// What a [`Goal`] yields.

@@ -12,8 +12,10 @@ mod language;
 pub mod limits;
 #[cfg(feature = "mutation")]
 pub mod mutation;
+mod names;
 mod recovery;
 mod render;
+mod scanner;
 mod source;
 mod spelling;
 mod syntax;
@@ -21,7 +23,19 @@ mod syntax;
 pub use characters::{ascii_lookalike, stray_character};
 pub use diagnostic::{Diagnostic, Diagnostics, Severity};
 pub use language::{Edition, Goal, Language, Listing, Product, Request};
+pub use names::{Name, Names};
 pub use recovery::{Recovery, Role, Terminal};
+pub use scanner::{Scanner, list_tokens};
 pub use source::{Source, Span};
 pub use spelling::closest;
 pub use syntax::{Vocabulary, syntax_error};
+
+/// Declares types of indices into flat tables. The crate that uses it depends on `cranelift-entity`.
+#[macro_export]
+macro_rules! indices {
+    ($($name:ident),*) => {$(
+        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+        pub struct $name(u32);
+        ::cranelift_entity::entity_impl!($name);
+    )*};
+}

@@ -18,7 +18,7 @@ pub fn accepted_mutants(language: &Language, samples: &[&str], extras: &[&str], 
             mutant.splice(at..at + random.usize(..2), random.bool().then_some(word));
         }
         let (source, mut diagnostics) = (Source::new("mutant", mutant.concat().as_bytes()), Diagnostics::default());
-        let request = Request { goal: Goal::Module, checks: true, edition: None };
+        let request = Request { goal: Goal::Module, checks: true, edition: None, prints_globals: false };
         let product = (language.translate)(&source, &request, &mut diagnostics);
         assert_eq!(product.is_none(), diagnostics.has_errors(), "{}", source.text());
         for diagnostic in diagnostics.into_sorted() {

@@ -1,17 +1,9 @@
 //! The syntax tree. Its nodes live in flat tables, so that dropping a deep tree needs no stack.
 
-use cranelift_entity::{PrimaryMap, entity_impl};
-use mxc_frontend::Span;
+use cranelift_entity::PrimaryMap;
+use mxc_frontend::{Span, indices};
 
-macro_rules! ids {
-    ($($name:ident)*) => {$(
-        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-        pub struct $name(u32);
-        entity_impl!($name);
-    )*};
-}
-
-ids!(ExprId StmtId VarId RoutineId ClassId);
+indices!(ExprId, StmtId, VarId, RoutineId, ClassId);
 
 #[derive(Default)]
 pub struct Ast<'s> {

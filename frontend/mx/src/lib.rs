@@ -25,7 +25,7 @@ pub const LANGUAGE: Language = Language {
 
 /// Translates the runtime, which has no `main`, may use intrinsics, and gets `rt.` before its names.
 pub fn translate_runtime(source: &Source, diagnostics: &mut Diagnostics) -> Option<Module> {
-    let request = Request { goal: Goal::Module, checks: false, edition: None };
+    let request = Request { goal: Goal::Module, checks: false, edition: None, prints_globals: false };
     match translate(source, &request, Dialect::Runtime, diagnostics)? {
         Product::Module(module) => Some(*module),
         Product::Checked | Product::Listing(_) => None,

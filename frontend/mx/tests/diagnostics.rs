@@ -5,7 +5,11 @@ use mxc_frontend::{Diagnostics, Edition, Goal, Listing, Product, Request, Source
 
 fn translate(bytes: &[u8], goal: Goal, edition: Option<Edition>) -> (Option<Product>, String) {
     let (source, mut diagnostics) = (Source::new("a.mx", bytes), Diagnostics::default());
-    let product = (mxc_mx::LANGUAGE.translate)(&source, &Request { goal, checks: true, edition }, &mut diagnostics);
+    let product = (mxc_mx::LANGUAGE.translate)(
+        &source,
+        &Request { goal, checks: true, edition, prints_globals: false },
+        &mut diagnostics,
+    );
     assert_eq!(product.is_none(), diagnostics.has_errors());
     (product, diagnostics.into_sorted().iter().map(|diagnostic| diagnostic.to_text(&source, false)).collect())
 }

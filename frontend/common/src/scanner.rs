@@ -1,0 +1,120 @@
+//! Drives a logos lexer over a source, and deals with the characters that start no token.
+
+use logos::Logos;
+
+use crate::limits::MAX_TOKENS;
+use crate::{Diagnostic, Diagnostics, Source, Span, ascii_lookalike, stray_character};
+
+/// After an error a lexer pushes the token that was probably meant, so that the parser has nothing to add.
+pub struct Scanner<'s, 'd, T> {
+    source: &'s Source,
+    diagnostics: &'d mut Diagnostics,
+    pub tokens: Vec<(T, Span)>,
+    /// Where the current token starts and ends.
+    start: usize,
+    end: usize,
+    /// Whether so much is lost that parsing would only find follow-on errors.
+    derailed: bool,
+}
+
+impl<'s, 'd, T: Logos<'s, Source = str, Extras = (), Error = ()>> Scanner<'s, 'd, T> {
+    /// Shows each token that logos finds to `visit`, which may extend it, and pushes what it wants the parser to see.
+    pub fn run(
+        source: &'s Source,
+        diagnostics: &'d mut Diagnostics,
+        mut visit: impl FnMut(&mut Self, T),
+    ) -> Option<Vec<(T, Span)>> {
+        let mut scanner = Scanner { source, diagnostics, tokens: Vec::new(), start: 0, end: 0, derailed: false };
+        while !scanner.derailed {
+            let mut lexer = T::lexer(scanner.rest());
+            let Some(token) = lexer.next() else { return Some(scanner.tokens) };
+            (scanner.start, scanner.end) = (scanner.end + lexer.span().start, scanner.end + lexer.span().end);
+            match token {
+                Ok(token) => visit(&mut scanner, token),
+                Err(()) => scanner.stray(),
+            }
+            if scanner.tokens.len() > MAX_TOKENS {
+                scanner
+                    .diagnostics
+                    .report(Diagnostic::error(None, format!("the file has more than {MAX_TOKENS} tokens")));
+                return None;
+            }
+            scanner.derailed |= scanner.diagnostics.is_full();
+        }
+        None
+    }
+
+    pub fn text(&self) -> &'s str {
+        &self.source.text()[self.start..self.end]
+    }
+
+    /// What follows the current token.
+    pub fn rest(&self) -> &'s str {
+        &self.source.text()[self.end..]
+    }
+
+    /// Adds bytes to the current token.
+    pub fn extend(&mut self, bytes: usize) {
+        self.end += bytes;
+    }
+
+    pub fn span(&self) -> Span {
+        Span::from(self.start..self.end)
+    }
+
+    pub fn push(&mut self, token: T) {
+        self.tokens.push((token, self.span()));
+    }
+
+    /// Pushes a string literal, with a warning if its encoding is a guess.
+    pub fn push_text(&mut self, token: T) {
+        self.push(token);
+        if let Some(warning) = self.source.doubtful_literal(self.span()) {
+            self.diagnostics.report(warning);
+        }
+    }
+
+    pub fn error(&mut self, title: impl Into<String>, hint: impl Into<String>) {
+        self.diagnostics.report(Diagnostic::error(self.span(), title).hint(hint));
+    }
+
+    /// Reports an error after which nothing can be trusted.
+    pub fn derail(&mut self, title: &str, hint: &str) {
+        self.error(title, hint);
+        self.derailed = true;
+    }
+
+    fn stray(&mut self) {
+        self.end = self.start;
+        let Some(c) = self.rest().chars().next() else { return };
+        self.extend(c.len_utf8());
+        self.diagnostics.report(stray_character(c, self.span()));
+        const SYMBOLS: &str = "+-*/%<>=:.,;()[]{}";
+        let meant = match ascii_lookalike(c) {
+            Some(quote @ ('"' | '\'')) => {
+                let line = self.rest().lines().next().unwrap_or_default();
+                let closing = line.char_indices().find(|&(_, c)| ascii_lookalike(c).unwrap_or(c) == quote);
+                self.extend(closing.map_or(0, |(at, quote)| at + quote.len_utf8()));
+                "name"
+            }
+            Some(ascii) => SYMBOLS.find(ascii).map_or("", |at| &SYMBOLS[at..=at]),
+            None if c.is_alphanumeric() => {
+                self.extend(self.rest().find(|c: char| !c.is_alphanumeric()).unwrap_or(self.rest().len()));
+                "name"
+            }
+            None => "",
+        };
+        if let Some(Ok(token)) = T::lexer(meant).next() {
+            self.push(token);
+        }
+    }
+}
+
+/// The listing of `--emit=tokens`.
+pub fn list_tokens<T: std::fmt::Debug>(source: &Source, tokens: &[(T, Span)]) -> String {
+    let line = |(token, span): &(T, Span)| {
+        let (line, column) = source.line_column(span.start);
+        format!("{line}:{column}\t{token:?}\t{}\n", source[*span].replace('\n', "\\n"))
+    };
+    tokens.iter().map(line).collect()
+}

@@ -1,0 +1,87 @@
+//! Runs the generated parser, and holds the actions that are too long for the grammar.
+
+use lalrpop_util::lalrpop_mod;
+use mxc_frontend::{Diagnostic, Diagnostics, Recovery, Role, Source, Span, Terminal, Vocabulary};
+
+use crate::ast::{Ast, BinaryOp, Expr, ExprId, Main, Name};
+use crate::lexer::Token;
+
+lalrpop_mod!(
+    #[allow(clippy::all)]
+    grammar
+);
+
+impl Terminal for Token {
+    const VOCABULARY: Vocabulary = Vocabulary {
+        summaries: &[
+            ("\"procedure\"", "a declaration or `begin`"),
+            ("\"while\"", "a statement"),
+            ("INTEGER", "an expression"),
+            ("\"integer\"", "a type"),
+        ],
+        names: &[("NAME", "a name")],
+        closers: &["\";\"", "\"then\"", "\"do\"", "\"to\"", "\")\"", "\",\"", "\"end\"", "\"until\""],
+    };
+    const HABITS: &[(&[&str], &str)] = &[
+        (&["array", "record", "string", "char", "type"], "the only types are `integer`, `real` and `boolean`"),
+        (&["case"], "this Pascal has no `case`: use `if` and `else`"),
+        (&["uses"], "delete this line: the built-in routines are always there"),
+        (&["goto", "label", "break", "continue"], "this Pascal has no jumps: put the test into the loop's condition"),
+        (&["return", "exit", "result", "Result"], "assign to the function's name; it returns when its body ends"),
+    ];
+
+    fn role(self) -> Role {
+        match self {
+            Token::OpenParen | Token::Begin | Token::Repeat => Role::Open,
+            Token::CloseParen | Token::End | Token::Until => Role::Close,
+            Token::Semicolon => Role::Semicolon,
+            _ => Role::Other,
+        }
+    }
+}
+
+/// Gives the tree only if neither the lexer nor the parser has found an error.
+pub fn parse<'s>(
+    source: &'s Source,
+    tokens: &[(Token, Span)],
+    diagnostics: &mut Diagnostics,
+) -> Option<(Ast<'s>, Main<'s>)> {
+    let mut parser = Parser { ast: Ast::default(), source, recovery: Recovery::new(source, tokens, diagnostics)? };
+    let stream = tokens.iter().map(|&(token, span)| Ok((span.start, token, span.end)));
+    let main = grammar::ProgramParser::new().parse(&mut parser, stream);
+    let main = main.map_err(|error| parser.recovery.give_up(error)).ok()?;
+    (!parser.recovery.diagnostics.has_errors()).then_some((parser.ast, main))
+}
+
+pub struct Parser<'s, 'p> {
+    pub ast: Ast<'s>,
+    source: &'s Source,
+    pub recovery: Recovery<'p, Token>,
+}
+
+impl<'s> Parser<'s, '_> {
+    pub fn name(&self, span: Span) -> Name<'s> {
+        Name { text: &self.source[span], span }
+    }
+
+    pub fn binary(&mut self, left: ExprId, op: (BinaryOp, Span), right: ExprId) -> ExprId {
+        let span = self.ast.exprs[left].1.to(self.ast.exprs[right].1);
+        self.ast.exprs.push((Expr::Binary(left, op, right), span))
+    }
+
+    pub fn expect_forward(&mut self, word: Name) {
+        if !word.text.eq_ignore_ascii_case("forward") {
+            let title = format!("expected a declaration, `begin` or `forward`, found `{}`", word.text);
+            self.recovery.report(Diagnostic::error(word.span, title));
+        }
+    }
+
+    pub fn chained_comparison(&mut self, span: Span) {
+        let error = Diagnostic::error(span, "one comparison cannot follow another");
+        self.recovery.report(error.hint("put each in parentheses: `(a < b) and (b < c)`"));
+    }
+
+    pub fn equals_for_assignment(&mut self, sign: Name) {
+        self.recovery.report(Diagnostic::error(sign.span, "`=` only compares").hint("write `:=` to assign"));
+    }
+}

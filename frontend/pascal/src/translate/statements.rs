@@ -1,0 +1,122 @@
+//! Translates statements. After an error in a heading the body is still checked.
+
+use mxc_frontend::{Diagnostic, Span};
+
+use super::{Entity, Translator};
+use crate::ast::{BinaryOp, ExprId, Name, Stmt, StmtId};
+use crate::quads::{Callee, Constant, Operand, Place, Quad, Type, VarId};
+
+impl<'s> Translator<'_, 's> {
+    pub(super) fn stmts(&mut self, ids: &[StmtId]) {
+        ids.iter().for_each(|&id| self.stmt(id));
+    }
+
+    fn stmt(&mut self, id: StmtId) {
+        let (ref stmt, span) = self.ast.stmts[id];
+        self.nested(span, |it| {
+            let top = it.program.quads.len();
+            match *stmt {
+                Stmt::Assign(name, value) => {
+                    let Some(var) = it.target(name) else { return it.expr(value).map(drop) };
+                    let target = it.program.operand(var);
+                    let value = it.converted(value, target.ty)?;
+                    it.emit(Quad::Assign(value, target), span);
+                }
+                Stmt::Call(name, ref args) => it.call_statement(name, args.as_deref())?,
+                Stmt::Compound(ref body) => it.stmts(body),
+                Stmt::If(condition, then, otherwise) => {
+                    let mut skip = it.jump_unless(condition, 0);
+                    it.stmt(then);
+                    if let Some(otherwise) = otherwise {
+                        let end = it.emit(Quad::Jump(0), span);
+                        it.land(std::mem::replace(&mut skip, end));
+                        it.stmt(otherwise);
+                    }
+                    it.land(skip);
+                }
+                Stmt::While(condition, body) => {
+                    let exit = it.jump_unless(condition, 0);
+                    it.loop_body(span, &[body]);
+                    it.emit(Quad::Jump(top), span);
+                    it.land(exit);
+                }
+                Stmt::Repeat(ref body, condition) => {
+                    it.loop_body(span, body);
+                    it.jump_unless(condition, top);
+                }
+                Stmt::For { counter, first, downward, last, body } => match it.for_heading(counter, [first, last]) {
+                    Some((var, bounds)) => it.for_loop(span, var, bounds, downward, body)?,
+                    None => it.loop_body(span, &[body]),
+                },
+            }
+            Some(())
+        });
+    }
+
+    /// The variable that a name stands for, if it may be changed here.
+    pub(super) fn target(&mut self, name: Name) -> Option<VarId> {
+        let entity = self.find(name)?;
+        let (title, hint) = match (self.as_variable(entity), entity) {
+            (Some(var), _) if !self.counters.contains(var) => return Some(var),
+            (Some(_), _) => ("counts this loop, so it cannot be changed in it", Some("use a `while` loop")),
+            (None, Entity::Callee(Callee::Routine(id))) if self.program.routines[id].result.is_some() => {
+                ("is not a variable", Some("a function's result is set only inside that function"))
+            }
+            (None, _) => ("is not a variable", None),
+        };
+        self.report(Diagnostic::error(name.span, format!("`{}` {title}", name.text)).maybe_hint(hint))
+    }
+
+    fn jump_unless(&mut self, condition: ExprId, target: usize) -> usize {
+        let value = self.typed(condition, Type::Boolean).unwrap_or_else(|| self.temp(Type::Boolean));
+        self.emit(Quad::JumpIf(false, value, target), self.ast.exprs[condition].1)
+    }
+
+    fn loop_body(&mut self, span: Span, body: &[StmtId]) {
+        self.nesting.enter_loop(span, self.diagnostics);
+        self.stmts(body);
+        self.nesting.leave_loop();
+    }
+
+    fn for_heading(&mut self, counter: Name, bounds: [ExprId; 2]) -> Option<(VarId, [Operand<'s>; 2])> {
+        let var = self.target(counter);
+        let [first, last] = bounds.map(|bound| {
+            let value = self.typed(bound, Type::Integer)?;
+            self.compute(Type::Integer, counter.span, |to| Quad::Assign(value, to))
+        });
+        if self.program.vars[var?].ty != Type::Integer {
+            return self.error(counter.span, "the variable of a `for` loop must be an integer");
+        }
+        Some((var?, [first?, last?]))
+    }
+
+    /// The test comes before the step, so that the counter never passes the last value, which may be `maxint`.
+    fn for_loop(
+        &mut self,
+        span: Span,
+        var: VarId,
+        bounds: [Operand<'s>; 2],
+        downward: bool,
+        body: StmtId,
+    ) -> Option<()> {
+        let [within, before, step] = match downward {
+            false => [BinaryOp::LessEqual, BinaryOp::Less, BinaryOp::Add],
+            true => [BinaryOp::GreaterEqual, BinaryOp::Greater, BinaryOp::Subtract],
+        };
+        let ([first, last], counter) = (bounds, self.program.operand(var));
+        let is_entered = self.binary(within, span, first, last)?;
+        let skip = self.emit(Quad::JumpIf(false, is_entered, 0), span);
+        let top = self.emit(Quad::Assign(first, counter), span) + 1;
+        self.counters.insert(var);
+        self.loop_body(span, &[body]);
+        self.counters.remove(var);
+        let goes_on = self.binary(before, span, counter, last)?;
+        let exit = self.emit(Quad::JumpIf(false, goes_on, 0), span);
+        let one = Operand { place: Place::Constant(Constant::Int(1), "1"), ty: Type::Integer };
+        self.emit(Quad::Binary(step, counter, one, counter), span);
+        self.emit(Quad::Jump(top), span);
+        self.land(skip);
+        self.land(exit);
+        Some(())
+    }
+}

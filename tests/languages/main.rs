@@ -1,0 +1,94 @@
+//! The rules of Pascal and qwq. Each program runs on both targets at every level.
+
+mod generate;
+mod pascal;
+
+use std::num::NonZeroU32;
+
+use mxc::{Emit, ErrorFormat, Level, Options, Output, Target};
+use mxc_judge::asm::assemble;
+use mxc_judge::cases::split_fault;
+use mxc_judge::program::Mode;
+use mxc_judge::sim::{Limits, simulate};
+
+/// A source, with the name that gives its language.
+#[derive(Clone, Copy)]
+struct Program<'a> {
+    name: &'a str,
+    source: &'a str,
+    input: &'a str,
+    globals: bool,
+}
+
+impl<'a> Program<'a> {
+    fn new(name: &'a str, source: &'a str) -> Program<'a> {
+        Program { name, source, input: "", globals: false }
+    }
+
+    /// What it prints, which must be the same everywhere. A fault adds `[message]`.
+    fn output(self) -> String {
+        let first = self.run(Target::Vm, Level::O0, None);
+        for target in [Target::Vm, Target::Rv32] {
+            for level in [Level::O0, Level::O1, Level::O2].into_iter().skip(usize::from(target == Target::Vm)) {
+                assert_eq!(self.run(target, level, None), first, "on {target:?} at {level:?}:\n{}", self.source);
+            }
+        }
+        first
+    }
+
+    fn run(self, target: Target, level: Level, collect_every: Option<NonZeroU32>) -> String {
+        let mut options = Options::default();
+        (options.target, options.level, options.globals) = (Some(target), Some(level), self.globals);
+        (options.debugging.verify, options.debugging.collect_every) = (true, collect_every);
+        let (input, mut output) = (&mut self.input.as_bytes(), Vec::new());
+        let fault = match self.compile(&options) {
+            Output::Bytecode(bytes) => {
+                let streams = mxc_vm::Streams { input, output: &mut output, by_line: false };
+                let limits = mxc_vm::Limits { memory: 64 << 20, ..Default::default() };
+                mxc_vm::run(&mxc_vm::Program::from_bytes(&bytes).unwrap(), streams, limits).err().map(|stop| match stop
+                {
+                    mxc_vm::Stop::Fault(fault) => fault.message,
+                    mxc_vm::Stop::Io(error) => panic!("{error}"),
+                })
+            }
+            Output::Text(assembly) => {
+                let program = assemble(&[("a.s", &assembly)], Mode::Strict).unwrap();
+                let status = simulate(&program, input, &mut output, Limits::default()).exit.unwrap();
+                (status != 0).then(|| {
+                    let (printed, message) = split_fault(&output).unwrap();
+                    let message = String::from_utf8_lossy(message).lines().next().unwrap().replace("error: ", "");
+                    output.truncate(printed.len());
+                    message
+                })
+            }
+        };
+        String::from_utf8_lossy(&output).into_owned() + &fault.map(|message| format!("[{message}]")).unwrap_or_default()
+    }
+
+    fn listing(self, emit: Emit) -> String {
+        let mut options = Options::default();
+        options.emit = Some(emit);
+        let Output::Text(text) = self.compile(&options) else { panic!("a listing is text") };
+        text
+    }
+
+    fn compile(self, options: &Options) -> Output {
+        let compilation = mxc::compile(self.name, self.source.as_bytes(), options);
+        let messages = compilation.messages(ErrorFormat::Plain);
+        compilation.output.unwrap_or_else(|| panic!("{messages}\n{}", self.source))
+    }
+
+    /// The messages for a program that must be refused.
+    fn errors(self) -> String {
+        let compilation = mxc::compile(self.name, self.source.as_bytes(), &Options::default());
+        assert!(compilation.output.is_none(), "accepted:\n{}", self.source);
+        compilation.messages(ErrorFormat::Plain)
+    }
+
+    /// The titles and hints of [`Program::errors`], on one line.
+    fn complaints(self) -> String {
+        let errors = self.errors();
+        let lines = errors.lines().filter_map(|line| line.strip_prefix("error: ").or(line.trim().strip_prefix("= ")));
+        lines.collect::<Vec<_>>().join(" | ")
+    }
+}
