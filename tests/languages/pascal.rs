@@ -206,7 +206,8 @@ fn the_worked_example() {
         Max function integer 1 L0
         a param integer 2 12
         b param integer 2 16
-    "#]].assert_eq(&(demo.listing(Emit::Quads) + &demo.listing(Emit::Symbols)));
+    "#]]
+    .assert_eq(&(demo.listing(Emit::Quads) + &demo.listing(Emit::Symbols)));
 }
 
 #[test]
@@ -261,19 +262,23 @@ fn the_other_quadruples_and_symbols() {
         P procedure - 1 L0
         r varparam real 2 20
         n param integer 2 24
-    "#]].assert_eq(&(pascal(&source).listing(Emit::Quads) + &pascal(&source).listing(Emit::Symbols)));
+    "#]]
+    .assert_eq(&(pascal(&source).listing(Emit::Quads) + &pascal(&source).listing(Emit::Symbols)));
 }
 
 #[test]
 fn messages_show_their_places() {
     let source = with("var count: integer; I: real;", "cuont := 1;\nif i then b := i < 1 and j < 2");
     expect![[r#"
-        error: expected `end`, `else`, `or`, `+`, `-` or `;`, found `<`
+        error: one comparison cannot follow another
          --> a.pas:5:28
           |
         5 | if i then b := i < 1 and j < 2
           |                            ^
-    "#]].assert_eq(&pascal(&source).errors());
+          |
+          = help: put each in parentheses: `(a < b) and (b < c)`
+    "#]]
+    .assert_eq(&pascal(&source).errors());
     let source = with("var count: integer; I: real;", "cuont := 1;\nif i then b := (i < 1) and j");
     expect![[r#"
         error: `I` is defined twice
@@ -307,7 +312,8 @@ fn messages_show_their_places() {
           |                        ^^^
           |
           = help: put comparisons in parentheses: `(a < b) and (b < c)`
-    "#]].assert_eq(&pascal(&source).errors());
+    "#]]
+    .assert_eq(&pascal(&source).errors());
     let source = with("", "i := 1\nj := 2;\nif b then i := 1; else i = 2;\nwhile b i := 3;\ni := （1 + );");
     expect![[r#"
         error: expected `;`, found `j`
@@ -337,7 +343,8 @@ fn messages_show_their_places() {
           |      ^^
           |
           = help: replace it with the ASCII `(`
-    "#]].assert_eq(&pascal(&source).errors());
+    "#]]
+    .assert_eq(&pascal(&source).errors());
 }
 
 #[test]
