@@ -231,7 +231,10 @@ impl<'a> Context<'a> {
             if changed {
                 cx.survey();
                 cx.settled.values_mut().for_each(|passes| passes.retain(|name| SELF_CONTAINED.contains(name)));
-                if cx.options.verify || cx.options.print_after.is_some() {
+                if cx.options.verify
+                    || cx.options.print_after.is_some()
+                    || tracing::enabled!(target: "mxc::ir", tracing::Level::TRACE)
+                {
                     cx.for_each_func(|func, cx| cx.inspect(func));
                 }
             }
@@ -253,7 +256,13 @@ impl<'a> Context<'a> {
         if self.options.level == Level::O0 { func.compact() } else { tidy(func, &self.effects) }
     }
 
+    /// Shows a function's IR to whoever listens.
+    pub fn show(&self, func: &Function, pass: &str) {
+        tracing::trace!(target: "mxc::ir", pass, function = func.name, text = self.module.print_func(func, false));
+    }
+
     fn inspect(&mut self, func: &Function) {
+        self.show(func, self.pass);
         if self.options.print_after.as_ref().is_some_and(|wanted| wanted == "all" || wanted == self.pass) {
             _ = write!(self.outcome.printed, "; after {}\n{}\n", self.pass, self.module.print_func(func, false));
         }

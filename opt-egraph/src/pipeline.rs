@@ -11,7 +11,9 @@ use crate::passes::memory::{
     addresses, bytes, cached_loads, carried_stores, dead_stores, late_stores, loads, long_lives, promote, scalars,
     silent_stores,
 };
-use crate::passes::scalar::{divisions, evaluate, floats, formats, hoist, propagate, schedule, selects, sink, thread};
+use crate::passes::scalar::{
+    divisions, evaluate, floats, formats, hoist, propagate, schedule, selects, sink, thread, twins,
+};
 use crate::{Level, egraph, expand, soft_float};
 
 pub const LOCALS: &[&Local] = &[
@@ -51,6 +53,7 @@ pub const LOCALS: &[&Local] = &[
     &schedule::PASS,
     &recompute::PASS,
     &relieve::PASS,
+    &twins::PASS,
 ];
 
 pub const GLOBALS: &[&Global] = &[
@@ -75,6 +78,7 @@ const MAX_EMBEDDINGS: usize = 4;
 
 pub fn run(cx: &mut Context) {
     cx.survey();
+    cx.for_each_func(|func, cx| cx.show(func, "front end"));
     if !cx.module.tables.checks {
         cx.for_each_func(|func, cx| _ = cx.require(&expand::DROP_CHECKS, func));
     }
@@ -126,7 +130,7 @@ fn quick(cx: &mut Context) {
         let has_loops = cx.run(&rotate::PASS, func);
         passes(func, cx, &[&loads::PASS, &floats::PASS, &egraph::PASS, &propagate::PASS, &thread::PASS]);
         if has_loops {
-            passes(func, cx, &[&hoist::PASS, &loads::PASS, &hoist::PASS, &propagate::PASS]);
+            passes(func, cx, &[&hoist::PASS, &loads::PASS, &twins::PASS, &hoist::PASS, &propagate::PASS]);
         }
     });
     expand_high_operations(cx);
@@ -200,7 +204,7 @@ fn simplify(func: &mut Function, cx: &mut Context) {
         if !settle(&[&loads::PASS, &scalars::PASS, &floats::PASS, &propagate::PASS, &formats::PASS, &hoist::PASS]) {
             break;
         }
-        settle(&[&egraph::PASS, &thread::PASS]);
+        settle(&[&twins::PASS, &egraph::PASS, &thread::PASS]);
     }
     settle(&[&dead_stores::PASS, &evaluate::PASS, &closed_forms::PASS]);
 }
@@ -229,7 +233,7 @@ fn spare_accesses(func: &mut Function, cx: &mut Context) {
         if !cx.run(&loads::COMPARING, func) {
             break;
         }
-        passes(func, cx, &[&hoist::PASS, &dead_stores::PASS]);
+        passes(func, cx, &[&twins::PASS, &hoist::PASS, &dead_stores::PASS]);
     }
     if cx.run(&carried_stores::PASS, func) {
         cx.run(&loads::PASS, func);
@@ -249,7 +253,15 @@ fn finish(func: &mut Function, cx: &mut Context) {
     passes(
         func,
         cx,
-        &[&propagate::PASS, &evaluate::PASS, &hoist::PASS, &thread::PASS, &closed_forms::PASS, &evaluate::PASS],
+        &[
+            &twins::PASS,
+            &propagate::PASS,
+            &evaluate::PASS,
+            &hoist::PASS,
+            &thread::PASS,
+            &closed_forms::PASS,
+            &evaluate::PASS,
+        ],
     );
     passes(func, cx, &[&selects::PASS, &divisions::PASS]);
     if cx.run(&unroll::PASS, func) {

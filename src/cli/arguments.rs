@@ -6,6 +6,8 @@ use std::path::PathBuf;
 use argh::FromArgs;
 use mxc::{Debugging, Edition, Emit, Language, Level, Options, Target, Tune};
 
+use super::report::{Format, Request};
+
 /// Compile a program, and run it on the VM or print RV32IMA assembly.
 #[derive(FromArgs)]
 #[argh(
@@ -15,6 +17,7 @@ use mxc::{Debugging, Edition, Emit, Language, Level, Options, Target, Tune};
 mxc -o prog.mxb prog.mx               write bytecode, which `mxc prog.mxb` runs
 mxc --target=rv32 -o prog.s prog.mx   write assembly
 mxc --target=rv32 --run prog.mx       simulate it and count the cycles
+mxc -O2 --report prog.mx              say what the optimizer did
 mxc -fsyntax-only < prog.mx           only check it",
     note = "`mxc sim` simulates assembly, `mxc judge` runs test cases and `mxc fuzz` tests the compiler. Each has a --help.
 The exit status is the program's own, or 1 for a compile error, 2 for wrong usage, 70 for a run-time fault."
@@ -62,6 +65,18 @@ pub struct Arguments {
     /// with --target=rv32: simulate, and show where the cycles go
     #[argh(switch)]
     pub profile: bool,
+    /// say what the optimizer did: --report, --report=json or --report=html
+    #[argh(option, arg_name = "format")]
+    report: Option<Format>,
+    /// write the report to this file, not to standard error
+    #[argh(option)]
+    report_file: Option<PathBuf>,
+    /// report on this function only
+    #[argh(option)]
+    report_function: Option<String>,
+    /// report on this pass only
+    #[argh(option)]
+    report_pass: Option<String>,
     /// read the program's standard input from this file
     #[argh(option)]
     pub input: Option<PathBuf>,
@@ -134,6 +149,19 @@ impl Arguments {
         options.globals = self.globals;
         options.debugging = self.debugging()?;
         Ok(options)
+    }
+
+    /// Any of the report's options asks for one. Its format then goes by the file's extension.
+    pub fn report(&self) -> Result<Option<Request>, String> {
+        let (file, function, pass) = (self.report_file.clone(), self.report_function.clone(), self.report_pass.clone());
+        let passes = [mxc_opt::pass_names(), vec![mxc_riscv32::ALLOCATOR]].concat();
+        if let Some(name) = pass.as_deref().filter(|name| !passes.contains(name)) {
+            return Err(format!("there is no pass `{name}`; the passes are: {}", passes.join(", ")));
+        }
+        let is_asked = self.report.is_some() || file.is_some() || function.is_some() || pass.is_some();
+        let by_extension = file.as_ref().and_then(|file| file.extension()?.to_str()?.to_ascii_lowercase().parse().ok());
+        let format = self.report.or(by_extension).unwrap_or(Format::Text);
+        Ok(is_asked.then_some(Request { format, file, function, pass }))
     }
 
     fn debugging(&self) -> Result<Debugging, String> {

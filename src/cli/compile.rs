@@ -7,10 +7,12 @@ use std::process::ExitCode;
 use mxc::{Emit, ErrorFormat, Options, Output, Target, Tune};
 use mxc_judge::cases::FAULT_STATUS;
 use mxc_judge::cost::Model;
+use mxc_judge::profile::Profile;
 use mxc_judge::program::Mode;
 use mxc_vm::{Limits, Program, Stop};
 
 use super::arguments::Arguments;
+use super::report::{self, Report};
 use super::{files, sim, subcommand};
 
 pub fn run(args: &[String]) -> ExitCode {
@@ -18,6 +20,7 @@ pub fn run(args: &[String]) -> ExitCode {
         "-" => files::STANDARD_STREAM.to_owned(),
         "-fsyntax-only" => "--syntax-only".to_owned(),
         "-t" => "--emit=ast".to_owned(),
+        "--report" => "--report=text".to_owned(),
         _ => arg.clone(),
     };
     subcommand::run("", &args.iter().map(respell).collect::<Vec<_>>(), compile)
@@ -27,29 +30,45 @@ fn compile(args: Arguments) -> Result<ExitCode, String> {
     if args.version {
         return write(None, concat!("mxc ", env!("CARGO_PKG_VERSION"), "\n").as_bytes());
     }
-    let options = args.options()?;
-    if args.file.as_deref().zip(args.output.as_deref()).is_some_and(|(source, output)| files::same_file(source, output))
-    {
-        return Err("-o would overwrite the source".to_owned());
+    let (options, request) = (args.options()?, args.report()?);
+    let report_file = request.as_ref().and_then(|request| request.file.as_deref());
+    for (written, other, complaint) in [
+        (args.output.as_deref(), &args.file, "-o would overwrite the source"),
+        (report_file, &args.file, "--report-file would overwrite the source"),
+        (report_file, &args.input, "--report-file would overwrite the input"),
+        (report_file, &args.output, "--report-file and -o name the same file"),
+    ] {
+        if written.zip(other.as_deref()).is_some_and(|(written, other)| files::same_file(written, other)) {
+            return Err(complaint.to_owned());
+        }
     }
     let (name, bytes) = files::read_program(args.file.as_deref())?;
     if bytes.starts_with(mxc_vm::MAGIC)
         || Path::new(&name).extension().is_some_and(|end| end.eq_ignore_ascii_case("mxb"))
     {
-        return use_bytecode(&name, &bytes, &args, &options);
+        return match request {
+            Some(_) => Err(format!("{name} is bytecode, and a report needs the source")),
+            None => use_bytecode(&name, &bytes, &args, &options),
+        };
     }
-    let compilation = mxc::compile(&name, &bytes, &options);
+    let (compilation, mut report) = match request {
+        Some(request) => report::compile(&name, &bytes, &options, request),
+        None => (mxc::compile(&name, &bytes, &options), None),
+    };
     let format = if args.json_errors { ErrorFormat::Json } else { ErrorFormat::Colored };
     complain(&compilation.messages(format));
     complain(&compilation.trace.printed);
     if let (Some(_), Some(last)) = (options.debugging.stop_after, compilation.trace.last_transformation) {
         complain(&format!("transformation {}: {last}\n", compilation.trace.transformations));
     }
+    // A simulation adds its cycles to the report. Otherwise that need not wait for a program that may never end.
+    let simulates = args.target == Some(Target::Rv32) && (args.run || args.profile);
+    report.take_if(|_| !simulates).map_or(Ok(()), |report| report.deliver())?;
     match compilation.output {
         None => Ok(ExitCode::FAILURE),
         Some(Output::Bytecode(bytes)) if args.output.is_none() => use_bytecode(&name, &bytes, &args, &options),
         Some(Output::Bytecode(bytes)) => write(args.output.as_deref(), &bytes),
-        Some(Output::Text(assembly)) if args.run || args.profile => simulate(&name, &assembly, &args),
+        Some(Output::Text(assembly)) if args.run || args.profile => simulate(&name, &assembly, &args, report),
         Some(Output::Text(text)) => write(args.output.as_deref(), text.as_bytes()),
     }
 }
@@ -88,9 +107,14 @@ fn interpret(program: &Program, args: &Arguments) -> Result<ExitCode, String> {
     Ok(ExitCode::from(FAULT_STATUS))
 }
 
-fn simulate(name: &str, assembly: &str, args: &Arguments) -> Result<ExitCode, String> {
+fn simulate(name: &str, assembly: &str, args: &Arguments, report: Option<Report>) -> Result<ExitCode, String> {
     let mut input = files::program_input(args.input.as_deref())?;
     let program = mxc_judge::asm::assemble(&[(name, assembly)], Mode::Strict).map_err(|error| error.to_string())?;
     let model = if args.tune == Some(Tune::Reimu) { Model::Reimu } else { Model::Ravel };
-    Ok(sim::simulate_and_report(&program, &mut input, model, args.profile, args.max_steps))
+    let run = sim::simulate_to_stdout(&program, &mut input, args.max_steps);
+    if let Some(mut report) = report {
+        report.profile = Some((Profile::new(&program, &run), model));
+        report.deliver()?;
+    }
+    Ok(sim::summarize(&program, &run, model, args.profile))
 }

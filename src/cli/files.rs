@@ -41,9 +41,9 @@ fn open(path: &Path) -> Result<File, String> {
     file.map_err(|error| format!("cannot read {}: {error}", path.display()))
 }
 
-/// Whether two paths lead to one existing file.
+/// Whether two paths lead to one file.
 pub fn same_file(a: &Path, b: &Path) -> bool {
-    matches!((fs::canonicalize(a), fs::canonicalize(b)), (Ok(a), Ok(b)) if a == b)
+    (a == b && a != STANDARD_STREAM) || matches!((fs::canonicalize(a), fs::canonicalize(b)), (Ok(a), Ok(b)) if a == b)
 }
 
 /// Writes to a file, or to standard output, where a reader that has left is no error.

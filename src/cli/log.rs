@@ -1,18 +1,23 @@
 //! `MXC_LOG`: prints the compiler's raw events on standard error.
 
-use tracing_subscriber::filter::Targets;
+use tracing::Subscriber;
+use tracing_subscriber::Layer;
+use tracing_subscriber::filter::{ParseError, Targets};
 use tracing_subscriber::fmt::format::FmtSpan;
 use tracing_subscriber::prelude::*;
+use tracing_subscriber::registry::LookupSpan;
 
-/// Starts logging if `MXC_LOG` holds a filter, like `debug` or `info,mxc_opt=trace`.
 pub fn start() {
-    let Ok(filter) = std::env::var("MXC_LOG") else { return };
-    match filter.parse::<Targets>() {
-        Ok(targets) => {
-            let printer =
-                tracing_subscriber::fmt::layer().with_writer(std::io::stderr).with_span_events(FmtSpan::CLOSE);
-            tracing_subscriber::registry().with(printer.with_filter(targets)).init();
-        }
+    match layer() {
+        Ok(Some(layer)) => tracing_subscriber::registry().with(layer).init(),
+        Ok(None) => {}
         Err(error) => eprintln!("warning: MXC_LOG is ignored: {error}"),
     }
+}
+
+/// The printer, if `MXC_LOG` holds a filter like `debug` or `info,mxc_opt=trace`.
+pub fn layer<S: Subscriber + for<'a> LookupSpan<'a>>() -> Result<Option<impl Layer<S>>, ParseError> {
+    let Ok(filter) = std::env::var("MXC_LOG") else { return Ok(None) };
+    let printer = tracing_subscriber::fmt::layer().with_writer(std::io::stderr).with_span_events(FmtSpan::CLOSE);
+    Ok(Some(printer.with_filter(filter.parse::<Targets>()?)))
 }

@@ -8,6 +8,7 @@ pub mod fuzz;
 mod input;
 pub mod judge;
 pub mod log;
+mod report;
 pub mod sim;
 mod subcommand;
 

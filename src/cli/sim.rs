@@ -10,7 +10,7 @@ use mxc_judge::cases::FAULT_STATUS;
 use mxc_judge::cost::Model;
 use mxc_judge::profile::Profile;
 use mxc_judge::program::{Mode, Program};
-use mxc_judge::sim::{Failure, Limits, simulate};
+use mxc_judge::sim::{Failure, Limits, Run, simulate};
 
 use super::subcommand;
 
@@ -52,7 +52,9 @@ fn sim(args: Args) -> Result<ExitCode, String> {
         None => Box::new(io::stdin().lock()),
     };
     Ok(match assemble(&files, if args.lax { Mode::Lax } else { Mode::Strict }) {
-        Ok(program) => simulate_and_report(&program, &mut input, args.model, args.profile, args.max_steps),
+        Ok(program) => {
+            summarize(&program, &simulate_to_stdout(&program, &mut input, args.max_steps), args.model, args.profile)
+        }
         Err(error) => {
             eprintln!("error: {error}");
             ExitCode::FAILURE
@@ -60,15 +62,12 @@ fn sim(args: Args) -> Result<ExitCode, String> {
     })
 }
 
-/// Runs `program` with its output on standard output and its costs on standard error.
-pub fn simulate_and_report(
-    program: &Program,
-    input: &mut dyn BufRead,
-    model: Model,
-    profile: bool,
-    max_steps: Option<u64>,
-) -> ExitCode {
-    let run = simulate(program, input, &mut BufWriter::new(io::stdout().lock()), Limits { max_steps, deadline: None });
+pub fn simulate_to_stdout(program: &Program, input: &mut dyn BufRead, max_steps: Option<u64>) -> Run {
+    simulate(program, input, &mut BufWriter::new(io::stdout().lock()), Limits { max_steps, deadline: None })
+}
+
+/// Prints how a run ended and what it cost, on standard error.
+pub fn summarize(program: &Program, run: &Run, model: Model, profile: bool) -> ExitCode {
     let status = match &run.exit {
         Ok(status) => *status as u8,
         Err(Failure::Io(error)) if error.kind() == ErrorKind::BrokenPipe => return ExitCode::SUCCESS,
@@ -78,7 +77,7 @@ pub fn simulate_and_report(
         }
     };
     if profile {
-        eprint!("{}", Profile::new(program, &run).text(model));
+        eprint!("{}", Profile::new(program, run).text(model));
     }
     eprintln!("{}", run.counts.summary(model));
     ExitCode::from(status)

@@ -3,6 +3,7 @@
 mod faults;
 mod input;
 mod language;
+mod report;
 mod usage;
 
 use std::fs;

@@ -19,6 +19,9 @@ use emit::{Emitter, Frame, MAX_NEAR_SLOTS};
 use registers::{Reg, RegSet};
 use select::{Target, select};
 
+/// The name under which the register allocator makes its remarks.
+pub const ALLOCATOR: &str = "allocate";
+
 /// The weights of ravel, the course's simulator.
 pub const RAVEL: Costs = Costs {
     alu: 1,
@@ -137,7 +140,7 @@ fn remark_spill(tables: &Tables, func: &Function, value: Value, pos: Pos) {
     let place = tables.source_pos(pos);
     tracing::info!(
         target: "mxc::remark",
-        pass = "allocate",
+        pass = ALLOCATOR,
         applied = false,
         line = place.line,
         column = place.column,

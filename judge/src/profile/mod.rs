@@ -12,6 +12,7 @@ use std::ops::Range;
 use crate::cost::Counts;
 use crate::program::Program;
 use crate::sim::{Run, Trace};
+pub use text::COLUMNS;
 
 /// Each list holds only what ran, in the program's order.
 #[derive(Debug, Default)]

@@ -6,7 +6,8 @@ use crate::cost::{Class, Counts, Model};
 /// How many of its costliest rows a table shows.
 const ROWS: usize = 20;
 
-const COLUMNS: [(&str, &[Class]); 7] = [
+/// The classes as a profile groups them.
+pub const COLUMNS: [(&str, &[Class]); 7] = [
     ("memory", &[Class::Memory]),
     ("spill", &[Class::Spill]),
     ("save", &[Class::Save]),

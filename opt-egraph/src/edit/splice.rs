@@ -29,6 +29,7 @@ pub fn insert_at<T>(
 pub fn inline(b: &mut Builder, tables: &mut Tables, callee: &Function, args: &[Value]) -> Values {
     let (call_pos, after) = (b.pos, b.add_block());
     let results: Values = callee.results.iter().map(|&ty| b.func.add_param(after, ty)).collect();
+    let is_users = callee.blocks.values().any(|block| tables.positions[block.pos].line != 0);
     let mut positions: HashMap<Pos, Pos> = HashMap::default();
     let mut inlined = |pos: Pos| *positions.entry(pos).or_insert_with(|| called_at(tables, pos, call_pos));
     let order = Cfg::new(callee).order;
@@ -48,7 +49,8 @@ pub fn inline(b: &mut Builder, tables: &mut Tables, callee: &Function, args: &[V
             old.results.iter().for_each(|&result| values[result] = Some(func.add_result(inst, callee.ty(result))));
             func.blocks[copy].insts.push(inst);
         }
-        for old in callee.defs(block) {
+        // The runtime's names would mean nothing in a report.
+        for old in callee.defs(block).filter(|_| is_users) {
             values[old].into_iter().for_each(|new| func.suggest_name(new, callee.value_name(old)));
         }
         let mut term = data.term.clone();

@@ -10,13 +10,17 @@ use egg::{Id, Language};
 use mxc_ir::{Block, Function, HashMap, Inst, Op, Shape, Type, Value, Values};
 use smallvec::SmallVec;
 
+use super::explain::Replacement;
 use super::graph::{Graph, Node};
-use crate::context::{Context, apply};
+use crate::analysis::fact::Fact;
+use crate::context::Context;
 
 /// Bounds the depth of the operations that one replacement may add, and of those that it is credited for removing.
 const MAX_DEPTH: u32 = 8;
 /// Bounds the operations that a replacement is credited for removing.
 const MAX_CONE: usize = 32;
+/// Once the program's graphs have had this many nodes, replacements are no longer described.
+const MAX_EXPLAINED_NODES: usize = 150_000;
 /// What an operation costs once it is hoisted out of a loop, as a share.
 const HOISTED: f32 = 0.125;
 
@@ -46,6 +50,7 @@ enum Source {
 /// What extraction knows about a function, from region to region.
 pub struct Extractor<'a> {
     shape: &'a Shape,
+    facts: &'a SecondaryMap<Value, Fact>,
     places: SecondaryMap<Value, Place>,
     uses: SecondaryMap<Value, u32>,
     /// The values of operations that are in a graph, rather than leaves.
@@ -60,7 +65,12 @@ pub struct Extractor<'a> {
 }
 
 impl<'a> Extractor<'a> {
-    pub fn new(func: &Function, shape: &'a Shape, order: &[Block]) -> Extractor<'a> {
+    pub fn new(
+        func: &Function,
+        shape: &'a Shape,
+        facts: &'a SecondaryMap<Value, Fact>,
+        order: &[Block],
+    ) -> Extractor<'a> {
         let mut places = SecondaryMap::with_capacity(func.value_count());
         for (sequence, (block, value)) in
             (1..).zip(order.iter().flat_map(|&it| func.defs(it).map(move |def| (it, def))))
@@ -68,7 +78,7 @@ impl<'a> Extractor<'a> {
             places[value] = Place { block, sequence, anchor: block };
         }
         let (lifted, replacements, computed, forms, here) = Default::default();
-        Extractor { shape, places, uses: func.use_counts(), lifted, replacements, computed, forms, here }
+        Extractor { shape, facts, places, uses: func.use_counts(), lifted, replacements, computed, forms, here }
     }
 
     pub fn extract(&mut self, func: &mut Function, cx: &mut Context, graph: &Graph, roots: &[(Inst, Id)]) {
@@ -81,9 +91,16 @@ impl<'a> Extractor<'a> {
             let has_choice = graph[class].len() > 1 || self.computed.contains_key(&class);
             let saving = if has_choice { self.best_saving(func, cx, graph, inst, class) } else { None };
             match saving {
-                Some(saving) if apply!(cx, func.insts[inst].pos, "simplified an expression, saving {saving:.1}") => {
+                Some(saving) if cx.spend(cx.pass()) => {
                     let mut insts = Vec::new();
                     let new = self.build(func, graph, class, inst, &mut insts);
+                    if tracing::enabled!(target: "mxc::remark", tracing::Level::INFO)
+                        && cx.nodes_made < MAX_EXPLAINED_NODES
+                    {
+                        let (tables, is_lifted) = (&cx.module.tables, &|value| self.lifted.contains(value));
+                        Replacement { func, tables, facts: self.facts, is_lifted, old: inst, new, saving }
+                            .announce(super::enabled_rules(cx));
+                    }
                     self.uses[new] += std::mem::take(&mut self.uses[result]);
                     func.replace(result, new);
                     self.release(func, &args);

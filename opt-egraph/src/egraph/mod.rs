@@ -4,6 +4,7 @@
 //! they are available, so whatever the graph concludes is true at any point. Equal expressions end up in one class,
 //! which makes this the value numbering too. A large function is cut into regions, so the time stays linear.
 
+mod explain;
 mod extract;
 mod graph;
 pub mod rules;
@@ -43,19 +44,17 @@ fn run(func: &mut Function, cx: &mut Context) -> bool {
         return false;
     }
     let facts = ranges::analyze(func, &shape, |_, _| {});
-    let mut extractor = Extractor::new(func, &shape, &order);
+    let mut extractor = Extractor::new(func, &shape, &facts, &order);
     for region in insts.chunks(REGION_SIZE) {
         let mut graph = Graph::default();
         let roots = lift(&mut graph, func, region, &facts);
         extractor.lifted.extend(roots.iter().map(|&(inst, _)| func.result(inst)));
-        let (options, is_late) = (cx.options, cx.is_late);
-        let is_enabled =
-            |rule: &rules::Rule| (is_late || !rule.is_late) && !options.disabled.iter().any(|it| it == rule.name);
+
         let rounds = ROUNDS.get(cx.nodes_made / NODES_PER_STAGE).copied().unwrap_or(0);
-        let stop = saturate::saturate(&mut graph, rounds, is_enabled, |rule| cx.spend(rule.name));
+        let stop = saturate::saturate(&mut graph, rounds, enabled_rules(cx), |rule| cx.spend(rule.name));
         cx.nodes_made += graph.nodes().len();
         let (nodes, classes) = (graph.total_number_of_nodes(), graph.number_of_classes());
-        tracing::debug!(target: "mxc::egraph", func = func.name, operations = roots.len(), nodes, classes, ?stop);
+        tracing::debug!(target: "mxc::egraph", function = func.name, operations = roots.len(), nodes, classes, stop = stop.name());
         extractor.extract(func, cx, &graph, &roots);
     }
     let replacements = extractor.replacements;
@@ -64,6 +63,11 @@ fn run(func: &mut Function, cx: &mut Context) -> bool {
         data.insts = data.insts.iter().flat_map(standing_for).copied().collect();
     }
     !replacements.is_empty()
+}
+
+fn enabled_rules<'a>(cx: &Context<'a>) -> impl Fn(&rules::Rule) -> bool + use<'a> {
+    let (options, is_late) = (cx.options, cx.is_late);
+    move |rule| (is_late || !rule.is_late) && !options.disabled.iter().any(|it| it == rule.name)
 }
 
 /// Adds a region's instructions to the graph, and returns the class of each that is not a leaf.

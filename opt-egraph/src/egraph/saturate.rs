@@ -29,6 +29,16 @@ pub enum Stop {
     NodeLimit,
 }
 
+impl Stop {
+    pub fn name(self) -> &'static str {
+        match self {
+            Stop::Saturated => "saturated",
+            Stop::RoundLimit => "round limit",
+            Stop::NodeLimit => "node limit",
+        }
+    }
+}
+
 /// One order of a rule's commutative operands.
 struct Variant {
     rule: &'static Rule,
@@ -66,14 +76,16 @@ pub fn saturate(
             search(graph, class, &is_enabled, &mut matches);
         }
         let mut changed = false;
-        for (rule, class, subst) in matches {
+        for (&Variant { rule, ref term, .. }, class, subst) in matches {
             if graph.nodes().len() > node_limit {
                 graph.rebuild();
                 return Stop::NodeLimit;
             }
             let result = instantiate(graph, &rule.result, &subst);
             if graph.find(result) != graph.find(class) && allow(rule) {
-                graph.union_trusted(class, result, rule.symbol());
+                // An explanation must start from the very form that matched, not from its class.
+                let matched = if graph.are_explanations_enabled() { restate(graph, term, &subst) } else { class };
+                graph.union_trusted(matched, result, rule.symbol());
                 graph[class].data.is_new = true;
                 changed = true;
             }
@@ -105,7 +117,12 @@ fn take_changed(graph: &mut Graph) -> Vec<Id> {
     classes
 }
 
-fn search(graph: &Graph, class: Id, is_enabled: impl Fn(&Rule) -> bool, matches: &mut Vec<(&'static Rule, Id, Subst)>) {
+fn search(
+    graph: &Graph,
+    class: Id,
+    is_enabled: impl Fn(&Rule) -> bool,
+    matches: &mut Vec<(&'static Variant, Id, Subst)>,
+) {
     for nodes in graph[class].nodes.chunk_by(|a, b| a.kind() == b.kind()) {
         // A constant is no use to a pattern as anything else.
         let kinds =
@@ -121,7 +138,7 @@ fn search(graph: &Graph, class: Id, is_enabled: impl Fn(&Rule) -> bool, matches:
             let pattern = variant.pattern.get_or_init(|| compile(&variant.term));
             let found =
                 pattern.search_eclass_with_limit(graph, class, MAX_MATCHES).into_iter().flat_map(|it| it.substs);
-            matches.extend(found.filter(|it| applies(graph, variant.rule, it)).map(|it| (variant.rule, class, it)));
+            matches.extend(found.filter(|it| applies(graph, variant.rule, it)).map(|it| (variant, class, it)));
         }
     }
 }
@@ -162,6 +179,16 @@ fn instantiate(graph: &mut Graph, term: &Term, subst: &Subst) -> Id {
         Term::Binary(op, _) => add_binary(graph, *op, operands[0], operands[1]),
         Term::Select(_) => graph.add_uncanonical(Node::Select([operands[0], operands[1], operands[2]])),
         Term::Literal(_) | Term::Apply(..) => unreachable!("it is a constant"),
+    }
+}
+
+/// A pattern as it matched, without folding or reordering anything.
+fn restate(graph: &mut Graph, term: &Term, subst: &Subst) -> Id {
+    let operands: SmallVec<[Id; 3]> = term.operands().iter().map(|operand| restate(graph, operand, subst)).collect();
+    match term {
+        Term::Binary(op, _) => graph.add_uncanonical(Node::Binary(*op, [operands[0], operands[1]])),
+        Term::Select(_) => graph.add_uncanonical(Node::Select([operands[0], operands[1], operands[2]])),
+        Term::Variable(_) | Term::Literal(_) | Term::Apply(..) => instantiate(graph, term, subst),
     }
 }
 

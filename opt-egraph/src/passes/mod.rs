@@ -59,4 +59,5 @@ pub mod scalar {
     pub mod selects;
     pub mod sink;
     pub mod thread;
+    pub mod twins;
 }

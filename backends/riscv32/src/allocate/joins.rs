@@ -75,14 +75,19 @@ impl Walk<'_> {
     fn candidate(&self, value: Value, param: Option<usize>, urgency: f64, preds: &[Block]) -> Option<Candidate> {
         let plan = self.plan;
         let (func, header_of) = (plan.func, plan.func.shape.loops.headed_by(self.block));
-        if urgency == 0.0 || header_of.is_some_and(|id| plan.banned.contains(&(id, value))) {
+        // What the header has in memory is fetched within the loop only for a use, not for a join.
+        let around = func.shape.loops.innermost(self.block);
+        let is_banned = around.is_some_and(|id| plan.banned.contains(&(id, plan.webs.of(value))));
+        let is_everywhere =
+            || preds.iter().all(|&pred| self.at_end[pred].find(self.source(pred, value, param)).is_some());
+        if urgency == 0.0 || (is_banned && (header_of.is_some() || !is_everywhere())) {
             return None;
         }
         // A header's parameter is new in every round, whatever the edge into the loop says.
         let mut it = Candidate { value, priority: 0.0, reg: None, saved: param.is_none() || header_of.is_none() };
         let (mut present, mut total) = (0.0, 0.0);
         for &pred in preds {
-            let source = param.map_or(value, |index| func.blocks[pred].last().uses[index]);
+            let source = self.source(pred, value, param);
             let (regs, frequency) = (&self.at_end[pred], func.frequencies.block(pred));
             let reg = regs.find(source);
             it.reg = it.reg.or(reg);
@@ -99,6 +104,11 @@ impl Walk<'_> {
         };
         it.priority = if func.constants[value].is_some() { priority * CONSTANT_LOSS } else { priority };
         keep.then_some(it)
+    }
+
+    /// What an edge brings for a value, which is the parameter with this index if it is one.
+    fn source(&self, pred: Block, value: Value, param: Option<usize>) -> Value {
+        param.map_or(value, |index| self.plan.func.blocks[pred].last().uses[index])
     }
 
     /// Adds the copies to a block that ends in a jump, once every block has its registers.
@@ -147,6 +157,7 @@ impl Walk<'_> {
                 .get(&(id, plan.webs.of(value)))
                 .is_some_and(|&times| times > plan.uses_in(id, value) + plan.entries[id])
         })
+        .map(|(id, value)| (id, plan.webs.of(value)))
         .collect()
     }
 }

@@ -92,7 +92,7 @@ struct Plan<'a> {
     entries: SecondaryMap<Loop, f64>,
     /// How often a loop uses the values of a web.
     loop_uses: HashMap<(Loop, Value), f64>,
-    /// The values that are in memory at a loop's header.
+    /// The webs that are in memory at a loop's header.
     banned: HashSet<(Loop, Value)>,
 }
 

@@ -41,5 +41,8 @@ pub const LATE: Table = &[
     ("select-power", "(select ?c #a 0) => (shl ?c (log2 #a)) if (bool ?c) (power #a)"),
     ("select-negated", "(select ?c (neg ?x) ?x) => (sub (xor ?x (neg ?c)) (neg ?c)) if (bool ?c)"),
     ("select-else-negated", "(select ?c ?x (neg ?x)) => (sub (xor ?x (add ?c -1)) (add ?c -1)) if (bool ?c)"),
+    // Merged conditions are few, so they may be regrouped freely, which brings the invariant ones together.
+    ("regroup-conjunction", "(and ?a (and ?b ?c)) => (and ?b (and ?a ?c)) if (bool ?a) (bool ?b) (bool ?c)"),
+    ("regroup-disjunction", "(or ?a (or ?b ?c)) => (or ?b (or ?a ?c)) if (bool ?a) (bool ?b) (bool ?c)"),
     ("sign-mask", "(neg (lt ?x 0)) => (sar ?x TOP)"),
 ];

@@ -47,7 +47,7 @@ fn run(cx: &mut Context) -> bool {
     for id in graph.bottom_up().filter(|&id| !graph.exposed.contains(id)) {
         let needless = ports[id].params.iter().chain(&ports[id].results).filter(|port| !port.is_needed()).count();
         let (name, pos) = (cx.module.funcs[id].name.clone(), cx.module.funcs[id].blocks[Block::ENTRY].pos);
-        if needless > 0 && apply!(cx, pos, "removed {needless} constant or unused arguments and results of `{name}`") {
+        if needless > 0 && apply!(cx, pos, "removed the constant and the unused arguments and results of `{name}`") {
             trimmed[id] = Some(std::mem::take(&mut ports[id]));
         }
     }

@@ -27,7 +27,7 @@ pub fn run(func: &mut Function, cx: &mut Context, free: &[Value]) -> bool {
         let recipes = Recipes::new(func, &survivors, free);
         let dropped = &recipes.recomputed;
         if !dropped.is_empty()
-            && apply!(cx, func.insts[call].pos, "{} values are computed again after a call, not saved", dropped.len())
+            && apply!(cx, func.insts[call].pos, "values are computed again after a call, rather than saved")
         {
             dropped
                 .iter()

@@ -86,8 +86,15 @@ fn choose(func: &mut Function, cx: &mut Context) -> Option<Vec<usize>> {
         return None;
     }
     let (indices, pos) = (recoverable(func, cx.current), func.insts.values().find(|data| data.op == own)?.pos);
-    (!indices.is_empty() && apply!(cx, pos, "{} arguments of `{}` stay in their registers", indices.len(), func.name))
-        .then_some(indices)
+    (!indices.is_empty()
+        && apply!(
+            cx,
+            pos,
+            "`{}` keeps {} of its arguments in registers across its own calls",
+            func.name,
+            indices.len()
+        ))
+    .then_some(indices)
 }
 
 /// Each chosen parameter becomes a variable that every recursive call sets again, and its constant offsets follow it.

@@ -36,12 +36,7 @@ fn run(func: &mut Function, cx: &mut Context) -> bool {
         let is_crowded = most > cx.costs.registers as usize + TOLERANCE;
         let recipes = is_crowded.then(|| Recipes::new(func, &invariants.into_iter().collect::<Vec<_>>(), &[]));
         if let Some(recipes) = recipes.filter(|it| !it.recomputed.is_empty())
-            && apply!(
-                cx,
-                view.pos,
-                "{} invariants are computed in the loop again, to free registers",
-                recipes.recomputed.len()
-            )
+            && apply!(cx, view.pos, "invariants are computed in the loop again, to free registers")
         {
             plans.push((own, recipes));
         }

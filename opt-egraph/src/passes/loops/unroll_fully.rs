@@ -52,7 +52,8 @@ fn run(func: &mut Function, cx: &mut Context) -> bool {
             _ => COLD_SIZE,
         };
         if !(cx.pays(added <= limit) && size + added <= MAX_FUNCTION_SIZE && cx.grow(added)) {
-            missed!(cx, view.pos, "a loop of {rounds} rounds is not unrolled: that would add {added} instructions");
+            let why = if limit == 0 { "its test hardly counts beside its body" } else { "it would grow too large" };
+            missed!(cx, view.pos, "a loop of {rounds} rounds is not unrolled: {why}");
         } else if apply!(cx, view.pos, "unrolled all {rounds} rounds of a loop") {
             unroll(func, &mut copier, &view, rounds);
             (changed, size) = (true, size + added);

@@ -4,7 +4,12 @@
 //! there: a conditional invariant, or whichever of `a[i]` and `a[j]` a merge did not take. The test costs an eighth of
 //! the load, which still runs only where the source runs it.
 
-use mxc_ir::{Block, Builder, Frequencies, Function, HashMap, Inst, Loop, Op, Shape, Type, Variable};
+use std::collections::BTreeMap;
+
+use mxc_ir::{
+    Block, Builder, Edge, Frequencies, Function, HashMap, HashSet, Inst, Loop, Op, Shape, Terminator, Type, Value,
+    Variable,
+};
 
 use super::history::{History, Origin, Search, Stretch, emit_doubts};
 use crate::analysis::location::Locations;
@@ -15,14 +20,16 @@ pub const PASS: Local = Local { name: "cached-loads", run };
 
 /// The share of a load's cost that its replacement may have.
 const MAX_COST: f64 = 0.8;
+/// The registers that are left spare, since a spilled flag costs more than the load.
+const MARGIN: usize = 2;
 /// How often the chances of a hit are passed round the loop.
 const ROUNDS: usize = 8;
 
 struct Cache {
     load: Inst,
     history: History,
-    value: Variable,
-    is_valid: Variable,
+    /// For each entry, the value there and whether it is valid.
+    variables: Vec<[Variable; 2]>,
 }
 
 fn run(func: &mut Function, cx: &mut Context) -> bool {
@@ -40,11 +47,14 @@ fn run(func: &mut Function, cx: &mut Context) -> bool {
             let Some(location) = search.locations.of(func, load) else { continue };
             let mut history = search.history(func, cx, location, block, index);
             let Some(cost) = confine(&mut history, cx, &shape, &frequencies, block, id) else { continue };
-            let verdict = cost <= MAX_COST * f64::from(cx.costs.memory) && spare[id] >= 2;
+            let used = history.entries.iter().filter(|entry| !entry.edges.is_empty());
+            let has_two_names = used.clone().count() > used.map(|entry| entry.block).collect::<HashSet<_>>().len();
+            let registers = if has_two_names { 4 } else { 2 };
+            let verdict = cost <= MAX_COST * f64::from(cx.costs.memory) && spare[id] >= registers + MARGIN;
             if cx.pays(verdict) && apply!(cx, func.insts[load].pos, "a load is skipped whenever its value is at hand") {
-                spare[id] = spare[id].saturating_sub(2);
-                let [value, is_valid] = [access.width.ty(), Type::I32].map(|ty| func.variables.push((ty, None)));
-                caches.push(Cache { load, history, value, is_valid });
+                spare[id] = spare[id].saturating_sub(registers);
+                let pair = |_| [access.width.ty(), Type::I32].map(|ty| func.variables.push((ty, None)));
+                caches.push(Cache { load, variables: history.entries.iter().map(pair).collect(), history });
             }
         }
     }
@@ -79,9 +89,9 @@ fn confine(
             hits[index] = sum(&|origin| chance(origin, &hits)) / sum(&|_| 1.0);
         }
     }
-    let doubt = f64::from(cx.costs.select + 3 * cx.costs.alu);
+
     let mut cost = f64::from(cx.costs.branch + 2 * cx.costs.alu) + (1.0 - hits[0]) * f64::from(cx.costs.memory);
-    cost += start.doubts.len() as f64 * doubt;
+    cost += start.doubts_cost(&cx.costs);
     let (mut is_used, mut pending) = (vec![false; entries.len()], vec![0]);
     while let Some(index) = pending.pop() {
         if std::mem::replace(&mut is_used[index], true) {
@@ -95,7 +105,7 @@ fn confine(
                 Origin::Entry(above) => pending.push(above),
                 _ => {}
             }
-            cost += stretch.doubts.len() as f64 * doubt * frequencies.edge(*pred, *edge) / frequencies.block(block);
+            cost += stretch.doubts_cost(&cx.costs) * frequencies.edge(*pred, *edge) / frequencies.block(block);
         }
     }
     entries.iter_mut().zip(is_used).filter(|it| !it.1).for_each(|(entry, _)| entry.edges.clear());
@@ -103,42 +113,50 @@ fn confine(
 }
 
 fn rewrite(func: &mut Function, locations: &mut Locations, caches: &[Cache]) {
-    let mut middles: HashMap<(Block, usize), Block> = HashMap::default();
+    let mut on_edges: BTreeMap<(Block, usize), Vec<_>> = BTreeMap::new();
     for cache in caches {
-        for (pred, edge, stretch) in cache.history.entries.iter().flat_map(|entry| &entry.edges) {
-            let middle = *middles.entry((*pred, *edge)).or_insert_with(|| func.split_edge(*pred, *edge));
-            Builder::append(func, middle, |b| cache.update(b, locations, stretch));
+        for (entry, &variables) in cache.history.entries.iter().zip(&cache.variables) {
+            entry
+                .edges
+                .iter()
+                .for_each(|(pred, edge, it)| on_edges.entry((*pred, *edge)).or_default().push((cache, it, variables)));
         }
+    }
+    for ((pred, edge), stretches) in on_edges {
+        let middle = func.split_edge(pred, edge);
+        Builder::append(func, middle, |b| {
+            // On a block's edge to itself, one name's variables are set from the other's.
+            let states: Vec<[Value; 2]> =
+                stretches.iter().map(|(cache, stretch, _)| cache.after(b, locations, stretch)).collect();
+            let pairs = stretches.iter().zip(states).flat_map(|((.., variables), state)| variables.iter().zip(state));
+            pairs.for_each(|(&variable, value)| b.set(variable, value));
+        });
     }
     let by_load: HashMap<Inst, &Cache> = caches.iter().map(|cache| (cache.load, cache)).collect();
     Builder::rewrite(func, |b, inst| {
         let Some(cache) = by_load.get(&inst) else { return true };
-        cache.update(b, locations, &cache.history.start);
+        let [cached, is_valid] = cache.after(b, locations, &cache.history.start);
         let (data, loading, after) = (b.func.insts[inst].clone(), b.add_block(), b.add_block());
-        let is_valid = b.get(cache.is_valid);
-        b.branch(is_valid, after, loading);
+        let value = b.func.add_param(after, b.func.ty(cached));
+        b.terminate(Terminator::Branch(is_valid, [Edge::new(after, &[cached]), Edge::new(loading, &[])]));
         b.switch_to(loading);
-        let loaded = b.value(data.op, &data.args, b.func.ty(data.results[0]));
-        b.set(cache.value, loaded);
-        b.jump(after, &[]);
+        let loaded = b.value(data.op, &data.args, b.func.ty(cached));
+        b.jump(after, &[loaded]);
         b.switch_to(after);
-        let value = b.get(cache.value);
         b.replace(inst, value)
     });
 }
 
 impl Cache {
-    /// Makes the variables true for the end of a stretch.
-    fn update(&self, b: &mut Builder, locations: &mut Locations, stretch: &Stretch) {
+    /// The value at the end of a stretch, and whether it is valid.
+    fn after(&self, b: &mut Builder, locations: &mut Locations, stretch: &Stretch) -> [Value; 2] {
         let zero = b.func.zero(stretch.location.access.width.ty());
-        let (before, is_valid) = match stretch.origin {
-            Origin::Value(value) => (value, b.int(1)),
-            Origin::Zero => (zero, b.int(1)),
-            Origin::Entry(_) => (b.get(self.value), b.get(self.is_valid)),
-            Origin::Unknown(_) => (zero, b.int(0)),
+        let [before, is_valid] = match stretch.origin {
+            Origin::Value(value) => [value, b.int(1)],
+            Origin::Zero => [zero, b.int(1)],
+            Origin::Entry(index) => self.variables[index].map(|variable| b.get(variable)),
+            Origin::Unknown(_) => [zero, b.int(0)],
         };
-        let value = emit_doubts(b, locations, stretch, before);
-        b.set(self.value, value);
-        b.set(self.is_valid, is_valid);
+        [emit_doubts(b, locations, stretch, before), is_valid]
     }
 }

@@ -1,9 +1,9 @@
 //! Looks backwards from a point for what a location holds there.
 //!
 //! The search crosses edges, renaming the location by the edge's arguments: at a loop's header `a[i - 1]` becomes the
-//! previous round's `a[i]`. Each block is entered under one name only, which ends the search.
+//! previous round's `a[i]`. A block is entered under two names at most, which ends the search.
 
-use mxc_ir::{Block, Builder, Cfg, Class, Function, HashMap, Inst, Op, Value, Width};
+use mxc_ir::{Block, Builder, Cfg, Class, Costs, Function, HashMap, Inst, Op, Value, Width};
 use smallvec::SmallVec;
 
 use crate::analysis::location::{Alias, Location, Locations};
@@ -14,6 +14,7 @@ const MAX_DOUBTS: usize = 4;
 /// The instructions that all the searches of one pass may look at, and that one search may in any case.
 const STEPS_PER_PASS: usize = 250_000;
 const MIN_STEPS: usize = 50;
+const MAX_NAMES: usize = 2;
 /// Bounds the blocks of one search.
 const MAX_ENTRIES: usize = 150;
 
@@ -37,6 +38,12 @@ pub struct Stretch {
     pub doubts: SmallVec<[Inst; 2]>,
     /// Whether something in it may stop the program or be seen from outside.
     pub has_event: bool,
+}
+
+impl Stretch {
+    pub fn doubts_cost(&self, costs: &Costs) -> f64 {
+        self.doubts.len() as f64 * f64::from(costs.select + 3 * costs.alu)
+    }
 }
 
 /// The start of a block that the search went through.
@@ -97,16 +104,17 @@ impl<'a> Search<'a> {
         index: usize,
     ) -> History {
         self.steps = 0;
-        let (mut entries, mut indices) = (Vec::new(), HashMap::default());
+        let (mut entries, mut names): (Vec<Entry>, HashMap<Block, SmallVec<[usize; MAX_NAMES]>>) = Default::default();
         let mut enter = |entries: &mut Vec<Entry>, stretch: &mut Stretch, block: Block| {
             if stretch.origin == Origin::Entry(0) {
-                let index = *indices.entry(block).or_insert(entries.len());
-                if index == entries.len() && block != Block::ENTRY && index < MAX_ENTRIES {
+                let known = names.entry(block).or_default();
+                let mut index = known.iter().copied().find(|&index| entries[index].location == stretch.location);
+                if index.is_none() && block != Block::ENTRY && known.len() < MAX_NAMES && entries.len() < MAX_ENTRIES {
+                    index = Some(entries.len());
+                    known.extend(index);
                     entries.push(Entry { block, location: stretch.location.clone(), edges: Vec::new() });
                 }
-                let is_known =
-                    entries.get(index).is_some_and(|it| it.block == block && it.location == stretch.location);
-                stretch.origin = if is_known { Origin::Entry(index) } else { Origin::Unknown(None) };
+                stretch.origin = index.map_or(Origin::Unknown(None), Origin::Entry);
             }
         };
         let asking = func.blocks[block].insts[index];

@@ -18,7 +18,9 @@ pub const PASS: Local = Local { name: "loads", run: |func, cx| run(func, cx, fal
 pub const COMPARING: Local = Local { name: "compare-addresses", run: |func, cx| run(func, cx, true) };
 
 /// The share of a load's cost that its replacement may have.
-const MAX_COST: f64 = 0.85;
+const MAX_COST: f64 = 0.8;
+/// How often costs are passed on from entry to entry.
+const COST_ROUNDS: usize = 4;
 
 fn run(func: &mut Function, cx: &mut Context, allows_doubts: bool) -> bool {
     if !func.insts.values().any(|data| matches!(data.op, Op::Load(_))) {
@@ -62,6 +64,9 @@ struct Loads<'a> {
     validity: Validity,
 }
 
+/// Whether a load may be put on this edge of the entry with this index.
+type CanLoad<'a> = &'a dyn Fn(usize, &(Block, usize, Stretch)) -> bool;
+
 /// What an entry's edges bring, as far as it is worked out.
 #[derive(Clone, Copy, PartialEq)]
 enum Held {
@@ -97,7 +102,10 @@ impl Loads<'_> {
             }
             return None;
         };
-        let is_header = |&entry: &usize| self.shape.loops.headed_by(history.entries[entry].block).is_some();
+        let is_header = |&entry: &usize| {
+            let loops = &self.shape.loops;
+            loops.headed_by(history.entries[entry].block).is_some_and(|id| loops.contains(id, block))
+        };
         let what =
             if used.iter().any(is_header) { "took a load out of the loop" } else { "removed a load of a known value" };
         let verdict = cost <= MAX_COST * f64::from(cx.costs.memory) * self.frequencies.block(block);
@@ -111,10 +119,14 @@ impl Loads<'_> {
     /// Cuts the history down to the edges worth following; the others become `Unknown`, and will load.
     /// Returns the cost of that, and the entries that are left.
     fn plan(&self, func: &Function, cx: &Context, history: &mut History, block: Block) -> Option<(f64, Vec<usize>)> {
-        let useful = self.useful_entries(func, cx, history, block);
+        let anticipated = anticipated(func, &history.start, &history.entries);
+        let can_load = |index: usize, &(pred, _, ref stretch): &(Block, usize, Stretch)| {
+            anticipated[index] || self.validity.at_end(func, &cx.module.tables, self.shape, &stretch.location, pred)
+        };
+        let useful = self.useful_entries(&history.entries, block, &can_load);
+        let loads = self.loading_edges(cx, &history.entries, &useful, &can_load);
         let History { start, entries } = history;
-        let doubts_cost =
-            |stretch: &Stretch| stretch.doubts.len() as f64 * f64::from(cx.costs.select + 3 * cx.costs.alu);
+        let doubts_cost = |stretch: &Stretch| stretch.doubts_cost(&cx.costs);
         let mut cost = self.frequencies.block(block) * doubts_cost(start);
         let mut used: Vec<usize> = match start.origin {
             origin if !is_followed(origin, &useful) => return None,
@@ -123,8 +135,8 @@ impl Loads<'_> {
         };
         let mut next = 0;
         while let Some(&index) = used.get(next) {
-            for (pred, edge, stretch) in &mut entries[index].edges {
-                if !is_followed(stretch.origin, &useful) {
+            for (position, (pred, edge, stretch)) in entries[index].edges.iter_mut().enumerate() {
+                if loads[index][position] {
                     (stretch.origin, stretch.doubts) = (Origin::Unknown(None), Default::default());
                     cost += self.frequencies.edge(*pred, *edge) * f64::from(cx.costs.memory);
                 }
@@ -143,9 +155,8 @@ impl Loads<'_> {
 
     /// An entry is useful if a value gets there, or the location stays as it is around a loop with the load in it;
     /// and if it is safe to load on its other edges.
-    fn useful_entries(&self, func: &Function, cx: &Context, history: &History, block: Block) -> Vec<bool> {
-        let (entries, loops) = (&history.entries, &self.shape.loops);
-        let anticipated = anticipated(func, &history.start, entries);
+    fn useful_entries(&self, entries: &[Entry], block: Block, can_load: CanLoad) -> Vec<bool> {
+        let loops = &self.shape.loops;
         let mut failed = vec![false; entries.len()];
         loop {
             let mut useful = vec![false; entries.len()];
@@ -162,16 +173,37 @@ impl Loads<'_> {
                     changed |= std::mem::replace(&mut useful[index], is_useful) != is_useful;
                 }
             }
-            let is_safe = |(pred, _, it): &(Block, usize, Stretch)| {
-                is_followed(it.origin, &useful)
-                    || self.validity.at_end(func, &cx.module.tables, self.shape, &it.location, *pred)
+            let is_safe = |index: usize| {
+                entries[index].edges.iter().all(|edge| is_followed(edge.2.origin, &useful) || can_load(index, edge))
             };
-            let unsafe_entries = (0..entries.len())
-                .filter(|&it| useful[it] && !anticipated[it] && !entries[it].edges.iter().all(is_safe));
+            let unsafe_entries = (0..entries.len()).filter(|&index| useful[index] && !is_safe(index));
             if unsafe_entries.map(|index| failed[index] = true).count() == 0 {
                 return useful;
             }
         }
+    }
+
+    /// Which edges of each entry load: those that must, and those for which going further back would save too little.
+    fn loading_edges(&self, cx: &Context, entries: &[Entry], useful: &[bool], can_load: CanLoad) -> Vec<Vec<bool>> {
+        let memory = f64::from(cx.costs.memory);
+        let mut loads: Vec<Vec<bool>> =
+            entries.iter().map(|it| it.edges.iter().map(|it| !is_followed(it.2.origin, useful)).collect()).collect();
+        // What it costs, on average, to have the value at each entry.
+        let mut costs = vec![0.0; entries.len()];
+        for _ in 0..COST_ROUNDS {
+            for (index, entry) in entries.iter().enumerate().rev().filter(|(index, _)| useful[*index]) {
+                let (mut sum, mut total) = (0.0, 0.0);
+                for (edge, loads) in entry.edges.iter().zip(&mut loads[index]) {
+                    let above = if let Origin::Entry(above) = edge.2.origin { costs[above] } else { 0.0 };
+                    let (followed, frequency) =
+                        (above + edge.2.doubts_cost(&cx.costs), self.frequencies.edge(edge.0, edge.1));
+                    *loads = *loads || (followed > MAX_COST * memory && can_load(index, edge));
+                    (sum, total) = (sum + frequency * if *loads { memory } else { followed }, total + frequency);
+                }
+                costs[index] = sum / total;
+            }
+        }
+        loads
     }
 
     /// Returns the value at the start of each used entry. A block gets a parameter only if its edges really differ.
@@ -265,14 +297,18 @@ fn is_followed(origin: Origin, useful: &[bool]) -> bool {
 
 /// For each entry, whether every path from its start leads straight to the load, with no event and no loop on the way.
 fn anticipated(func: &Function, start: &Stretch, entries: &[Entry]) -> Vec<bool> {
-    let mut open_edges: Vec<usize> = entries.iter().map(|entry| func.blocks[entry.block].term.edges().len()).collect();
+    // A bit for each edge out of the entry's block that is not yet known to lead there.
+    let mut open_edges: Vec<u8> =
+        entries.iter().map(|entry| (1 << func.blocks[entry.block].term.edges().len()) - 1).collect();
     let mut anticipated = vec![false; entries.len()];
     let mut pending: Vec<usize> = (!entries.is_empty() && !start.has_event).then_some(0).into_iter().collect();
     while let Some(index) = pending.pop() {
         anticipated[index] = true;
-        for (.., stretch) in &entries[index].edges {
-            if let (Origin::Entry(above @ 1..), false) = (stretch.origin, stretch.has_event) {
-                open_edges[above] -= 1;
+        for (_, edge, stretch) in &entries[index].edges {
+            if let (Origin::Entry(above @ 1..), false) = (stretch.origin, stretch.has_event)
+                && open_edges[above] != 0
+            {
+                open_edges[above] &= !(1 << edge);
                 pending.extend((open_edges[above] == 0).then_some(above));
             }
         }

@@ -79,6 +79,12 @@ fn select_cost(func: &Function, cx: &Context, a: Value, b: Value) -> u32 {
     }
 }
 
+/// A condition as 0 or 1.
+fn truth(b: &mut Builder, condition: Value) -> Value {
+    let is_comparison = b.func.as_binary(condition).is_some_and(|(op, ..)| op.is_comparison());
+    if is_comparison { condition } else { b.binary_imm(BinOp::Ne, condition, 0) }
+}
+
 fn merge(func: &mut Function, cx: &mut Context, cfg: &Cfg, block: Block) -> bool {
     let Terminator::Branch(first, outer) = func.blocks[block].term.clone() else { return false };
     for (onward, common) in [(0, 1), (1, 0)] {
@@ -100,8 +106,8 @@ fn merge(func: &mut Function, cx: &mut Context, cfg: &Cfg, block: Block) -> bool
         }
         absorb(func, block, second_block);
         let condition = Builder::append(func, block, |b| {
-            let first = b.binary_imm(BinOp::Ne, first, 0);
-            let second = b.binary_imm(if shared == common { BinOp::Ne } else { BinOp::Eq }, second, 0);
+            let first = truth(b, first);
+            let second = if shared == common { truth(b, second) } else { b.binary_imm(BinOp::Eq, second, 0) };
             b.binary(if onward == 0 { BinOp::And } else { BinOp::Or }, first, second)
         });
         let mut edges = outer;
