@@ -31,7 +31,7 @@ fn the_text_says_by_line_what_was_done_and_what_was_not() {
         "  + embed: an array is flattened\n",
         "  + inline: inlined `twice`\n",
         "  + egraph: `x * 2` became `x << 1`, saving 3, by mul-power\n",
-        "  - inline: `deep` is not inlined: it is recursive",
+        "  - inline: `deep.rest` is not inlined: it is recursive",
         "  - allocate: the return address is spilled to the stack",
         "why saturation stopped",
         "\nfront end ",

@@ -3,9 +3,11 @@
 //! Keeping explanations changes how egg numbers its classes, and so could change the code. They come from a small
 //! graph of their own instead, which is built only when someone listens.
 
+use std::cell::RefCell;
+
 use cranelift_entity::SecondaryMap;
 use egg::{Id, Language, TreeTerm};
-use mxc_ir::{BinOp, ClassKind, Function, HashMap, HashSet, Inst, Op, Tables, Value, ValueDef};
+use mxc_ir::{BinOp, ClassKind, Function, HashMap, HashSet, Inst, Op, Symbol, Tables, Value, ValueDef};
 
 use super::graph::{Graph, Node, add_binary, add_leaf};
 use super::rules::Rule;
@@ -26,6 +28,8 @@ pub struct Replacement<'a> {
     pub old: Inst,
     pub new: Value,
     pub saving: f32,
+    /// The values that have been called by a name so far.
+    pub named: RefCell<Vec<(Value, Symbol)>>,
 }
 
 impl Replacement<'_> {
@@ -119,13 +123,23 @@ impl Replacement<'_> {
         }
     }
 
+    /// Different values of one variable are told apart by primes.
+    fn name(&self, value: Value, name: Symbol) -> String {
+        let mut named = self.named.borrow_mut();
+        if !named.contains(&(value, name)) {
+            named.push((value, name));
+        }
+        let earlier = named.iter().take_while(|entry| entry.0 != value).filter(|entry| entry.1 == name).count();
+        self.tables.symbols[name].clone() + &"'".repeat(earlier)
+    }
+
     /// A value as the source would write it. Below the root, one that a variable held goes by that name.
     fn spell(&self, value: Value, depth: u32) -> String {
         let (func, tables, value) = (self.func, self.tables, self.func.resolve(value));
         let data = match (func.def(value), func.value_name(value).filter(|_| depth > 0 || !(self.is_lifted)(value))) {
             (ValueDef::Int(n), _) => return n.to_string(),
             (ValueDef::Global(id), _) => return tables.globals[id].name.clone(),
-            (_, Some(name)) => return tables.symbols[name].clone(),
+            (_, Some(name)) => return self.name(value, name),
             (ValueDef::Result(inst), _) if depth <= MAX_SHOWN_DEPTH => &func.insts[inst],
             _ => return "…".to_owned(),
         };

@@ -98,8 +98,17 @@ impl<'a> Extractor<'a> {
                         && cx.nodes_made < MAX_EXPLAINED_NODES
                     {
                         let (tables, is_lifted) = (&cx.module.tables, &|value| self.lifted.contains(value));
-                        Replacement { func, tables, facts: self.facts, is_lifted, old: inst, new, saving }
-                            .announce(super::enabled_rules(cx));
+                        Replacement {
+                            func,
+                            tables,
+                            facts: self.facts,
+                            is_lifted,
+                            old: inst,
+                            new,
+                            saving,
+                            named: Default::default(),
+                        }
+                        .announce(super::enabled_rules(cx));
                     }
                     self.uses[new] += std::mem::take(&mut self.uses[result]);
                     func.replace(result, new);
