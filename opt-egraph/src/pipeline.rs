@@ -134,7 +134,8 @@ fn quick(cx: &mut Context) {
         }
     });
     expand_high_operations(cx);
-    bottom_up(cx, |func, cx| _ = cx.run(&inline::PASS, func));
+    // An allocator's choice of a size class folds away where the size is a constant.
+    bottom_up(cx, |func, cx| _ = cx.run(&inline::PASS, func) && cx.run(&propagate::PASS, func));
 }
 
 fn thorough(cx: &mut Context) {

@@ -1,6 +1,7 @@
-//! The rules of Pascal and qwq. Each program runs on both targets at every level.
+//! The rules of Moonlight, Pascal and qwq. Each program runs on both targets at every level.
 
 mod generate;
+mod moonlight;
 mod pascal;
 
 use std::num::NonZeroU32;

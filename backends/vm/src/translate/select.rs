@@ -100,10 +100,14 @@ impl Selector<'_, '_> {
                 Instr::Call { callee, args: self.operands(args), results: results() }
             }
             Op::CallIndirect => {
-                // A constant that is no function, in code that never runs, must not pass for a direct call.
-                let callee = match self.func.as_int(args[0]) {
-                    Some(_) => Operand::Float(0),
-                    None => self.operand(args[0]),
+                // In code that never runs, the callee may be any constant. It must not pass for a direct call.
+                let fits = |target: &Function| {
+                    (target.params().len() + 1, target.results.len()) == (args.len(), inst.results.len())
+                };
+                let callee = match self.func.def(args[0]) {
+                    ValueDef::Func(id) if fits(&self.tables.module.funcs[id]) => self.operand(args[0]),
+                    _ if self.func.is_constant(args[0]) => Operand::Float(0),
+                    _ => self.operand(args[0]),
                 };
                 Instr::Call { callee, args: self.operands(&args[1..]), results: results() }
             }
