@@ -72,6 +72,7 @@ choices! {
         Mx "mx",
         Moonlight "moonlight",
         Pascal "pascal",
+        Qwq "qwq",
     }
     /// A year of the Mx* course.
     Edition {
@@ -117,6 +118,7 @@ impl Language {
             Language::Mx => &mxc_mx::LANGUAGE,
             Language::Moonlight => &mxc_moonlight::LANGUAGE,
             Language::Pascal => &mxc_pascal::LANGUAGE,
+            Language::Qwq => &mxc_qwq::LANGUAGE,
         }
     }
 

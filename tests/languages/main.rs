@@ -3,6 +3,7 @@
 mod generate;
 mod moonlight;
 mod pascal;
+mod qwq;
 
 use std::num::NonZeroU32;
 

@@ -77,6 +77,7 @@ pub fn intrinsic(name: &str) -> Option<(Builtin, Signature)> {
         ("loadByte", op(Op::Load(Access::byte(Class::RAW))), &[INT, INT], INT),
         ("storeByte", op(Op::Store(Access::byte(Class::RAW))), &[INT, INT, INT], VOID),
         ("storeLength", op(Op::Store(Access::word(Class::TEXT_LENGTH))), &[STRING, INT, INT], VOID),
+        ("storeText", op(Op::Store(Access::byte(Class::TEXT_BYTES))), &[STRING, INT, INT], VOID),
         ("copyText", op(Op::Copy(Class::TEXT_BYTES, Class::TEXT_BYTES)), &[STRING, INT, STRING, INT, INT], VOID),
         ("interior", op(Op::Interior), &[STRING, INT], INT),
         ("alloc", op(Op::Alloc(Contents::Data)), &[INT], INT),
