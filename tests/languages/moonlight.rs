@@ -340,6 +340,13 @@ fn long_programs_work_and_deep_ones_are_refused() {
 }
 
 #[test]
+fn operators_in_a_huge_function_are_calls_that_do_the_same() {
+    let before = format!("a = {{7}}[4]; a.1 = 0.5; a.2 = 'a'; a.3 = 0; x = a.3; 0 ::: x{};", " + x".repeat(2000));
+    let expected = "3.5 0 0 1 Infinity [division by zero]";
+    values(&before, "a.0 * a.1 ¶ a.2 - a.2 + 0 ¶ a.0 / a.2 ¶ a.1 < a.2 ¶ a.1 / a.3 ¶ a.0 % a.3", expected);
+}
+
+#[test]
 fn generated_programs_agree() {
     for seed in generate::seeds() {
         let source = generate::program(include_str!("moonlight.txt"), seed);

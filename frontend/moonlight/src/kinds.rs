@@ -37,7 +37,7 @@ impl Kind {
 }
 
 /// What a value may be. The empty set is for an expression that never yields.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Kinds(u8);
 
 impl Kinds {

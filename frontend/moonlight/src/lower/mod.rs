@@ -31,9 +31,22 @@ pub fn lower(source: &Source, ast: &Ast, names: &Names, storage: &Storage, types
     let mut module = Module::new(checks);
     module.tables.collected = true;
     let frame = Frame::new(&mut module, None, "<program>", &[], &[Type::I32]);
-    let (funcs, conventions, globals, walks, jobs) = Default::default();
-    let mut lowering =
-        Lowering { source, ast, names, storage, types, module, funcs, conventions, globals, walks, jobs, frame };
+    let (funcs, conventions, globals, walks, operators, jobs) = Default::default();
+    let mut lowering = Lowering {
+        source,
+        ast,
+        names,
+        storage,
+        types,
+        module,
+        funcs,
+        conventions,
+        globals,
+        walks,
+        operators,
+        jobs,
+        frame,
+    };
     lowering.scope(ast.program, Vec::new());
     let status = lowering.b().int(0);
     lowering.b().ret(&[status]);
@@ -43,6 +56,7 @@ pub fn lower(source: &Source, ast: &Ast, names: &Names, storage: &Storage, types
         match lowering.jobs.pop() {
             Some(Job::Function(literal, scope)) => lowering.function(literal, scope),
             Some(Job::Walk(id, walk, family)) => lowering.walker(id, walk, family),
+            Some(Job::Operator(id, op, operands)) => lowering.operator(id, op, operands),
             None => return lowering.module,
         }
     }
@@ -60,6 +74,7 @@ struct Lowering<'a> {
     conventions: HashMap<Node, Convention>,
     globals: HashMap<VarId, Vec<mxc_ir::GlobalId>>,
     walks: HashMap<(Walk, Node), FuncId>,
+    operators: HashMap<(BinaryOp, [Kinds; 2]), FuncId>,
     /// The functions that are still to be built.
     jobs: Vec<Job>,
     frame: Frame,
@@ -68,6 +83,7 @@ struct Lowering<'a> {
 enum Job {
     Function(Node, ScopeId),
     Walk(FuncId, Walk, Node),
+    Operator(FuncId, BinaryOp, [Kinds; 2]),
 }
 
 /// The function that is being built.

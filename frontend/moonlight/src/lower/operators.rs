@@ -1,11 +1,19 @@
 //! The unary and binary operators.
 
-use mxc_ir::{BinOp, FloatOp, Value};
+use mxc_ir::{BinOp, FloatOp, FuncId, Value};
 
-use super::Lowering;
-use super::values::Dynamic;
+use super::values::{Dynamic, layout};
+use super::{Frame, Job, Lowering};
 use crate::ast::{Arithmetic, BinaryOp, Comparison, Link, UnaryOp};
 use crate::kinds::{Kind, Kinds};
+
+/// An operator on values of mixed kinds takes a dozen blocks. In a function with more than this many it becomes a call
+/// of a shared function, which keeps huge programs quick to compile.
+const MAX_BLOCKS: usize = 10_000;
+
+fn result_kinds(op: BinaryOp, [left, right]: [Kinds; 2]) -> Kinds {
+    if matches!(op, BinaryOp::Arithmetic(_)) { left.arithmetic(right) } else { Kinds::INT }
+}
 
 impl Lowering<'_> {
     pub(super) fn unary(&mut self, op: UnaryOp, operand: Dynamic) -> Dynamic {
@@ -43,17 +51,54 @@ impl Lowering<'_> {
             if is_logical { (Kinds::INTEGRAL, "an int or a char") } else { (Kinds::NUMBER, "a number") };
         let demand = format!("`{}` needs {what}", &self.source[link.op_span]);
         let operands = [left, right].map(|operand| self.require(operand, allowed, &demand));
-        match link.op {
+        let is_mixed = operands.iter().any(|operand| operand.tag.is_some());
+        if is_mixed && !is_logical && self.b().func.blocks.len() > MAX_BLOCKS {
+            return self.call_operator(link.op, operands);
+        }
+        self.operate(link.op, operands)
+    }
+
+    /// The operands are of kinds that the operator takes.
+    fn operate(&mut self, op: BinaryOp, operands: [Dynamic; 2]) -> Dynamic {
+        let kinds = result_kinds(op, operands.map(|operand| operand.kinds));
+        match op {
             BinaryOp::And | BinaryOp::Or => {
                 let [a, b] = operands.map(|operand| self.b().binary_imm(BinOp::Ne, operand.payload, 0));
-                let op = if link.op == BinaryOp::And { BinOp::And } else { BinOp::Or };
+                let op = if op == BinaryOp::And { BinOp::And } else { BinOp::Or };
                 Dynamic::plain(Kinds::INT, self.b().binary(op, a, b))
             }
-            BinaryOp::Comparison(op) => self.numeric(operands, Kinds::INT, |it, operands| it.compare(op, operands)),
-            BinaryOp::Arithmetic(op) => {
-                self.numeric(operands, left.kinds.arithmetic(right.kinds), |it, operands| it.compute(op, operands))
-            }
+            BinaryOp::Comparison(op) => self.numeric(operands, kinds, |it, operands| it.compare(op, operands)),
+            BinaryOp::Arithmetic(op) => self.numeric(operands, kinds, |it, operands| it.compute(op, operands)),
         }
+    }
+
+    fn call_operator(&mut self, op: BinaryOp, [left, right]: [Dynamic; 2]) -> Dynamic {
+        if matches!(op, BinaryOp::Arithmetic(Arithmetic::Div | Arithmetic::Rem)) {
+            // The shared function has no line to blame.
+            let [a, b] = [left, right].map(|operand| self.is(operand, Kinds::FLOAT));
+            let divisor = self.convert(right, Kinds::INT).payload;
+            let is_allowed =
+                [a, b].into_iter().fold(divisor, |any, is_float| self.b().binary(BinOp::Or, any, is_float));
+            self.check(is_allowed, "division by zero");
+        }
+        let operands = [left.kinds, right.kinds];
+        let func = *self.operators.entry((op, operands)).or_insert_with(|| {
+            let id = self.module.add_func("operator.mixed");
+            self.module.funcs[id].cold = true;
+            self.jobs.push(Job::Operator(id, op, operands));
+            id
+        });
+        let (args, kinds) = ([left.parts(), right.parts()].concat(), result_kinds(op, operands));
+        Dynamic::from_parts(kinds, &mut self.b().call(func, &args, layout(kinds)).into_iter())
+    }
+
+    pub(super) fn operator(&mut self, id: FuncId, op: BinaryOp, operands: [Kinds; 2]) {
+        let kinds = result_kinds(op, operands);
+        self.frame = Frame::new(&mut self.module, Some(id), "", &operands.map(layout).concat(), layout(kinds));
+        let mut params = self.b().func.params().to_vec().into_iter();
+        let result = self.operate(op, operands.map(|kinds| Dynamic::from_parts(kinds, &mut params)));
+        let parts = self.convert(result, kinds).parts();
+        self.b().ret(&parts);
     }
 
     /// Gives `apply` two floats if either operand is one, and else two ints or chars.
