@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Compare Pascal and qwq programs with their twins in Mx*, all with checks: ravel cycles on RV32, and time on the VM."""
+"""Compare Pascal and qwq programs with their twins in Mx*, all checked: ravel cycles on RV32, and time on the VM."""
 
 from __future__ import annotations
 

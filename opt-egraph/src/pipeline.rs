@@ -125,7 +125,7 @@ fn size(cx: &Context) -> usize {
 
 fn quick(cx: &mut Context) {
     bottom_up(cx, |func, cx| {
-        passes(func, cx, &[&inline::PASS, &formats::PASS]);
+        passes(func, cx, &[&inline::PASS, &scalars::PASS, &formats::PASS]);
         // Rotating later would pass shared element offsets around the loop, where the VM's accesses cannot absorb them.
         let has_loops = cx.run(&rotate::PASS, func);
         passes(func, cx, &[&loads::PASS, &floats::PASS, &egraph::PASS, &propagate::PASS, &thread::PASS]);

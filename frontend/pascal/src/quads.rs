@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use cranelift_entity::PrimaryMap;
 use mxc_frontend::{Name, Span, indices};
+use mxc_ir::HashMap;
 
 use crate::ast::BinaryOp;
 
@@ -17,6 +18,8 @@ pub struct Program<'s> {
     pub routines: PrimaryMap<RoutineId, Routine<'s>>,
     /// The routines in the order of their quadruples.
     pub bodies: Vec<RoutineId>,
+    /// The `for` loops, by the number of the quadruple that follows the body.
+    pub for_loops: HashMap<usize, ForLoop<'s>>,
     pub temps: PrimaryMap<Temp, Type>,
     /// In the order of the source, each with its level.
     pub symbols: Vec<(Symbol<'s>, usize)>,
@@ -79,6 +82,15 @@ pub struct Routine<'s> {
     pub body: Range<usize>,
     /// False if it cannot be called while it is running.
     pub may_recur: bool,
+}
+
+pub struct ForLoop<'s> {
+    pub counter: VarId,
+    pub last: Operand<'s>,
+    pub step: i32,
+    /// The numbers of the body's first quadruple, and of the first after the loop.
+    pub top: usize,
+    pub end: usize,
 }
 
 #[derive(Clone, Copy)]

@@ -75,10 +75,17 @@ impl Lowering<'_> {
         }
         self.at(routine.name.span);
         let saved = self.enter(routine);
+        let mut last_call = None;
         for number in routine.body.clone() {
             let (quad, span) = program.quads[number];
             self.label(number);
             self.at(span);
+            if let Some(for_loop) = program.for_loops.get(&number) {
+                self.count_on(for_loop, last_call >= Some(for_loop.top));
+            }
+            if let Quad::Call(Callee::Routine(_), _) = quad {
+                last_call = Some(number);
+            }
             self.quad(quad);
         }
         self.label(routine.body.end);
@@ -90,6 +97,24 @@ impl Lowering<'_> {
             result = Some(self.b.int(0));
         }
         self.b.ret(result.as_slice());
+    }
+
+    /// Ends a `for` loop with a step and then a test, the shape that the optimizer and the VM know as a counted loop.
+    /// The quadruples that test first become unreachable. They stay if something else may change the counter.
+    fn count_on(&mut self, for_loop: &ForLoop, has_calls: bool) {
+        let (var, counter) = (&self.program.vars[for_loop.counter], self.program.operand(for_loop.counter));
+        if var.kind == VarKind::VarParam || var.is_shared && (has_calls || var.is_lent) {
+            return;
+        }
+        let (current, last, done) = (self.read(counter), self.read(for_loop.last), self.b.add_block());
+        let [next, past] = [current, last].map(|value| self.b.binary_imm(BinOp::Add, value, for_loop.step));
+        self.write(counter, next);
+        // Past `maxint` both wrap alike.
+        let goes_on = self.b.binary(BinOp::Ne, next, past);
+        self.b.branch(goes_on, self.labels[&for_loop.top], done);
+        self.b.switch_to(done);
+        self.write(counter, last);
+        self.b.jump(self.labels[&for_loop.end], &[]);
     }
 
     fn label(&mut self, number: usize) {

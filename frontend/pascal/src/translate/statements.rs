@@ -4,7 +4,7 @@ use mxc_frontend::{Diagnostic, Span};
 
 use super::{Entity, Translator};
 use crate::ast::{BinaryOp, ExprId, Name, Stmt, StmtId};
-use crate::quads::{Callee, Constant, Operand, Place, Quad, Type, VarId};
+use crate::quads::{Callee, Constant, ForLoop, Operand, Place, Quad, Type, VarId};
 
 impl<'s> Translator<'_, 's> {
     pub(super) fn stmts(&mut self, ids: &[StmtId]) {
@@ -110,6 +110,7 @@ impl<'s> Translator<'_, 's> {
         self.counters.insert(var);
         self.loop_body(span, &[body]);
         self.counters.remove(var);
+        let test = self.program.quads.len();
         let goes_on = self.binary(before, span, counter, last)?;
         let exit = self.emit(Quad::JumpIf(false, goes_on, 0), span);
         let one = Operand { place: Place::Constant(Constant::Int(1), "1"), ty: Type::Integer };
@@ -117,6 +118,8 @@ impl<'s> Translator<'_, 's> {
         self.emit(Quad::Jump(top), span);
         self.land(skip);
         self.land(exit);
+        let (step, end) = (if downward { -1 } else { 1 }, self.program.quads.len());
+        self.program.for_loops.insert(test, ForLoop { counter: var, last, step, top, end });
         Some(())
     }
 }

@@ -198,9 +198,9 @@ impl<'s> Checker<'_, 's> {
                     None => name.suggestion(self.member_names(class)),
                 }
             }
-            Type::String => {
-                Some("a string has `.substr(lo, hi)`, `.reverse`, `.title`, `.uppercase` and `.lowercase`".into())
-            }
+            Type::String => Some(
+                "it has `substr(lo, hi)` and, without `()`, `reverse`, `title`, `uppercase` and `lowercase`".into(),
+            ),
             Type::Array(..) => Some("an array has no members; its length is in its type".into()),
             _ => None,
         };

@@ -3,8 +3,12 @@
 use mxc_ir::{self as ir, BinOp, Block, Value};
 
 use super::{Lowering, ir_type};
-use crate::typed::{ExprId, Stmt, VarId, VarKind};
+use crate::ast::BinaryOp;
+use crate::typed::{ExprId, ExprKind, Stmt, VarId, VarKind};
 use crate::types::Type;
+
+/// Bounds how far into a condition the search for operands to skip goes.
+const MAX_SHORTCUT_DEPTH: usize = 8;
 
 impl Lowering<'_> {
     pub(super) fn stmts(&mut self, stmts: &[Stmt]) {
@@ -92,9 +96,41 @@ impl Lowering<'_> {
 
     /// Leaves for `otherwise` if the condition is false.
     fn unless(&mut self, condition: ExprId, otherwise: Block) {
-        let (value, then) = (self.scalar(condition), self.b.add_block());
-        self.b.branch(value, then, otherwise);
+        let then = self.b.add_block();
+        self.test(condition, [then, otherwise], MAX_SHORTCUT_DEPTH);
         self.b.switch_to(then);
+    }
+
+    /// Both operands of `&&` and `||` count as evaluated, but one that can do nothing may as well be skipped.
+    fn test(&mut self, condition: ExprId, [yes, no]: [Block; 2], depth: usize) {
+        match self.program.exprs[condition].kind {
+            ExprKind::Binary(left, op @ (BinaryOp::And | BinaryOp::Or), right) if self.is_harmless(right, depth) => {
+                let undecided = self.b.add_block();
+                self.test(left, if op == BinaryOp::And { [undecided, no] } else { [yes, undecided] }, depth - 1);
+                self.b.switch_to(undecided);
+                self.test(right, [yes, no], depth - 1);
+            }
+            _ => {
+                let value = self.scalar(condition);
+                self.b.branch(value, yes, no);
+            }
+        }
+    }
+
+    /// Whether an expression of at most this depth has no effect and cannot fault.
+    fn is_harmless(&self, id: ExprId, depth: usize) -> bool {
+        use BinaryOp::{Add, And, Compare, Multiply, Or, Subtract};
+        let expr = &self.program.exprs[id];
+        match expr.kind {
+            _ if depth == 0 || expr.ty == Type::String => false,
+            ExprKind::Word(_) | ExprKind::Real(_) | ExprKind::Var(_) => true,
+            ExprKind::Field(object, _) => matches!(self.program.exprs[object].kind, ExprKind::This),
+            ExprKind::Not(operand) | ExprKind::Negate(operand) => self.is_harmless(operand, depth - 1),
+            ExprKind::Binary(left, Add | Subtract | Multiply | Compare(_) | And | Or, right) => {
+                self.is_harmless(left, depth - 1) && self.is_harmless(right, depth - 1)
+            }
+            _ => false,
+        }
     }
 
     fn loop_body(&mut self, body: &[Stmt], targets: [Block; 2]) {
