@@ -127,7 +127,7 @@ fn quick(cx: &mut Context) {
     bottom_up(cx, |func, cx| {
         passes(func, cx, &[&inline::PASS, &scalars::PASS, &formats::PASS]);
         // Rotating later would pass shared element offsets around the loop, where the VM's accesses cannot absorb them.
-        let has_loops = cx.run(&rotate::PASS, func);
+        let has_loops = cx.run(&rotate::PASS, func) || has_back_edge(func);
         passes(func, cx, &[&loads::PASS, &floats::PASS, &egraph::PASS, &propagate::PASS, &thread::PASS]);
         if has_loops {
             passes(func, cx, &[&hoist::PASS, &loads::PASS, &twins::PASS, &hoist::PASS, &propagate::PASS]);
@@ -136,6 +136,11 @@ fn quick(cx: &mut Context) {
     expand_high_operations(cx);
     // An allocator's choice of a size class folds away where the size is a constant.
     bottom_up(cx, |func, cx| _ = cx.run(&inline::PASS, func) && cx.run(&propagate::PASS, func));
+}
+
+/// The blocks of a tidy function are in reverse postorder.
+fn has_back_edge(func: &Function) -> bool {
+    func.blocks.iter().any(|(block, data)| data.term.edges().iter().any(|edge| edge.block <= block))
 }
 
 fn thorough(cx: &mut Context) {

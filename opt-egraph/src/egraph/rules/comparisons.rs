@@ -31,8 +31,6 @@ pub const RULES: Table = &[
     ("ne-xor", "(ne (xor ?x ?y) 0) => (ne ?x ?y)"),
     ("eq-move-constant", "(eq (add ?x #a) #b) => (eq ?x (sub #b #a))"),
     ("ne-move-constant", "(ne (add ?x #a) #b) => (ne ?x (sub #b #a))"),
-    ("eq-cancel", "(eq (add ?x ?z) (add ?y ?z)) => (eq ?x ?y)"),
-    ("ne-cancel", "(ne (add ?x ?z) (add ?y ?z)) => (ne ?x ?y)"),
     ("eq-own-sum", "(eq (add ?x ?y) ?x) => (eq ?y 0)"),
     ("ne-own-sum", "(ne (add ?x ?y) ?x) => (ne ?y 0)"),
     ("lt-negated", "(lt (neg ?x) (neg ?y)) => (lt ?y ?x) if (ne ?x MIN) (ne ?y MIN)"),
@@ -50,4 +48,11 @@ pub const RULES: Table = &[
     ("out-of-range", "(or (lt ?x #a) (lt #b ?x)) => (ltu (sub #b #a) (sub ?x #a)) if (le #a #b)"),
     ("is-index", "(and (lt -1 ?x) (lt ?x ?n)) => (ltu ?x ?n) if (le 0 ?n)"),
     ("is-no-index", "(or (lt ?x 0) (le ?n ?x)) => (leu ?n ?x) if (le 0 ?n)"),
+];
+
+/// In a loop's test `i + 1 != n + 1`, these would keep the old counter alive beside the new one.
+#[rustfmt::skip]
+pub const LATE: Table = &[
+    ("eq-cancel", "(eq (add ?x ?z) (add ?y ?z)) => (eq ?x ?y)"),
+    ("ne-cancel", "(ne (add ?x ?z) (add ?y ?z)) => (ne ?x ?y)"),
 ];

@@ -20,7 +20,7 @@ type Table = &'static [(&'static str, &'static str)];
 const EARLY: &[Table] =
     &[arithmetic::RULES, bits::RULES, shifts::RULES, comparisons::RULES, selects::RULES, division::RULES];
 /// These make code cheaper but its meaning harder to see, so they wait until the other passes are done.
-const LATE: &[Table] = &[arithmetic::LATE, selects::LATE, division::LATE];
+const LATE: &[Table] = &[arithmetic::LATE, comparisons::LATE, selects::LATE, division::LATE];
 
 #[derive(Debug)]
 pub struct Rule {
