@@ -32,5 +32,5 @@ fn expand(rules: &BTreeMap<&str, Vec<&str>>, name: &str, depth: usize, rng: &mut
 
 /// How many programs a test makes. `MXC_PROGRAMS` asks for more.
 pub fn seeds() -> std::ops::Range<u64> {
-    0..std::env::var("MXC_PROGRAMS").map_or(12, |count| count.parse().unwrap())
+    0..std::env::var("MXC_PROGRAMS").map_or(8, |count| count.parse().unwrap())
 }

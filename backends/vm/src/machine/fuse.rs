@@ -78,6 +78,7 @@ pub fn fuse(first: Op, second: Op) -> Option<Op> {
         (Move2 { to: [a, b], from: [x, y] }, Move { to, from }) => Move3 { to: [a, b, to], from: [x, y, from] },
 
         (AddImm { to, a: from, n }, BranchLt { a, b, target }) => StepBranchLt { to, from, n, a, b, target },
+        (AddImm { to, a: from, n }, BranchNe { a, b, target }) => StepBranchNe { to, from, n, a, b, target },
         (AddImm { to, a: from, n }, BranchLe { a, b, target }) => StepBranchLe { to, from, n, a, b, target },
         (AddImm { to, a: from, n }, BranchWithin { a, range, target }) if a == to => {
             StepBranchWithin { to, from, n: n.cast_signed().try_into().ok()?, range, target }

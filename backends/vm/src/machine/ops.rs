@@ -231,6 +231,10 @@ operations! {
         set!(to, int!(from).wrapping_add(n));
         branch!(signed!(a) < signed!(b), target);
     };
+    StepBranchNe { to: Slot, from: Slot, n: u32, a: Slot, b: Slot, target: Pc } => {
+        set!(to, int!(from).wrapping_add(n));
+        branch!(int!(a) != int!(b), target);
+    };
     StepBranchLe { to: Slot, from: Slot, n: u32, a: Slot, b: Slot, target: Pc } => {
         set!(to, int!(from).wrapping_add(n));
         branch!(signed!(a) <= signed!(b), target);

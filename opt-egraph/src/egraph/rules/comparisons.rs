@@ -37,7 +37,6 @@ pub const RULES: Table = &[
     ("le-negated", "(le (neg ?x) (neg ?y)) => (le ?y ?x) if (ne ?x MIN) (ne ?y MIN)"),
     ("lt-successor", "(lt ?x (add ?y 1)) => (le ?x ?y) if (ne ?y MAX)"),
     ("le-predecessor", "(le ?x (add ?y -1)) => (lt ?x ?y) if (ne ?y MIN)"),
-    ("successor-le", "(le (add ?x 1) ?y) => (lt ?x ?y) if (ne ?x MAX)"),
     ("lt-or-eq", "(or (lt ?x ?y) (eq ?x ?y)) => (le ?x ?y)"),
     ("both-zero", "(and (eq ?x 0) (eq ?y 0)) => (eq (or ?x ?y) 0)"),
     ("either-nonzero", "(or (ne ?x 0) (ne ?y 0)) => (ne (or ?x ?y) 0)"),
@@ -50,9 +49,10 @@ pub const RULES: Table = &[
     ("is-no-index", "(or (lt ?x 0) (le ?n ?x)) => (leu ?n ?x) if (le 0 ?n)"),
 ];
 
-/// In a loop's test `i + 1 != n + 1`, these would keep the old counter alive beside the new one.
+/// In a loop's test like `i + 1 != n + 1`, these would keep the old counter alive beside the new one.
 #[rustfmt::skip]
 pub const LATE: Table = &[
+    ("successor-le", "(le (add ?x 1) ?y) => (lt ?x ?y) if (ne ?x MAX)"),
     ("eq-cancel", "(eq (add ?x ?z) (add ?y ?z)) => (eq ?x ?y)"),
     ("ne-cancel", "(ne (add ?x ?z) (add ?y ?z)) => (ne ?x ?y)"),
 ];
