@@ -163,7 +163,7 @@ fn thorough(cx: &mut Context) {
     cx.run_global(&arguments::PASS);
     bottom_up(cx, finish);
     cx.run_global(&returned::PASS);
-    cx.for_each_func(|func, cx| _ = passes(func, cx, &[&relieve::PASS, &recompute::PASS]));
+    cx.for_each_func(|func, cx| _ = passes(func, cx, &[&recompute::PASS, &twins::PASS]));
 }
 
 /// Brings together what belongs together, so that the whole-program analyses see few calls and plain loops.
@@ -175,7 +175,6 @@ fn gather(cx: &mut Context) {
             cx,
             &[&loads::PASS, &egraph::PASS, &propagate::PASS, &thread::PASS, &evaluate::PASS, &tail_calls::PASS],
         );
-        // A loop that was a recursion waits for the base cases to be split off.
         passes(func, cx, &[&rotate::PASS, &hoist::PASS]);
     });
 }
@@ -278,7 +277,7 @@ fn finish(func: &mut Function, cx: &mut Context) {
             break;
         }
     }
-    passes(func, cx, &[&addresses::PASS, &hoist::PASS, &egraph::PASS, &hoist::PASS, &sink::PASS]);
+    passes(func, cx, &[&addresses::PASS, &hoist::PASS, &egraph::PASS, &hoist::PASS, &sink::PASS, &relieve::PASS]);
 }
 
 fn expand_high_operations(cx: &mut Context) {
