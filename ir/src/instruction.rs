@@ -22,6 +22,8 @@ pub enum Op {
     Select,
     /// *High.* `object, offset -> address`: an addition whose result is known to point into `object`.
     Interior,
+    /// *High.* `object, others -> object`: the same address, which is known to differ from each of the others.
+    Apart,
     /// `object, offset -> value`, read at `object + offset`, which is aligned and inside that object.
     Load(Access),
     /// `object, offset, value`

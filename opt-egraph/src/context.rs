@@ -52,6 +52,8 @@ pub struct Context<'a> {
     pub nodes_made: usize,
     /// The passes that have nothing left to do in each function, as long as it does not change.
     pub settled: SecondaryMap<FuncId, Vec<&'static str>>,
+    /// How many times objects were moved into their owners, which bounds how deep they lie.
+    pub embeddings: usize,
     /// Whether the program gets all of -O2.
     pub is_thorough: bool,
     /// Whether the high operations are gone. Forms that hide structure from other passes wait for that.
@@ -92,7 +94,7 @@ impl<'a> Context<'a> {
             call_counts: SecondaryMap::new(),
             evaluation_steps: 0,
             growth: 0,
-            nodes_made: 0,
+            nodes_made: 0, embeddings: 0,
             settled: SecondaryMap::new(),
             is_thorough: false,
             is_late: false,

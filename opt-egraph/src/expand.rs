@@ -103,11 +103,12 @@ fn host_operands(b: &mut Builder, format: &Format, operands: &[Value]) -> Vec<Va
 
 /// Turns objects into plain addresses. From here on alias classes say nothing, so no access may move.
 fn memory(func: &mut Function, cx: &mut Context) -> bool {
-    let found = has(func, |op| matches!(op, Op::Interior | Op::Alloc(_) | Op::Fill(_) | Op::Copy(..)));
+    let found = has(func, |op| matches!(op, Op::Interior | Op::Apart | Op::Alloc(_) | Op::Fill(_) | Op::Copy(..)));
     Builder::rewrite(func, |b, inst| {
         let args = b.func.insts[inst].args.clone();
         match b.func.insts[inst].op {
             Op::Interior => b.func.insts[inst].op = Op::Binary(BinOp::Add),
+Op::Apart => return b.replace(inst, args[0]),
             Op::Alloc(contents) => {
                 let special = cx.module.hook(Hook::AllocateData).filter(|_| contents == Contents::Data);
                 b.func.insts[inst].op = Op::Call(special.unwrap_or_else(|| hook(cx.module, Hook::Allocate)));

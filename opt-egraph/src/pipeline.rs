@@ -6,7 +6,7 @@ use crate::analysis::heat::Heat;
 use crate::context::{Context, Global, Local};
 use crate::passes::calls::{accumulate, arguments, early_exits, inline, recompute, registers, returned, tail_calls};
 use crate::passes::layout::{classes, embed, initializers, statics, unread};
-use crate::passes::loops::{bulk, closed_forms, jam, peel, relieve, rotate, unroll, unroll_fully, unswitch};
+use crate::passes::loops::{bulk, closed_forms, jam, peel, relieve, rotate, unroll, unroll_fully, unswitch, version};
 use crate::passes::memory::{
     addresses, bytes, cached_loads, carried_stores, dead_stores, late_stores, loads, long_lives, promote, scalars,
     silent_stores,
@@ -41,7 +41,7 @@ pub const LOCALS: &[&Local] = &[
     &rotate::PASS,
     &closed_forms::PASS,
     &bulk::PASS,
-    &unswitch::PASS,
+    &unswitch::PASS, &version::PASS,
     &unroll_fully::PASS,
     &unroll::PASS,
     &peel::PASS,
@@ -229,7 +229,10 @@ fn reshape_loops(func: &mut Function, cx: &mut Context) {
 
 /// Removes loads and stores at the price of arithmetic and branches, which is the last that is done with memory.
 fn spare_accesses(func: &mut Function, cx: &mut Context) {
-    passes(func, cx, &[&late_stores::PASS, &promote::PASS]);
+    if cx.run(&version::PASS, func) {
+passes(func, cx, &[&hoist::PASS, &loads::PASS, &hoist::PASS]);
+}
+passes(func, cx, &[&late_stores::PASS, &promote::PASS]);
     if cx.run(&jam::PASS, func) {
         cx.run(&egraph::PASS, func);
         simplify(func, cx);

@@ -151,7 +151,7 @@ impl Effects {
             Op::Binary(_) | Op::Float(_) | Op::Select | Op::Interior | Op::Slot(_) | Op::Get(_) | Op::Set(_) => {
                 &self.nothing
             }
-            Op::Load(_) | Op::Store(_) | Op::Fill(_) | Op::Copy(..) => &self.nothing,
+            Op::Apart | Op::Load(_) | Op::Store(_) | Op::Fill(_) | Op::Copy(..) => &self.nothing,
         }
     }
 

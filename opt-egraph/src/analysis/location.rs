@@ -30,9 +30,22 @@ pub fn root_object(func: &Function, mut object: Value) -> Value {
     func.resolve(object)
 }
 
+/// The object that a root stands for, and the others that it is known to differ from.
+fn unmarked(func: &Function, root: Value) -> (Value, &[Value]) {
+    match func.inst_of(root).map(|inst| &func.insts[inst]) {
+        Some(data) if data.op == Op::Apart => (func.resolve(data.args[0]), &data.args[1..]),
+        _ => (root, &[]),
+    }
+}
+
 impl Location {
     pub fn values(&self) -> impl Iterator<Item = Value> {
         std::iter::once(self.root).chain(self.inner.atoms()).chain(self.offset.iter().flat_map(Linear::atoms))
+    }
+
+    /// Whether the object is stored inside the root.
+    pub fn is_embedded(&self) -> bool {
+        self.inner.as_constant() != Some(0)
     }
 
     /// The distance from the root.
@@ -127,11 +140,14 @@ impl Locations {
             return a.inner.distance(&b.inner).is_some_and(|it| it != 0)
                 || self.are_different_rows(func, &a.inner, &b.inner);
         }
+        let ((ours, not_ours), (theirs, not_theirs)) = (unmarked(func, a.root), unmarked(func, b.root));
+        let were_compared = not_ours.contains(&theirs) || not_theirs.contains(&ours);
         let is_fresh = |value| matches!(func.op_of(value), Some(Op::Alloc(_)));
         let is_named =
             |value| is_fresh(value) || func.is_constant(value) || matches!(func.op_of(value), Some(Op::Slot(_)));
         let is_older = |old: Value, new: Value| old < new && new.index() < self.ordered_values && is_fresh(new);
-        (is_named(a.root) && is_named(b.root)) || is_older(a.root, b.root) || is_older(b.root, a.root)
+        (were_compared && a.is_embedded() == b.is_embedded())
+ || (ours != theirs && is_named(ours) && is_named(theirs)) || is_older(ours, theirs) || is_older(theirs, ours)
     }
 
     /// Whether these are `i * stride` and `(i + c) * stride`. Both rows are inside their owner and have a size, so neither

@@ -31,6 +31,7 @@ pub mod loops {
     pub mod unroll;
     pub mod unroll_fully;
     pub mod unswitch;
+    pub mod version;
 }
 
 pub mod memory {

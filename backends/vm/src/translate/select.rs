@@ -125,7 +125,7 @@ impl Selector<'_, '_> {
                 format: self.tables.format(format),
                 details: self.operands(&args[1..]),
             },
-            Op::Interior
+            Op::Interior | Op::Apart
             | Op::Fill(_)
             | Op::Copy(..)
             | Op::Alloc(_)

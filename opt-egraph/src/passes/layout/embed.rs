@@ -79,6 +79,7 @@ fn run(cx: &mut Context) -> bool {
             cx.finish_edit(func);
         }
     });
+    cx.embeddings += usize::from(!layouts.is_empty());
     !layouts.is_empty()
 }
 
