@@ -3,6 +3,7 @@
 mod faults;
 mod input;
 mod language;
+mod released;
 mod report;
 mod usage;
 
