@@ -192,7 +192,7 @@ impl<'t> Parser<'_, 't> {
         Ok(match line.word() {
             "select" => Op::Select,
             "interior" => Op::Interior,
-"apart" => Op::Apart,
+            "apart" => Op::Apart,
             "load" => Op::Load(self.access(line)?),
             "store" => Op::Store(self.access(line)?),
             "fill" => Op::Fill(self.class(line)?),

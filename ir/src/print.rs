@@ -142,7 +142,7 @@ impl Printer<'_> {
             Op::Float(op) => op.name().to_owned(),
             Op::Select => "select".to_owned(),
             Op::Interior => "interior".to_owned(),
-Op::Apart => "apart".to_owned(),
+            Op::Apart => "apart".to_owned(),
             Op::Load(access) => format!("load {} {}", access.width.name(), class(access.class)),
             Op::Store(access) => format!("store {} {}", access.width.name(), class(access.class)),
             Op::Fill(id) => format!("fill {}", class(id)),

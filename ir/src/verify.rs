@@ -96,7 +96,7 @@ impl Verifier<'_> {
         let holes = |format: FormatId| self.module.tables.formats[format].holes().count();
         match inst.op {
             Op::Binary(_) | Op::Interior => words(2, 1),
-Op::Apart => words(args.len().max(2), 1),
+            Op::Apart => words(args.len().max(2), 1),
             Op::Float(op) => args == op.signature().0 && results == [op.signature().1],
             Op::Select => matches!(results[..], [ty] if args == [I32, ty, ty]),
             Op::Load(access) => args == [I32, I32] && results == [access.width.ty()],

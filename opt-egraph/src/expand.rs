@@ -108,7 +108,7 @@ fn memory(func: &mut Function, cx: &mut Context) -> bool {
         let args = b.func.insts[inst].args.clone();
         match b.func.insts[inst].op {
             Op::Interior => b.func.insts[inst].op = Op::Binary(BinOp::Add),
-Op::Apart => return b.replace(inst, args[0]),
+            Op::Apart => return b.replace(inst, args[0]),
             Op::Alloc(contents) => {
                 let special = cx.module.hook(Hook::AllocateData).filter(|_| contents == Contents::Data);
                 b.func.insts[inst].op = Op::Call(special.unwrap_or_else(|| hook(cx.module, Hook::Allocate)));

@@ -41,7 +41,8 @@ pub const LOCALS: &[&Local] = &[
     &rotate::PASS,
     &closed_forms::PASS,
     &bulk::PASS,
-    &unswitch::PASS, &version::PASS,
+    &unswitch::PASS,
+    &version::PASS,
     &unroll_fully::PASS,
     &unroll::PASS,
     &peel::PASS,
@@ -230,9 +231,9 @@ fn reshape_loops(func: &mut Function, cx: &mut Context) {
 /// Removes loads and stores at the price of arithmetic and branches, which is the last that is done with memory.
 fn spare_accesses(func: &mut Function, cx: &mut Context) {
     if cx.run(&version::PASS, func) {
-passes(func, cx, &[&hoist::PASS, &loads::PASS, &hoist::PASS]);
-}
-passes(func, cx, &[&late_stores::PASS, &promote::PASS]);
+        passes(func, cx, &[&hoist::PASS, &loads::PASS, &hoist::PASS]);
+    }
+    passes(func, cx, &[&late_stores::PASS, &promote::PASS]);
     if cx.run(&jam::PASS, func) {
         cx.run(&egraph::PASS, func);
         simplify(func, cx);

@@ -104,6 +104,13 @@ fn deep_call_stacks_are_abbreviated() {
 }
 
 #[test]
+fn a_recursion_with_no_way_out_overflows_on_rv32() {
+    let folder = Folder::with("void f() { f(); while (true) {} } int main() { f(); }");
+    let ran = folder.mxc("a.mx --target=rv32 --checks --run --max-steps=100000000");
+    assert!(ran.status == 70 && ran.out.contains("error: stack overflow"), "{ran:?}");
+}
+
+#[test]
 fn endless_programs_are_stopped() {
     for (source, limit, message) in [
         ("void f() { f(); } int main() { f(); }", "--max-memory=8M", "stack overflow"),

@@ -147,7 +147,9 @@ impl Locations {
             |value| is_fresh(value) || func.is_constant(value) || matches!(func.op_of(value), Some(Op::Slot(_)));
         let is_older = |old: Value, new: Value| old < new && new.index() < self.ordered_values && is_fresh(new);
         (were_compared && a.is_embedded() == b.is_embedded())
- || (ours != theirs && is_named(ours) && is_named(theirs)) || is_older(ours, theirs) || is_older(theirs, ours)
+            || (ours != theirs && is_named(ours) && is_named(theirs))
+            || is_older(ours, theirs)
+            || is_older(theirs, ours)
     }
 
     /// Whether these are `i * stride` and `(i + c) * stride`. Both rows are inside their owner and have a size, so neither

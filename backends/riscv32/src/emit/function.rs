@@ -48,7 +48,8 @@ impl Emitter<'_> {
         layout.order.iter().for_each(|&block| labels[block] = self.listing.label());
         func.shape.cfg.order.iter().for_each(|&block| labels[block] = labels[layout.destinations[block]]);
         let objects_start = 4 * (frame.saved.count() + frame.slots.len()) as u32;
-        let frame_bytes = (objects_start + func.object_bytes).next_multiple_of(16);
+        // A recursion that never returns saves nothing, and must still run out of stack.
+        let frame_bytes = (objects_start + func.object_bytes).max(frame.is_checked.into()).next_multiple_of(16);
         self.frame_bytes += frame_bytes;
         self.listing.place(self.func_labels[id]);
         let mut this =

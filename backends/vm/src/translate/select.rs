@@ -125,7 +125,8 @@ impl Selector<'_, '_> {
                 format: self.tables.format(format),
                 details: self.operands(&args[1..]),
             },
-            Op::Interior | Op::Apart
+            Op::Interior
+            | Op::Apart
             | Op::Fill(_)
             | Op::Copy(..)
             | Op::Alloc(_)

@@ -93,7 +93,8 @@ fn version(func: &mut Function, copier: &mut Copier, view: &LoopView, conflicts:
     func.blocks[view.preheader].term = Terminator::Branch(all_differ, [entry, otherwise]);
     let fast = func.split_edge(view.preheader, 0);
     let roots: HashMap<Value, Value> = Builder::append(func, fast, |b| {
-        let mut mark = |root, others| b.value(Op::Apart, &Vec::from_iter(std::iter::once(root).chain(others)), Type::I32);
+        let mut mark =
+            |root, others| b.value(Op::Apart, &Vec::from_iter(std::iter::once(root).chain(others)), Type::I32);
         conflicts.iter().map(|(&root, others)| (root, mark(root, others.iter().copied()))).collect()
     });
     for &block in view.blocks {
