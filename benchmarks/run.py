@@ -3,9 +3,6 @@
 
 from __future__ import annotations
 
-import argparse
-import os
-import subprocess
 import sys
 from pathlib import Path
 
@@ -13,14 +10,13 @@ sys.path.insert(0, str(Path(__file__).resolve().parent / "tools"))
 
 import compile_time
 import cycles
+import harness
 import peers
-from baseline import BaselineError
-from suites import ROOT, BenchmarkError, find_programs
+from suites import find_programs
 
 
-def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--mxc", type=Path, help="the executable to measure (default: build the release one)")
+def main() -> None:
+    parser = harness.argument_parser(__doc__)
     parser.add_argument("--only", action="append", default=[], metavar="TEXT", help="programs whose name contains TEXT")
     parser.add_argument("--model", choices=peers.MODELS, default="ravel", help="the weights, which mxc is tuned for")
     parser.add_argument("--refresh", action="store_true", help="measure gcc and clang again instead of using peers.csv")
@@ -33,7 +29,7 @@ def main() -> int:
     table.add_argument("--validate", action="store_true", help="compare mxc sim with the real ravel's counts")
     options = parser.parse_args()
 
-    mxc = options.mxc or build()
+    mxc = options.mxc or harness.build_mxc()
     programs = find_programs(options.only)
     if options.record:
         cycles.record(mxc, programs)
@@ -49,16 +45,7 @@ def main() -> int:
         cycles.ablate(mxc, programs, options.model, options.ablate)
     else:
         cycles.beside_peers(mxc, programs, options.model, options.refresh)
-    return 0
-
-
-def build() -> Path:
-    subprocess.run(["cargo", "build", "--quiet", "--release"], cwd=ROOT, check=True)
-    return ROOT / os.environ.get("CARGO_TARGET_DIR", "target") / "release" / "mxc"
 
 
 if __name__ == "__main__":
-    try:
-        sys.exit(main())
-    except (BenchmarkError, BaselineError, OSError, subprocess.CalledProcessError) as error:
-        sys.exit(f"error: {error}")
+    harness.start(main)

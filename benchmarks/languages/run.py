@@ -3,64 +3,41 @@
 
 from __future__ import annotations
 
-import argparse
-import os
 import re
-import statistics
-import subprocess
 import sys
 from pathlib import Path
 
-HERE = Path(__file__).resolve().parent
-ROOT = HERE.parent.parent
+sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tools"))
+
+import harness
+from harness import BENCHMARKS, column_means, decimals, least_times, print_table, run
+
 LANGUAGES = {"Pascal": "pas", "qwq": "qwq"}
 
 
-def simulate(mxc: Path, source: Path) -> tuple[int, str]:
-    """The cycles at -O2, and the output."""
-    result = subprocess.run([mxc, "--checks", "--target=rv32", "--run", source], capture_output=True, text=True)
-    if result.returncode != 0:
-        sys.exit(f"error: {source.name} fails\n{result.stderr}")
-    return int(re.findall(r"^cycles: (\d+)", result.stderr, re.MULTILINE)[0]), result.stdout
-
-
-def seconds(mxc: Path, source: Path, expected: str) -> float:
-    """The processor time of `mxc FILE`, compiling included."""
-    with subprocess.Popen([mxc, source], stdout=subprocess.PIPE, text=True) as child:
-        if child.stdout is None or child.stdout.read() != expected:
-            sys.exit(f"error: {source.name} prints something else on the VM")
-        usage = os.wait4(child.pid, 0)[2]
-    return usage.ru_utime + usage.ru_stime
-
-
-def compare(mxc: Path, source: Path, runs: int) -> tuple[float, float]:
-    """Prints a row, and returns its two ratios."""
-    pair = source, source.with_suffix(".mx")
-    (cycles, output), (twin_cycles, twin_output) = (simulate(mxc, path) for path in pair)
-    if output != twin_output:
-        sys.exit(f"error: {source.name} disagrees with its twin")
-    # Taking turns lets a busy moment hurt both alike.
-    rounds = [[seconds(mxc, path, output) for path in pair] for _ in range(runs)]
-    time, twin_time = map(min, zip(*rounds, strict=True))
-    ratios = cycles / twin_cycles, time / twin_time
-    print(f"| {source.name} | {cycles:,} | {ratios[0]:.2f} | {time:.2f} | {ratios[1]:.2f} |", flush=True)
-    return ratios
-
-
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--mxc", type=Path, help="the executable to measure (default: build the release one)")
-    parser.add_argument("--runs", type=int, default=3, help="each time is the least of this many runs (default: 3)")
-    options = parser.parse_args()
-    if not options.mxc:
-        subprocess.run(["bash", ROOT / "build.bash"], check=True)
-    mxc = options.mxc or ROOT / "target" / "release" / "mxc"
-    print("| program | RV32 (cycles) | / Mx* | VM (s) | / Mx* |\n|---|--:|--:|--:|--:|")
+    options = harness.argument_parser(__doc__, runs=3).parse_args()
+    mxc = options.mxc or harness.build_mxc()
+    rows = []
     for language, extension in LANGUAGES.items():
-        rows = [compare(mxc, source, options.runs) for source in sorted(HERE.glob(f"*.{extension}"))]
-        on_rv32, on_vm = map(statistics.geometric_mean, zip(*rows, strict=True))
-        print(f"| {language}, geometric mean | | {on_rv32:.2f} | | {on_vm:.2f} |")
+        ratios = []
+        for source in sorted(BENCHMARKS.glob(f"languages/*.{extension}")):
+            twin = source.with_suffix(".mx")
+            twin_cycles, output = simulate(mxc, twin)
+            cycles, _ = simulate(mxc, source, output)
+            time, twin_time = least_times([[mxc, source], [mxc, twin]], options.runs, expected=output)
+            ratios.append([cycles / twin_cycles, time / twin_time])
+            rows.append([source.name, f"{cycles:,}", *decimals([cycles / twin_cycles, time, time / twin_time])])
+        on_rv32, on_vm = decimals(column_means(ratios))
+        rows.append([f"{language}, geometric mean", "", on_rv32, "", on_vm])
+    print_table(["program", "RV32 (cycles)", "/ Mx*", "VM (s)", "/ Mx*"], rows)
+
+
+def simulate(mxc: Path, source: Path, expected: str | None = None) -> tuple[int, str]:
+    """The cycles at -O2, and the output."""
+    result = run([mxc, "--checks", "--target=rv32", "--run", source], expected=expected)
+    return int(re.findall(r"^cycles: (\d+)", result.messages, re.MULTILINE)[0]), result.output
 
 
 if __name__ == "__main__":
-    main()
+    harness.start(main)

@@ -6,88 +6,61 @@ Needs lua5.4 and GNU time. The twins are read from ../shared, or from the folder
 
 from __future__ import annotations
 
-import argparse
-import os
-import statistics
-import subprocess
 import sys
-import tempfile
 from pathlib import Path
-from typing import NamedTuple
 
-HERE = Path(__file__).resolve().parent
-ROOT = HERE.parent.parent
+sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tools"))
+
+import harness
+from harness import BENCHMARKS, SHARED, BenchmarkError, column_means, decimals, least_times, print_table, run_with_peak
+
+HERE = BENCHMARKS / "moonlight"
 ROUNDS = 560_000
 NODES = 1_000_000
 MEMORY_BOUND_MB = 64
 
 
-class Run(NamedTuple):
-    seconds: float
-    megabytes: float
-
-
-def measure(command: list[str | Path], expected: str, given: str = "") -> Run:
-    """The processor time and the peak resident memory of a command, which must print what is expected."""
-    with tempfile.NamedTemporaryFile("r") as report:
-        timed = ["time", "-f", "%U %S %M", "-o", report.name, *command]
-        output = subprocess.run(timed, input=given, capture_output=True, text=True, check=True).stdout
-        user, system, kilobytes = map(float, report.read().split())
-    if output != expected:
-        sys.exit(f"error: {command[-1]} printed {output!r}, not {expected!r}")
-    return Run(user + system, kilobytes * 1024 / 1e6)
+def main() -> None:
+    parser = harness.argument_parser(__doc__, runs=5)
+    parser.add_argument("--only", choices=["speed", "memory"], help="print one table")
+    options = parser.parse_args()
+    mxc = options.mxc or harness.build_mxc()
+    if options.only != "memory":
+        speed_table(mxc, options.runs)
+    if options.only != "speed":
+        memory_table(mxc)
 
 
 def speed_table(mxc: Path, runs: int) -> None:
-    cases = Path(os.environ.get("MXC_SHARED", ROOT.parent / "shared")) / "cases" / "moonlight"
-    sources = sorted(cases.glob("bench_*.mol"))
-    if not sources:
-        sys.exit(f"error: there are no benchmarks in {cases}; set MXC_SHARED")
-    print("| program | mxc (s) | Lua 5.4 (s) | mxc / Lua 5.4 |\n|---|--:|--:|--:|")
-    ratios = []
-    for source in sources:
+    cases = SHARED / "cases" / "moonlight"
+    figures = {}
+    for source in sorted(cases.glob("bench_*.mol")):
         expected = source.with_suffix(".out").read_text()
-        commands: list[list[str | Path]] = [[mxc, source], ["lua5.4", source.with_suffix(".lua")]]
-        # They take turns, so that a busy moment hurts both alike.
-        rounds = [[measure(command, expected).seconds for command in commands] for _ in range(runs)]
-        ours, theirs = (min(times) for times in zip(*rounds, strict=True))
-        ratios.append(ours / theirs)
-        print(f"| {source.stem} | {ours:.2f} | {theirs:.2f} | {ratios[-1]:.2f} |", flush=True)
-    print(f"| geometric mean | | | {statistics.geometric_mean(ratios):.2f} |\n")
+        ours, theirs = least_times([[mxc, source], ["lua5.4", source.with_suffix(".lua")]], runs, expected=expected)
+        figures[source.stem] = [ours, theirs, ours / theirs]
+    if not figures:
+        raise BenchmarkError(f"there are no benchmarks in {cases}; set MXC_SHARED")
+    figures["geometric mean"] = column_means(figures.values())
+    rows = [[name, *decimals(row)] for name, row in figures.items()]
+    print_table(["program", "mxc (s)", "Lua 5.4 (s)", "mxc / Lua 5.4"], rows)
 
 
 def memory_table(mxc: Path) -> None:
     """The peak is that of the whole process, with the compiler and the VM or the simulator."""
     garbage_bytes = sum(4 + 8 * (3 + i % 800 if i % 100 else 12_000) for i in range(ROUNDS))
     garbage_sum = sum(i + i // 16_000 * 16_000 for i in range(ROUNDS)) % 1_000_003
-    print("| program | target | time (s) | peak memory (MB) |\n|---|---|--:|--:|")
-    for target in ("vm", "rv32"):
-        command: list[str | Path] = [mxc, f"--target={target}", *(["--run"] if target == "rv32" else [])]
-        garbage = measure([*command, HERE / "garbage.mol"], f"{garbage_sum}\n", str(ROUNDS))
-        nodes = measure([*command, HERE / "list.mol"], f"{sum(i % 1000 for i in range(NODES))}\n", str(NODES))
-        for name, run in [(f"{garbage_bytes / 1e9:.1f} GB of garbage", garbage), (f"{NODES:,} live nodes", nodes)]:
-            print(f"| {name} | {target} | {run.seconds:.1f} | {run.megabytes:.0f} |", flush=True)
-        if garbage.megabytes > MEMORY_BOUND_MB:
-            sys.exit(f"error: the garbage took more than {MEMORY_BOUND_MB} MB")
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=["speed", "memory"], help="print one table")
-    parser.add_argument("--mxc", type=Path, help="the executable to measure (default: build the release one)")
-    parser.add_argument("--runs", type=int, default=5, help="each time is the least of this many runs (default: 5)")
-    options = parser.parse_args()
-    mxc = options.mxc or ROOT / "target" / "release" / "mxc"
-    try:
-        if not options.mxc:
-            subprocess.run(["bash", ROOT / "build.bash"], check=True)
-        if options.only != "memory":
-            speed_table(mxc, options.runs)
-        if options.only != "speed":
-            memory_table(mxc)
-    except (OSError, subprocess.CalledProcessError) as error:
-        sys.exit(f"error: {error}\n{getattr(error, 'stderr', None) or ''}")
+    list_sum = sum(i % 1000 for i in range(NODES))
+    rows, garbage_peaks = [], []
+    for target, flags in {"vm": [], "rv32": ["--target=rv32", "--run"]}.items():
+        garbage = run_with_peak([mxc, *flags, HERE / "garbage.mol"], str(ROUNDS), f"{garbage_sum}\n")
+        nodes = run_with_peak([mxc, *flags, HERE / "list.mol"], str(NODES), f"{list_sum}\n")
+        named = {f"{garbage_bytes / 1e9:.1f} GB of garbage": garbage, f"{NODES:,} live nodes": nodes}
+        rows += [[name, target, f"{run.processor_seconds:.1f}", f"{peak:.0f}"] for name, (run, peak) in named.items()]
+        garbage_peaks.append(garbage[1])
+    print_table(["program", "target", "time (s)", "peak memory (MB)"], rows)
+    if max(garbage_peaks) > MEMORY_BOUND_MB:
+        raise BenchmarkError(f"the garbage took more than {MEMORY_BOUND_MB} MB")
 
 
 if __name__ == "__main__":
-    main()
+    harness.start(main)

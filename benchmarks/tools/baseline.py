@@ -16,6 +16,7 @@ import subprocess
 import sys
 from collections.abc import Iterator, Sequence
 
+from harness import BenchmarkError
 from mx2c import translate
 from mx_syntax import MxError
 
@@ -55,7 +56,7 @@ NUMBER = re.compile(r"-?(0x[0-9a-fA-F]+|\d+)")
 IMMEDIATE_FORMS = {op: op + "i" for op in "add and or xor sll srl sra slt".split()} | {"sltu": "sltiu"}
 
 
-class BaselineError(Exception):
+class BaselineError(BenchmarkError):
     """The compiler failed, or produced something ravel cannot run."""
 
 

@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-import os
 import random
-import subprocess
 import tempfile
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import baseline
+from harness import Command, print_table, run, run_with_peak
 from mx2c import translate
-from suites import BenchmarkError, Program, by_suite, print_table
+from suites import Program, by_suite
 
 REPEATS = 3
 SMALL, LARGE = 100_000, 1_000_000
@@ -23,7 +22,8 @@ def beside_clang(mxc: Path, programs: Sequence[Program]) -> None:
 
     def both(program: Program) -> tuple[float, float]:
         c_source = translate(program.path.read_bytes())
-        return fastest(lambda: baseline.compile_c(c_source, "clang", [])), fastest(lambda: run_mxc(mxc, program.path))
+        clang = fastest(lambda: baseline.compile_c(c_source, "clang", []))
+        return clang, fastest(lambda: run(to_assembly(mxc, program.path)))
 
     def row(name: str, members: Sequence[Program]) -> list[str]:
         clang, ours = (sum(times[program][side] for program in members) for side in (0, 1))
@@ -43,28 +43,22 @@ def fastest(action: Callable[[], object]) -> float:
     return min(times)
 
 
-def run_mxc(mxc: Path, source: Path) -> int:
-    """Compile to assembly, and return the peak memory in KiB."""
-    with subprocess.Popen([str(mxc), "--target=rv32", "-O2", str(source)], stdout=subprocess.DEVNULL) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-        process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode:
-        raise BenchmarkError(f"mxc failed on {source}")
-    return usage.ru_maxrss
+def to_assembly(mxc: Path, source: Path) -> Command:
+    return [mxc, "--target=rv32", "-O2", source]
 
 
 def scaling(mxc: Path) -> None:
-    def measure(size: int, split: bool) -> tuple[float, int]:
+    def measure(size: int, split: bool) -> tuple[float, float]:
         with tempfile.NamedTemporaryFile("w", suffix=".mx") as source:
             source.write(generate(size, split))
             source.flush()
-            peaks: list[int] = []
-            return fastest(lambda: peaks.append(run_mxc(mxc, Path(source.name)))), max(peaks)
+            runs = [run_with_peak(to_assembly(mxc, Path(source.name))) for _ in range(REPEATS)]
+        return min(result.elapsed_seconds for result, _ in runs), max(peak for _, peak in runs)
 
     rows = []
     for name, split in (("many functions", True), ("one function", False)):
         (small, _), (large, peak) = measure(SMALL, split), measure(LARGE, split)
-        rows.append([name, f"{small:.2f} s", f"{large:.2f} s", f"{large / small:.1f}", f"{peak // 1024} MiB"])
+        rows.append([name, f"{small:.2f} s", f"{large:.2f} s", f"{large / small:.1f}", f"{peak:.0f} MB"])
     print_table(["generated program", "0.1 MB", "1 MB", "growth", "memory at 1 MB"], rows)
 
 

@@ -9,8 +9,9 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from statistics import geometric_mean
 
+from harness import BENCHMARKS, BenchmarkError, print_table
 from peers import COMPILERS, MODELS, peer_cycles
-from suites import BENCHMARKS, BenchmarkError, Program, by_suite, print_table, read_csv, write_csv
+from suites import Program, by_suite, read_csv, write_csv
 
 RECORD = BENCHMARKS / "recorded.csv"
 TOLERANCE = 1.02

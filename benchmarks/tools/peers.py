@@ -12,7 +12,8 @@ from os import cpu_count
 from pathlib import Path
 
 import baseline
-from suites import BENCHMARKS, SHARED, BenchmarkError, Program, Row, read_csv, write_csv
+from harness import BENCHMARKS, SHARED, BenchmarkError
+from suites import Program, Row, read_csv, write_csv
 
 COMPILERS = ("gcc", "clang")
 MODELS = ("ravel", "reimu")

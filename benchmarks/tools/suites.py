@@ -1,17 +1,15 @@
-"""The benchmark programs, and the tables that they are shown and stored in."""
+"""The benchmark programs, and the CSV files that their cycles are kept in."""
 
 from __future__ import annotations
 
 import csv
-import os
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-BENCHMARKS = Path(__file__).resolve().parent.parent
-ROOT = BENCHMARKS.parent
-SHARED = Path(os.environ.get("MXC_SHARED", ROOT.parent / "shared"))
+from harness import BENCHMARKS, SHARED, BenchmarkError
+
 # The course's programs are not ours to ship, so their suites are empty unless SHARED exists.
 SUITES = {
     "optim": SHARED / "cases/mx/optim",
@@ -20,10 +18,6 @@ SUITES = {
 }
 
 Row = dict[str, str]
-
-
-class BenchmarkError(Exception):
-    """A measurement could not be made, or missed its bound."""
 
 
 class Program(NamedTuple):
@@ -53,17 +47,6 @@ def by_suite(programs: Sequence[Program]) -> dict[str, list[Program]]:
     for program in programs:
         suites.setdefault(program.suite, []).append(program)
     return suites
-
-
-def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    """Print a Markdown table whose first column is names and whose others are numbers."""
-    lines = [headings, *rows]
-    widths = [max(3, *map(len, column)) for column in zip(*lines, strict=True)]
-    lines.insert(1, ["-" * widths[0], *("-" * (width - 1) + ":" for width in widths[1:])])
-    for name, *numbers in lines:
-        cells = [name.ljust(widths[0]), *map(str.rjust, numbers, widths[1:])]
-        print(f"| {' | '.join(cells)} |")
-    print(flush=True)
 
 
 def read_csv(path: Path) -> list[Row]:
