@@ -8,6 +8,7 @@ pub mod asm;
 pub mod cases;
 pub mod cost;
 pub mod fuzz;
+mod isa;
 pub mod profile;
 pub mod program;
 pub mod sim;

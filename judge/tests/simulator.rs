@@ -58,26 +58,18 @@ fn arithmetic_follows_the_manual() {
 
 #[test]
 fn pseudo_instructions_cost_what_ravel_charges() {
-    let bodies = [
-        "li a0, 4095;ret",
-        "li a0, -1;ret",
-        "lw a0, x;ret;.data;x:;.word 7",
-        "lui a0, %hi(x+4);lb a0, %lo(x+4)(a0);ret;.data;x:;.word 0;.word 255",
-        "li a1, 9;li a2, 2;div a0, a1, a2;beqz a0, main;mul a0, a0, a0;ret",
-        "la a1, x;li a2, 5;amoadd.w a0, a2, (a1);lr.w a0, (a1);sc.w a3, a2, (a1);add a0, a0, a3;ret;.data;x:;.word 7",
-    ];
-    check(
-        &bodies,
-        Mode::Strict,
-        expect![[r#"
-        "" exit 4095, 4 or 6 cycles
-        "" exit 65535, 5 or 7 cycles
-        "" exit 7, 68 or 70 cycles
-        "" exit 65535, 68 or 70 cycles
-        "" exit 16, 25 or 41 cycles
-        "" exit 12, 199 or 201 cycles
-    "#]],
-    );
+    let atomics = "la a1, x;li a2, 5;amoadd.w a0, a2, (a1);lr.w a0, (a1);sc.w a3, a2, (a1);add a0, a0, a3;ret";
+    for (body, status, ravel, reimu) in [
+        ("li a0, 4095;ret", 4095, 4, 6),
+        ("li a0, -1;ret", 65535, 5, 7),
+        ("lw a0, x;ret", 7, 68, 70),
+        ("lui a0, %hi(x+4);lb a0, %lo(x+4)(a0);ret", 65535, 68, 70),
+        ("li a1, 9;li a2, 2;div a0, a1, a2;beqz a0, main;mul a0, a0, a0;ret", 16, 25, 41),
+        (atomics, 12, 199, 201),
+    ] {
+        let result = run(&format!("{body};.data;x:;.word 7;.word 255"), Mode::Strict, "");
+        assert_eq!(result, format!("\"\" exit {status}, {ravel} or {reimu} cycles"), "{body}");
+    }
 }
 
 #[test]

@@ -4,7 +4,8 @@ use std::ops::RangeInclusive;
 
 use super::operands::{Part, Symbolic, address, count, number, register, split};
 use super::{Assembler, Parsed};
-use crate::program::{Atomic, Op, RA, Reg, T1, ZERO, address_of};
+use crate::isa::{Atomic, Op, RA, Reg, T1, ZERO};
+use crate::program::address_of;
 
 impl<'a> Assembler<'a> {
     pub(super) fn instruction(&mut self, mnemonic: &str, operands: &'a str) -> Parsed<()> {

@@ -5,7 +5,8 @@ use rustc_hash::FxHashMap;
 use super::directives::SECTION_ALIGNMENT;
 use super::operands::Part;
 use super::{Assembler, AssemblyError, FIRST_LIBC_ENTRY, Location, Parsed, Reference, Section};
-use crate::program::{MAX_IMAGE_SIZE, Mode, Op, Program, TEXT_BASE, address_of};
+use crate::isa::Op;
+use crate::program::{MAX_IMAGE_SIZE, Mode, Program, TEXT_BASE, address_of};
 use crate::sim::libc;
 
 /// How many instructions a branch and a `jal` reach in each direction.

@@ -8,7 +8,8 @@ mod operands;
 use rustc_hash::FxHashMap;
 
 use crate::cost::Class;
-use crate::program::{Inst, Mode, Op, Origin, Program, RA, T1, ZERO};
+use crate::isa::{Inst, Op, RA, T1, ZERO};
+use crate::program::{Mode, Origin, Program};
 use crate::sim::libc;
 use operands::Symbolic;
 

@@ -1,7 +1,7 @@
 //! Registers, numbers, symbols and relocations.
 
 use super::Parsed;
-use crate::program::{REGISTER_NAMES, Reg};
+use crate::isa::{REGISTER_NAMES, Reg};
 
 /// A symbol plus an offset, and which part of that address is wanted.
 #[derive(Clone, Copy)]

@@ -3,6 +3,7 @@
 //! The compiler runs as a child process, so a crash or a hang costs one case.
 
 mod case;
+mod find;
 mod process;
 mod qemu;
 mod report;
@@ -15,7 +16,8 @@ use indicatif::{ProgressBar, ProgressStyle};
 use rayon::prelude::*;
 
 use crate::cost::Counts;
-pub use case::{Case, find};
+pub use case::Case;
+pub use find::find;
 pub use report::{json, text};
 pub use run::{FAULT_STATUS, split_fault};
 

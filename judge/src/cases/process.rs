@@ -6,7 +6,7 @@ use std::process::{Command, ExitStatus};
 use std::time::{Duration, Instant};
 
 /// A case that prints more than this is stopped.
-pub(super) const MAX_OUTPUT: usize = 64 << 20;
+const MAX_OUTPUT: usize = 64 << 20;
 const LONGEST_NAP: Duration = Duration::from_millis(20);
 
 pub(super) struct Finished {

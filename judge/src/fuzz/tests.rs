@@ -1,6 +1,7 @@
 use expect_test::expect;
 
-use super::evaluate::{Fault, FaultKind};
+use super::evaluate::{Expected, Fault, FaultKind};
+use super::sample::GENERATED_STEPS;
 use super::*;
 
 fn evaluated(source: &str, input: &str) -> Expected {

@@ -6,7 +6,8 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use super::{LoopCost, sum};
-use crate::program::{DISCARD, Op, Program};
+use crate::isa::{DISCARD, Op};
+use crate::program::Program;
 use crate::sim::Trace;
 
 pub(super) fn costs(program: &Program, trace: &Trace, function: &str, range: Range<usize>) -> Vec<LoopCost> {

@@ -1,7 +1,8 @@
 //! The interpreter loop.
 
 use super::Machine;
-use crate::program::{Atomic, Inst, Op, TEXT_BASE, address_of};
+use crate::isa::{Atomic, Inst, Op};
+use crate::program::{TEXT_BASE, address_of};
 
 pub(super) enum Stop {
     OutOfFuel,

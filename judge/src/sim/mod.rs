@@ -11,7 +11,8 @@ use std::io::{self, BufRead, Write};
 use std::time::Instant;
 
 use crate::cost::{Class, Counts};
-use crate::program::{A0, MEMORY_SIZE, Mode, Program, RA, REGISTER_NAMES, Reg, SP};
+use crate::isa::{A0, RA, REGISTER_NAMES, Reg, SP};
+use crate::program::{MEMORY_SIZE, Mode, Program};
 use execute::Stop;
 use memory::Memory;
 

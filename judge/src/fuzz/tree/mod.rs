@@ -2,8 +2,11 @@
 
 mod parse;
 mod print;
+mod scan;
 
 pub(super) use parse::parse;
+
+type Parsed<T> = Result<T, String>;
 
 #[derive(Clone, Debug)]
 pub(super) struct Node<'a> {
