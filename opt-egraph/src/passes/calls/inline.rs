@@ -13,7 +13,7 @@ pub const RECURSION: Local = Local { name: "inline-recursion", run: into_itself 
 
 /// A callee of this size is no larger than its call.
 const TINY: usize = 12;
-/// The size up to which a callee is inlined at a call that runs a few times, and at one that runs very often.
+/// The size up to which a callee is inlined at a call that runs rarely, and at one that runs very often.
 const SMALL: usize = 60;
 const LARGE: usize = 400;
 /// The size beyond which a caller takes only tiny callees.
@@ -50,9 +50,9 @@ fn run(func: &mut Function, cx: &mut Context) -> bool {
         let constants = func.insts[inst].args.iter().filter(|&&arg| func.is_constant(arg)).count();
         let limit = match (cx.is_thorough, heat) {
             (true, 100.0..) => LARGE,
-            (true, 2.0..) => SMALL + SMALL * constants,
-            (true, _) => 2 * TINY,
-            (_, 2.0..) => SMALL,
+            (true, 12.0..) => LARGE / 2 + SMALL * constants,
+(true, 2.0..) => SMALL + SMALL * constants,
+            (true, _) | (_, 2.0..) => SMALL,
             _ => TINY,
         };
         let is_only_call = cx.call_counts[callee] == 1 && cx.is_thorough;

@@ -1,10 +1,11 @@
-//! Merges the parameters of a block that always hold the same value, even if that is only true round a loop.
+//! Merges the parameters that always hold the same value as another, even if that is only true round a loop.
 //!
-//! All parameters of a block start as equal, and are told apart when their arguments are. Two counters that start alike
-//! and step alike stay together, and so do two chains of parameters that were made for the same location.
+//! This is optimistic value numbering: the first sweep ignores the back edges, and later ones tell parameters apart when
+//! their arguments are. Two counters that start alike and step alike stay together, and so do two chains of parameters
+//! that were made for the same location.
 
 use cranelift_entity::SecondaryMap;
-use mxc_ir::{BinOp, Block, Cfg, Function, HashMap, Value};
+use mxc_ir::{BinOp, Block, Cfg, Function, HashMap, Type, Value};
 use smallvec::SmallVec;
 
 use crate::context::{Context, Local, apply};
@@ -14,17 +15,18 @@ pub const PASS: Local = Local { name: "twins", run };
 /// If the classes are still splitting after this many sweeps, nothing is merged.
 const MAX_SWEEPS: usize = 20;
 
+/// For each parameter, a value that it equals and that is available where it is.
+type Leaders = SecondaryMap<Value, Option<Value>>;
+/// An argument, or the two operands of one that is a sum.
+type Key = (Value, Option<Value>);
+
 fn run(func: &mut Function, cx: &mut Context) -> bool {
     let cfg = Cfg::new(func);
     let blocks: Vec<Block> =
-        cfg.order[1..].iter().copied().filter(|&block| func.blocks[block].params.len() > 1).collect();
-    let mut leaders: SecondaryMap<Value, Option<Value>> = SecondaryMap::new();
-    for params in blocks.iter().map(|&block| &func.blocks[block].params) {
-        params
-            .iter()
-            .for_each(|&param| leaders[param] = params.iter().copied().find(|&it| func.ty(it) == func.ty(param)));
-    }
-    if !(0..MAX_SWEEPS).any(|_| blocks.iter().filter(|&&block| split(func, &cfg, block, &mut leaders)).count() == 0) {
+        cfg.order[1..].iter().copied().filter(|&block| !func.blocks[block].params.is_empty()).collect();
+    let mut leaders = Leaders::new();
+    let mut sweep = |is_first| blocks.iter().filter(|&&it| number(func, &cfg, it, &mut leaders, is_first)).count();
+    if !(0..MAX_SWEEPS).any(|index| sweep(index == 0) == 0) {
         return false;
     }
     let mut changed = false;
@@ -41,22 +43,22 @@ fn run(func: &mut Function, cx: &mut Context) -> bool {
     changed
 }
 
-/// Returns whether any class of the block's parameters fell apart.
-fn split(func: &Function, cfg: &Cfg, block: Block, leaders: &mut SecondaryMap<Value, Option<Value>>) -> bool {
-    let edges = cfg.edges_into(func, block);
-    let mut classes: HashMap<(Option<Value>, SmallVec<[_; 4]>), Value> = HashMap::default();
-    let mut changed = false;
+/// Returns whether any of the block's parameters got another leader.
+fn number(func: &Function, cfg: &Cfg, block: Block, leaders: &mut Leaders, is_first: bool) -> bool {
+    let mut edges = cfg.edges_into(func, block);
+    edges.retain(|edge| !is_first || cfg.rank(edge.0) < cfg.rank(block));
+    let leader = |value: Value| leaders[value].unwrap_or(value);
+    let mut classes: HashMap<(Type, SmallVec<[Key; 4]>), Value> = HashMap::default();
+    let mut found: SmallVec<[Value; 8]> = SmallVec::new();
     for (index, &param) in func.blocks[block].params.iter().enumerate() {
-        let leader = |value: Value| leaders[value].unwrap_or(value);
-        let key = |&(pred, edge): &(Block, usize)| {
-            let arg = func.blocks[pred].term.edges()[edge].args[index];
-            match func.as_binary(arg) {
-                Some((BinOp::Add, a, b)) => (leader(a), Some(leader(b))),
-                _ => (leader(arg), None),
-            }
+        let args = || edges.iter().map(|&(pred, edge)| func.blocks[pred].term.edges()[edge].args[index]);
+        let key = |arg: Value| match func.as_binary(arg) {
+            Some((BinOp::Add, a, b)) => (leader(a), Some(leader(b))),
+            _ => (leader(arg), None),
         };
-        let new = Some(*classes.entry((leaders[param], edges.iter().map(key).collect())).or_insert(param));
-        changed |= std::mem::replace(&mut leaders[param], new) != new;
+        let only = args().map(leader).next().filter(|&first| args().all(|arg| leader(arg) == first));
+        found.push(only.unwrap_or_else(|| *classes.entry((func.ty(param), args().map(key).collect())).or_insert(param)));
     }
-    changed
+    let params = func.blocks[block].params.iter();
+    params.zip(found).filter(|&(&param, new)| leaders[param].replace(new) != Some(new)).count() > 0
 }
