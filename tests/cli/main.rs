@@ -5,6 +5,7 @@ mod input;
 mod language;
 mod released;
 mod report;
+mod rv32;
 mod usage;
 
 use std::fs;

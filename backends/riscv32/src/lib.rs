@@ -8,16 +8,18 @@ mod legalize;
 mod machine;
 mod registers;
 mod select;
+mod trail;
 
 use std::cmp::Ordering;
 
 use cranelift_entity::{EntityRef, SecondaryMap};
-use mxc_ir::{CallGraph, Costs, Frequencies, FuncId, Function, Module, Pos, Shape, Tables, Value};
+use mxc_ir::{Block, CallGraph, Costs, Frequencies, FuncId, Function, Module, Pos, Shape, Tables, Value};
 
-use allocate::{Limits, allocate};
+use allocate::{Limits, MIN_REGISTERS, allocate};
 use emit::{Emitter, Frame, MAX_NEAR_SLOTS};
 use registers::{Reg, RegSet};
 use select::{Target, select};
+use trail::Trail;
 
 /// The name under which the register allocator makes its remarks.
 pub const ALLOCATOR: &str = "allocate";
@@ -85,7 +87,7 @@ fn function(
     let func = &module.funcs[id];
     let shape = Shape::new(func);
     let frequencies = Frequencies::new(func, &shape.cfg, &shape.loops, |callee| module.funcs[callee].cold);
-    let machine = select(func, &shape, &frequencies, &target);
+    let mut machine = select(func, &shape, &frequencies, &target);
 
     let preserved = if id == module.entry && !emitter.has_wrapper {
         RegSet::ALL - RegSet::CALLER_SAVED
@@ -96,8 +98,15 @@ fn function(
     };
     let mut limits = Limits { pool: pool(options.stress), restores: preserved != RegSet::EMPTY };
     let mut allocation = allocate(&machine, limits);
-    let mut changed = RegSet::EMPTY;
-    if allocation.slots().len() > MAX_NEAR_SLOTS {
+    let (mut changed, mut trail) = (RegSet::EMPTY, None);
+    if let Some((laid, other, with)) = Trail::try_on(id, &machine, limits)
+        && with.slots().len() <= MAX_NEAR_SLOTS
+        && (options.stress.is_some() || Trail::pays(&machine, &with, &allocation, &options.costs))
+    {
+        let pos = func.blocks[Block::ENTRY].pos;
+        remark(&module.tables, pos, true, format_args!("`{}` keeps its return addresses in a register", func.name));
+        (machine, allocation, changed, trail) = (other, with, Trail::registers(), Some(laid));
+    } else if allocation.slots().len() > MAX_NEAR_SLOTS {
         changed = RegSet::of(Reg::FAR_SCRATCH);
         limits.pool = limits.pool - changed;
         allocation = allocate(&machine, limits);
@@ -119,7 +128,7 @@ fn function(
         id,
         &machine,
         &allocation,
-        &Frame { saved: changed & preserved, slots: allocation.slots(), is_checked },
+        &Frame { saved: changed & preserved, slots: allocation.slots(), is_checked, trail },
     );
     changed - preserved
 }
@@ -128,7 +137,7 @@ fn function(
 fn pool(stress: Option<u64>) -> RegSet {
     let Some(seed) = stress else { return RegSet::ALL };
     let regs = (RegSet::ALL - RegSet::of(Reg::FAR_SCRATCH)).iter();
-    regs.step_by(1 + (seed / 8 % 4) as usize).take(3 + (seed % 8) as usize).collect()
+    regs.step_by(1 + (seed / 8 % 4) as usize).take(MIN_REGISTERS + (seed % 8) as usize).collect()
 }
 
 fn remark_spill(tables: &Tables, func: &Function, value: Value, pos: Pos) {
@@ -137,14 +146,17 @@ fn remark_spill(tables: &Tables, func: &Function, value: Value, pos: Pos) {
         (Ordering::Less, name) if let Some(name) = name() => format!("`{}`", tables.symbols[name]),
         _ => "a value".to_owned(),
     };
+    remark(tables, pos, false, format_args!("{what} is spilled to the stack"));
+}
+
+fn remark(tables: &Tables, pos: Pos, applied: bool, message: std::fmt::Arguments) {
     let place = tables.source_pos(pos);
     tracing::info!(
         target: "mxc::remark",
         pass = ALLOCATOR,
-        applied = false,
+        applied,
         line = place.line,
         column = place.column,
-        routine = tables.symbols[place.routine].as_str(),
-        "{what} is spilled to the stack"
+        routine = tables.symbols[place.routine].as_str(), message
     );
 }

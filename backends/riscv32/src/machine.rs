@@ -36,6 +36,8 @@ pub enum Constant {
     Format(FormatId),
     /// The address of this offset among the frame's objects.
     Frame(u32),
+    /// The jumps that a function with a [`crate::trail::Trail`] returns through. It stands for the return address.
+    ReturnTable,
 }
 
 impl Constant {
@@ -45,7 +47,7 @@ impl Constant {
             Constant::Int(0) => 0,
             Constant::Int(n) => u32::from(Imm12::split(n).0 != 0) + u32::from(Imm12::split(n).1.get() != 0),
             Constant::High(..) | Constant::Frame(_) => 1,
-            Constant::Address(_) | Constant::Format(_) => 2,
+            Constant::Address(_) | Constant::Format(_) | Constant::ReturnTable => 2,
         }
     }
 }
@@ -136,6 +138,7 @@ impl MachineBlock {
     }
 }
 
+#[derive(Clone)]
 pub struct MachineFunc<'a> {
     pub shape: &'a Shape,
     pub frequencies: &'a Frequencies,

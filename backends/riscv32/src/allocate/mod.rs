@@ -27,6 +27,8 @@ use usage::Usage;
 use walk::Walk;
 use webs::Webs;
 
+/// The fewest registers that every instruction can be given.
+pub const MIN_REGISTERS: usize = 3;
 /// Bounds the walks over one function.
 const MAX_WALKS: usize = 4;
 

@@ -5,10 +5,12 @@ use mxc_ir::{Address, Block, Format, FormatId, FuncId, HashMap, Piece, Pos, PosD
 
 use super::layout::Layout;
 use super::listing::{Label, asm, inverse};
+use super::trail::TrailEmitter;
 use super::{Emitter, MAIN_FRAME, STACK_LIMIT, STACK_TOP, data};
 use crate::allocate::{Allocation, Location, Slot, Step, shuffle};
 use crate::machine::{Callee, Constant, Imm12, MachineFunc, MachineInst, MachineOp, Offset};
 use crate::registers::{Reg, RegSet};
+use crate::trail::Trail;
 
 /// With more slots than this, an offset may not fit an instruction and [`Reg::FAR_SCRATCH`] must be kept free.
 pub const MAX_NEAR_SLOTS: usize = 512 - Reg::COUNT;
@@ -20,6 +22,7 @@ pub struct Frame {
     pub slots: HashMap<Slot, u32>,
     /// Whether the prologue looks out for the end of the stack.
     pub is_checked: bool,
+    pub trail: Option<Trail>,
 }
 
 /// A fault's message, with where its details are.
@@ -32,7 +35,9 @@ struct Stub {
 
 struct FunctionEmitter<'a, 'b> {
     out: &'a mut Emitter<'b>,
+    id: FuncId,
     frame: &'a Frame,
+    trail: Option<TrailEmitter>,
     objects_start: u32,
     frame_bytes: u32,
     labels: SecondaryMap<Block, Label>,
@@ -51,9 +56,20 @@ impl Emitter<'_> {
         // A recursion that never returns saves nothing, and must still run out of stack.
         let frame_bytes = (objects_start + func.object_bytes).max(frame.is_checked.into()).next_multiple_of(16);
         self.frame_bytes += frame_bytes;
+        self.saved |= frame.saved;
         self.listing.place(self.func_labels[id]);
-        let mut this =
-            FunctionEmitter { out: self, frame, objects_start, frame_bytes, labels, stubs: vec![], line: None };
+        let trail = frame.trail.map(|trail| TrailEmitter::enter(trail, &mut self.listing));
+        let mut this = FunctionEmitter {
+            out: self,
+            id,
+            frame,
+            trail,
+            objects_start,
+            frame_bytes,
+            labels,
+            stubs: vec![],
+            line: None,
+        };
         this.prologue(func);
         for (index, &block) in layout.order.iter().enumerate() {
             if index > 0 {
@@ -70,6 +86,7 @@ impl Emitter<'_> {
                 }
             }
         }
+        this.trail.iter().for_each(|trail| trail.finish(&mut this.out.listing));
         std::mem::take(&mut this.stubs).into_iter().for_each(|stub| this.stub(stub));
     }
 }
@@ -133,9 +150,10 @@ impl FunctionEmitter<'_, '_> {
             MachineOp::Return => {
                 self.saved_registers("lw");
                 self.add_to_sp(self.frame_bytes as i32);
-                match reg(0) {
-                    Reg::RA => asm!(self.out.listing, "ret"),
-                    link => asm!(self.out.listing, "jr {link}"),
+                match (&self.trail, reg(0)) {
+                    (Some(trail), table) => trail.ret(&mut self.out.listing, table),
+                    (None, Reg::RA) => asm!(self.out.listing, "ret"),
+                    (None, link) => asm!(self.out.listing, "jr {link}"),
                 }
             }
             // A label must be followed by an instruction of its own function.
@@ -162,7 +180,10 @@ impl FunctionEmitter<'_, '_> {
     fn call(&mut self, callee: Callee) {
         let listing = &mut self.out.listing;
         match callee {
-            Callee::Func(id) => listing.call(self.out.func_labels[id]),
+            Callee::Func(id) => match &mut self.trail {
+                Some(trail) if id == self.id => trail.call(listing),
+                _ => listing.call(self.out.func_labels[id]),
+            },
             Callee::Indirect => asm!(listing, "jalr {}", Reg::TARGET),
             Callee::Libc(name) => listing.call_libc(name),
             Callee::Exit => listing.jump(self.out.exit),
@@ -231,6 +252,7 @@ impl FunctionEmitter<'_, '_> {
                 self.out.formats.insert(format);
                 listing.load_address(reg, &data::format_symbol(format));
             }
+            Constant::ReturnTable => listing.load_label(reg, self.trail.as_ref().expect("only a trail has one").table),
             Constant::Frame(offset) => match (self.objects_start + offset) as i32 {
                 offset @ ..2048 => asm!(listing, "addi {reg}, sp, {offset}"),
                 offset => {

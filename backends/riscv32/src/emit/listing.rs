@@ -94,6 +94,10 @@ impl Listing {
         asm!(self, "addi {reg}, {reg}, %lo({symbol})");
     }
 
+    pub fn load_label(&mut self, reg: Reg, label: Label) {
+        self.load_address(reg, &self.names[label.0].clone());
+    }
+
     pub fn print(&self, out: &mut String) -> fmt::Result {
         let mut start = 0;
         for (index, (line, bytes)) in self.lines.iter().zip(self.sizes()).enumerate() {

@@ -4,6 +4,7 @@ mod data;
 mod function;
 mod layout;
 mod listing;
+mod trail;
 
 use std::collections::BTreeSet;
 use std::fmt::Write;
@@ -38,6 +39,8 @@ pub struct Emitter<'a> {
     exit: Label,
     /// All frames together, which bounds what the calls between two stack checks can take.
     frame_bytes: u32,
+    /// What any prologue saves. A fault or an exit skips the epilogue that would restore it.
+    saved: RegSet,
 }
 
 impl<'a> Emitter<'a> {
@@ -54,13 +57,23 @@ impl<'a> Emitter<'a> {
             func_labels[id] = listing.named_label(name);
         }
         let (fault, exit) = (listing.label(), listing.label());
-        Emitter { module, listing, func_labels, formats: BTreeSet::new(), has_wrapper, fault, exit, frame_bytes: 0 }
+        Emitter {
+            module,
+            listing,
+            func_labels,
+            formats: BTreeSet::new(),
+            has_wrapper,
+            fault,
+            exit,
+            frame_bytes: 0,
+            saved: RegSet::EMPTY,
+        }
     }
 
     /// `clobbers` are those of the entry function.
     pub fn finish(mut self, clobbers: RegSet) -> String {
         if self.has_wrapper {
-            self.wrapper(clobbers - RegSet::CALLER_SAVED);
+            self.wrapper((clobbers | self.saved) - RegSet::CALLER_SAVED);
         }
         let mut out = "\t.text\n\t.globl main\n".to_owned();
         let formats: Vec<FormatId> = self.formats.into_iter().collect();

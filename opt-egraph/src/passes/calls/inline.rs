@@ -51,7 +51,7 @@ fn run(func: &mut Function, cx: &mut Context) -> bool {
         let limit = match (cx.is_thorough, heat) {
             (true, 100.0..) => LARGE,
             (true, 12.0..) => LARGE / 2 + SMALL * constants,
-(true, 2.0..) => SMALL + SMALL * constants,
+            (true, 2.0..) => SMALL + SMALL * constants,
             (true, _) | (_, 2.0..) => SMALL,
             _ => TINY,
         };

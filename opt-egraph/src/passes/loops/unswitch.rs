@@ -25,8 +25,10 @@ fn run(func: &mut Function, cx: &mut Context) -> bool {
             view.blocks.iter().filter(|&&block| is_frequent(block)).filter_map(|&block| condition_of(block));
         let Some(condition) = conditions.find(|&condition| view.is_invariant(condition)) else { continue };
         let size = view.size(func);
+        // An inner loop counts too: a nest can be jammed only once the inner loop's guard is outside it.
+        let is_hot = view.blocks.iter().any(|&block| cx.heat_of(&frequencies, block) > 20.0);
         if view.blocks.iter().any(|&block| copied.contains(block))
-            || !(cx.pays(size <= MAX_SIZE && cx.heat_of(&frequencies, view.header) > 20.0) && cx.grow(size))
+            || !(cx.pays(size <= MAX_SIZE && is_hot) && cx.grow(size))
             || !apply!(cx, view.pos, "took an invariant branch out of a loop")
         {
             continue;

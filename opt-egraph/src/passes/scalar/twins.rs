@@ -57,7 +57,8 @@ fn number(func: &Function, cfg: &Cfg, block: Block, leaders: &mut Leaders, is_fi
             _ => (leader(arg), None),
         };
         let only = args().map(leader).next().filter(|&first| args().all(|arg| leader(arg) == first));
-        found.push(only.unwrap_or_else(|| *classes.entry((func.ty(param), args().map(key).collect())).or_insert(param)));
+        found
+            .push(only.unwrap_or_else(|| *classes.entry((func.ty(param), args().map(key).collect())).or_insert(param)));
     }
     let params = func.blocks[block].params.iter();
     params.zip(found).filter(|&(&param, new)| leaders[param].replace(new) != Some(new)).count() > 0
