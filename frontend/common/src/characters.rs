@@ -17,6 +17,8 @@ pub fn stray_character(c: char, span: Span) -> Diagnostic {
             let hint = if ascii == ' ' { "an ordinary space".to_owned() } else { format!("the ASCII `{ascii}`") };
             Diagnostic::error(span, format!("found {name} {shown}")).hint(format!("replace it with {hint}"))
         }
+        None if matches!(c, '≤' | '≥') => Diagnostic::error(span, format!("found the mathematical sign {shown}"))
+            .hint(format!("replace it with the ASCII `{}=`", if c == '≤' { '<' } else { '>' })),
         None if c.is_ascii_graphic() => Diagnostic::error(span, format!("unexpected character `{c}`")),
         None => Diagnostic::error(span, format!("unexpected character {shown}"))
             .maybe_hint(c.is_alphabetic().then_some("names are made of ASCII letters, digits and `_`")),

@@ -10,6 +10,7 @@ mod diagnostic;
 mod encoding;
 mod language;
 pub mod limits;
+pub mod listing;
 #[cfg(feature = "mutation")]
 pub mod mutation;
 mod names;
@@ -20,15 +21,14 @@ mod source;
 mod spelling;
 mod syntax;
 
-pub use characters::{ascii_lookalike, stray_character};
 pub use diagnostic::{Diagnostic, Diagnostics, Severity};
 pub use language::{Edition, Goal, Language, Listing, Product, Request};
 pub use names::{Name, Names};
 pub use recovery::{Recovery, Role, Terminal};
-pub use scanner::{Scanner, list_tokens};
+pub use scanner::Scanner;
 pub use source::{Source, Span};
 pub use spelling::closest;
-pub use syntax::{Vocabulary, syntax_error};
+pub use syntax::Vocabulary;
 
 /// Declares types of indices into flat tables. The crate that uses it depends on `cranelift-entity`.
 #[macro_export]

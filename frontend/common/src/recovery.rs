@@ -5,7 +5,8 @@ use std::cmp::Ordering;
 use lalrpop_util::ParseError;
 
 use crate::limits::{MAX_NESTING, too_deep};
-use crate::{Diagnostic, Diagnostics, Source, Span, Vocabulary, syntax_error};
+use crate::syntax::syntax_error;
+use crate::{Diagnostic, Diagnostics, Source, Span, Vocabulary};
 
 /// How often parsing goes on after an error. Not every one is reported, so the limit on errors is not enough.
 const MAX_RECOVERIES: usize = 40;
@@ -15,8 +16,15 @@ pub trait Terminal: Copy {
     const VOCABULARY: Vocabulary;
     /// Tokens that mean something in other languages, with what to do instead.
     const HABITS: &[(&[&str], &str)];
+    const IGNORES_CASE: bool = false;
 
     fn role(self) -> Role;
+
+    /// The hint for a token among [`Terminal::HABITS`].
+    fn habit(text: &str) -> Option<&'static str> {
+        let is_same = |word: &&str| if Self::IGNORES_CASE { word.eq_ignore_ascii_case(text) } else { *word == text };
+        Self::HABITS.iter().find(|(words, _)| words.iter().any(is_same)).map(|&(_, hint)| hint)
+    }
 }
 
 /// What a token does for the structure of a file.
@@ -34,7 +42,7 @@ pub enum Role {
 pub struct Recovery<'a, T> {
     source: &'a Source,
     tokens: &'a [(T, Span)],
-    pub diagnostics: &'a mut Diagnostics,
+    diagnostics: &'a mut Diagnostics,
     recoveries: usize,
     /// A hint, if the braces cannot match.
     imbalance: Option<&'static str>,
@@ -64,6 +72,11 @@ impl<'a, T: Terminal> Recovery<'a, T> {
         Some(Recovery { source, tokens, diagnostics, recoveries: 0, imbalance })
     }
 
+    /// The tokens as lalrpop takes them.
+    pub fn stream(&self) -> impl Iterator<Item = (u32, T, u32)> + use<'a, T> {
+        self.tokens.iter().map(|&(token, span)| (span.start, token, span.end))
+    }
+
     /// Reports a syntax error, or hands it back if parsing should stop.
     pub fn recover(&mut self, error: ParseError<u32, T, Diagnostic>) -> Result<(), ParseError<u32, T, Diagnostic>> {
         let error = self.describe(error);
@@ -76,9 +89,10 @@ impl<'a, T: Terminal> Recovery<'a, T> {
         Ok(())
     }
 
-    /// Reports the error that has ended the parse.
-    pub fn give_up(&mut self, error: ParseError<u32, T, Diagnostic>) {
-        self.report(self.describe(error));
+    /// Gives what was parsed, unless the lexer or the parser has found an error.
+    pub fn finish<Root>(mut self, parsed: Result<Root, ParseError<u32, T, Diagnostic>>) -> Option<Root> {
+        let root = parsed.map_err(|error| self.report(self.describe(error))).ok()?;
+        (!self.diagnostics.has_errors()).then_some(root)
     }
 
     /// Drops an error whose line has one already, since it is probably an effect of that one.
@@ -98,7 +112,7 @@ impl<'a, T: Terminal> Recovery<'a, T> {
             .take_while(|&(index, (token, _))| {
                 index == 0 || !matches!(token.role(), Role::Semicolon | Role::OpenBrace | Role::CloseBrace)
             })
-            .find_map(|(_, &(_, span))| T::HABITS.iter().find(|(words, _)| words.contains(&&self.source[span])));
-        error.maybe_hint(hint.map(|&(_, hint)| hint))
+            .find_map(|(_, &(_, span))| T::habit(&self.source[span]));
+        error.maybe_hint(hint)
     }
 }

@@ -2,8 +2,9 @@
 
 use logos::Logos;
 
+use crate::characters::{ascii_lookalike, stray_character};
 use crate::limits::MAX_TOKENS;
-use crate::{Diagnostic, Diagnostics, Source, Span, ascii_lookalike, stray_character};
+use crate::{Diagnostic, Diagnostics, Source, Span};
 
 /// After an error a lexer pushes the token that was probably meant, so that the parser has nothing to add.
 pub struct Scanner<'s, 'd, T> {
@@ -58,6 +59,23 @@ impl<'s, 'd, T: Logos<'s, Source = str, Extras = (), Error = ()>> Scanner<'s, 'd
         self.end += bytes;
     }
 
+    /// Adds characters to the current token while they are wanted.
+    pub fn extend_while(&mut self, wanted: impl Fn(char) -> bool) {
+        self.extend(self.rest().find(|c| !wanted(c)).unwrap_or(self.rest().len()));
+    }
+
+    /// Adds all up to and including a quote or its lookalike, if the line has one.
+    pub fn extend_past_quote(&mut self, quote: char) {
+        let line = self.rest().lines().next().unwrap_or_default();
+        let closing = line.char_indices().find(|&(_, c)| ascii_lookalike(c).unwrap_or(c) == quote);
+        self.extend(closing.map_or(0, |(at, quote)| at + quote.len_utf8()));
+    }
+
+    /// Starts an empty token after the current one.
+    pub fn begin_token(&mut self) {
+        self.start = self.end;
+    }
+
     pub fn span(&self) -> Span {
         Span::from(self.start..self.end)
     }
@@ -75,46 +93,45 @@ impl<'s, 'd, T: Logos<'s, Source = str, Extras = (), Error = ()>> Scanner<'s, 'd
     }
 
     pub fn error(&mut self, title: impl Into<String>, hint: impl Into<String>) {
-        self.diagnostics.report(Diagnostic::error(self.span(), title).hint(hint));
+        self.error_from(self.span().start, title, hint);
+    }
+
+    /// Reports an error from an offset to the end of the current token.
+    pub fn error_from(&mut self, start: u32, title: impl Into<String>, hint: impl Into<String>) {
+        self.diagnostics.report(Diagnostic::error(Span::new(start, self.span().end), title).hint(hint));
     }
 
     /// Reports an error after which nothing can be trusted.
     pub fn derail(&mut self, title: &str, hint: &str) {
-        self.error(title, hint);
+        self.derail_from(self.span().start, title, hint);
+    }
+
+    pub fn derail_from(&mut self, start: u32, title: &str, hint: &str) {
+        self.error_from(start, title, hint);
         self.derailed = true;
     }
 
-    fn stray(&mut self) {
+    /// Reports the current token's first character as one that has no place here.
+    pub fn stray(&mut self) {
+        const SYMBOLS: &str = "+-*/%<>&^|!~=?:.,;()[]{}";
         self.end = self.start;
         let Some(c) = self.rest().chars().next() else { return };
         self.extend(c.len_utf8());
         self.diagnostics.report(stray_character(c, self.span()));
-        const SYMBOLS: &str = "+-*/%<>=:.,;()[]{}";
         let meant = match ascii_lookalike(c) {
+            _ if c.is_alphanumeric() => {
+                self.extend_while(char::is_alphanumeric);
+                "name"
+            }
             Some(quote @ ('"' | '\'')) => {
-                let line = self.rest().lines().next().unwrap_or_default();
-                let closing = line.char_indices().find(|&(_, c)| ascii_lookalike(c).unwrap_or(c) == quote);
-                self.extend(closing.map_or(0, |(at, quote)| at + quote.len_utf8()));
+                self.extend_past_quote(quote);
                 "name"
             }
             Some(ascii) => SYMBOLS.find(ascii).map_or("", |at| &SYMBOLS[at..=at]),
-            None if c.is_alphanumeric() => {
-                self.extend(self.rest().find(|c: char| !c.is_alphanumeric()).unwrap_or(self.rest().len()));
-                "name"
-            }
             None => "",
         };
         if let Some(Ok(token)) = T::lexer(meant).next() {
             self.push(token);
         }
     }
-}
-
-/// The listing of `--emit=tokens`.
-pub fn list_tokens<T: std::fmt::Debug>(source: &Source, tokens: &[(T, Span)]) -> String {
-    let line = |(token, span): &(T, Span)| {
-        let (line, column) = source.line_column(span.start);
-        format!("{line}:{column}\t{token:?}\t{}\n", source[*span].replace('\n', "\\n"))
-    };
-    tokens.iter().map(line).collect()
 }

@@ -26,9 +26,9 @@ pub const LANGUAGE: Language = Language {
 };
 
 fn translate(source: &Source, request: &Request, diagnostics: &mut Diagnostics) -> Option<Product> {
-    let tokens = lexer::tokenize(source, diagnostics);
+    let tokens = lexer::tokenize(source, diagnostics)?;
     if request.goal == Goal::Listing(Listing::Tokens) {
-        return (!diagnostics.has_errors()).then(|| Product::Listing(listing::tokens(source, &tokens)));
+        return (!diagnostics.has_errors()).then(|| Product::Listing(mxc_frontend::listing::tokens(source, &tokens)));
     }
     let mut ast = parse::parse(source, &tokens, diagnostics)?;
     let names = resolve::resolve(source, &mut ast, diagnostics)?;

@@ -1,20 +1,12 @@
-//! The listings of `--emit=tokens` and `--emit=ast`.
+//! The listing of `--emit=ast`.
 
-use mxc_frontend::{Source, Span};
+use mxc_frontend::Source;
+use mxc_frontend::listing::tree_line;
 
 use crate::ast::*;
 use crate::infer::Types;
 use crate::resolve::Names;
 use crate::solver::Node;
-use crate::token::Token;
-
-/// Deeper nodes are indented no further, which keeps the listing linear in the program.
-const MAX_INDENT: usize = 100;
-
-pub fn tokens(source: &Source, tokens: &[(Token, Span)]) -> String {
-    let lines = tokens.iter().map(|&(token, span)| (source.line_column(span.start), token, &source[span]));
-    lines.map(|((line, column), token, text)| format!("{line}:{column}\t{token:?}\t{text}\n")).collect()
-}
 
 /// A node a line, with its children indented below it, and what each expression is inferred to be.
 pub fn tree(source: &Source, ast: &Ast, names: &Names, types: &Types) -> String {
@@ -35,7 +27,7 @@ impl Tree<'_> {
     fn line(&mut self, depth: usize, label: &str, node: Node) {
         let kinds =
             if node == Node::default() { String::new() } else { format!(": {}", self.types.solver.kinds[node]) };
-        self.text += &format!("{}{label}{kinds}\n", "  ".repeat(depth.min(MAX_INDENT)));
+        self.text += &tree_line(depth, &format!("{label}{kinds}"));
     }
 
     fn group(&mut self, depth: usize, label: &str, children: &[ExprId]) {

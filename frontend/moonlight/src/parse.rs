@@ -42,19 +42,17 @@ impl Terminal for Token {
 
 /// Gives the tree only if neither the lexer nor the parser has found an error.
 pub fn parse(source: &Source, tokens: &[(Token, Span)], diagnostics: &mut Diagnostics) -> Option<Ast> {
-    let mut parser = Parser { ast: Ast::default(), source, errors: Recovery::new(source, tokens, diagnostics)? };
-    let stream = tokens.iter().map(|&(token, span)| Ok((span.start, token, span.end)));
-    match grammar::ProgramParser::new().parse(&mut parser, stream) {
-        Ok(program) => parser.ast.program = program,
-        Err(error) => parser.errors.give_up(error),
-    }
-    (!parser.errors.diagnostics.has_errors()).then_some(parser.ast)
+    let mut parser = Parser { ast: Ast::default(), source, recovery: Recovery::new(source, tokens, diagnostics)? };
+    let stream = parser.recovery.stream();
+    let parsed = grammar::ProgramParser::new().parse(&mut parser, stream);
+    parser.ast.program = parser.recovery.finish(parsed)?;
+    Some(parser.ast)
 }
 
 pub struct Parser<'p> {
     pub ast: Ast,
     source: &'p Source,
-    pub errors: Recovery<'p, Token>,
+    pub recovery: Recovery<'p, Token>,
 }
 
 pub enum Statement {
@@ -114,7 +112,7 @@ impl Parser<'_> {
         let Expr { kind, span } = &self.ast.exprs[target];
         if !matches!(kind, ExprKind::Name | ExprKind::Index { .. }) {
             let error = Diagnostic::error(*span, "this cannot be assigned to");
-            self.errors.report(error.hint("only a name or an element like `a.i` can; `==` compares"));
+            self.recovery.report(error.hint("only a name or an element like `a.i` can; `==` compares"));
         }
         target
     }

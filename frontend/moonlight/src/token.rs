@@ -49,4 +49,9 @@ pub enum Token {
     #[token("]")] CloseBracket,
     #[token("{")] OpenBrace,
     #[token("}")] CloseBrace,
+
+    // The parser never sees these.
+    #[token("//")] #[token("/*")] ForeignComment,
+    #[token("\"")] DoubleQuote,
+    #[token("&")] #[token("|")] Bitwise,
 }

@@ -1,34 +1,69 @@
 //! Splits a source into tokens.
 //!
-//! logos reads code; strings, f-strings and block comments are read here. After an error the lexer yields the token
-//! that was probably meant, so that the parser has nothing to add.
+//! logos reads code; strings, f-strings and block comments are read here.
 
-use logos::Logos;
-use mxc_frontend::limits::MAX_TOKENS;
-use mxc_frontend::{Diagnostic, Diagnostics, Source, Span, ascii_lookalike, stray_character};
+use mxc_frontend::{Diagnostics, Scanner, Source, Span};
 
 use crate::Dialect;
 use crate::token::Token;
 
-/// Gives no tokens if so much is lost that parsing would only find follow-on errors.
-pub fn tokenize(source: &Source, dialect: Dialect, diagnostics: &mut Diagnostics) -> Vec<(Token, Span)> {
-    let mut lexer =
-        Lexer { source, dialect, diagnostics, at: 0, tokens: Vec::new(), open_formats: Vec::new(), derailed: false };
-    while !lexer.diagnostics.is_full() {
-        let mut code = Token::lexer(&source.text()[lexer.at..]);
-        let Some(token) = code.next() else { break };
-        let start = lexer.at + code.span().start;
-        lexer.at += code.span().end;
+type Lexer<'s, 'd> = Scanner<'s, 'd, Token>;
+
+/// Where each f-string starts whose hole is being read.
+type OpenFormats = Vec<u32>;
+
+pub fn tokenize(source: &Source, dialect: Dialect, diagnostics: &mut Diagnostics) -> Option<Vec<(Token, Span)>> {
+    let mut open_formats = OpenFormats::new();
+    Scanner::run(source, diagnostics, |lexer, token| {
+        let (text, span) = (lexer.text(), lexer.span());
         match token {
-            Ok(token) => lexer.token(token, start),
-            Err(()) => lexer.stray(start),
+            Token::CloseBracket => match lexer.tokens.last_mut() {
+                Some(last @ (Token::OpenBracket, _)) => *last = (Token::Brackets, last.1.to(span)),
+                _ => lexer.push(token),
+            },
+            Token::Comment => match lexer.rest().find("*/") {
+                Some(length) => lexer.extend(length + 2),
+                None => lexer.derail("this comment never ends", "close it with `*/`"),
+            },
+            Token::Text => {
+                skip_text(lexer, false);
+                close(lexer, span.start, &open_formats);
+                lexer.push_text(token);
+            }
+            Token::FormatStart => {
+                lexer.push(token);
+                format_text(lexer, span.start, &mut open_formats);
+            }
+            Token::HoleEnd => match open_formats.pop() {
+                Some(start) => {
+                    lexer.push(token);
+                    format_text(lexer, start, &mut open_formats);
+                }
+                None => lexer.stray(),
+            },
+            Token::Directive => {
+                lexer.error("Mx* has no preprocessor", "delete this line: the built-in functions are always there")
+            }
+            Token::CompoundAssign => {
+                lexer.error(format!("Mx* has no `{text}`"), format!("write `a = a {} b`", text.trim_end_matches('=')));
+                lexer.push(Token::Assign);
+            }
+            Token::Character => {
+                lexer.error("Mx* has no character literals", "use a string, or `\"a\".ord(0)` for a character's code");
+                lexer.push(Token::Null);
+            }
+            Token::Number if !text.bytes().all(|byte| byte.is_ascii_digit()) => {
+                let hint = "Mx* has only decimal integers, and a name starts with a letter";
+                lexer.error("this is not a valid number", hint);
+                lexer.push(Token::Name);
+            }
+            Token::Name if text.starts_with('_') && dialect == Dialect::User => {
+                lexer.error("a name cannot start with `_`", "start it with a letter");
+                lexer.push(token);
+            }
+            _ => lexer.push(token),
         }
-        if lexer.tokens.len() > MAX_TOKENS {
-            lexer.diagnostics.report(Diagnostic::error(None, format!("the file has more than {MAX_TOKENS} tokens")));
-            return Vec::new();
-        }
-    }
-    if lexer.derailed || lexer.diagnostics.is_full() { Vec::new() } else { lexer.tokens }
+    })
 }
 
 /// The bytes that the inside of a string, or a stretch of an f-string, stands for.
@@ -42,188 +77,56 @@ pub fn unescape(text: &str, in_format: bool) -> Vec<u8> {
     .collect()
 }
 
-struct Lexer<'a> {
-    source: &'a Source,
-    dialect: Dialect,
-    diagnostics: &'a mut Diagnostics,
-    at: usize,
-    tokens: Vec<(Token, Span)>,
-    /// Where each f-string starts whose hole is being read.
-    open_formats: Vec<usize>,
-    /// Whether an unclosed string or comment has swallowed code.
-    derailed: bool,
+/// Reads the f-string that begins at `start` up to its next hole or its end.
+fn format_text(lexer: &mut Lexer, start: u32, open_formats: &mut OpenFormats) {
+    lexer.begin_token();
+    skip_text(lexer, true);
+    if !lexer.text().is_empty() {
+        lexer.push_text(Token::FormatText);
+    }
+    lexer.begin_token();
+    if lexer.rest().starts_with('$') {
+        lexer.extend(1);
+        open_formats.push(start);
+        lexer.push(Token::HoleStart);
+    } else {
+        close(lexer, start, open_formats);
+        lexer.push(Token::FormatEnd);
+    }
 }
 
-impl<'a> Lexer<'a> {
-    fn rest(&self) -> &'a str {
-        &self.source.text()[self.at..]
+/// Takes the closing quote of the string that begins at `start`.
+fn close(lexer: &mut Lexer, start: u32, open_formats: &OpenFormats) {
+    if lexer.rest().starts_with('"') {
+        return lexer.extend(1);
     }
+    let (title, hint) = if open_formats.is_empty() {
+        ("this string is not closed on its line", "end it with `\"`; a line break is written `\\n`")
+    } else {
+        ("a `$` in this f-string is not closed", "a hole is written `$value$`, and a dollar sign `$$`")
+    };
+    lexer.derail_from(start, title, hint);
+}
 
-    fn push(&mut self, token: Token, start: usize) {
-        let span = Span::from(start..self.at);
-        match (self.tokens.last_mut(), token) {
-            (Some(last @ (Token::OpenBracket, _)), Token::CloseBracket) => *last = (Token::Brackets, last.1.to(span)),
-            _ => self.tokens.push((token, span)),
-        }
-    }
-
-    fn error(&mut self, start: usize, title: impl Into<String>, hint: impl Into<String>) {
-        self.diagnostics.report(Diagnostic::error(Span::from(start..self.at), title).hint(hint));
-    }
-
-    fn token(&mut self, token: Token, start: usize) {
-        let text = &self.source.text()[start..self.at];
-        match token {
-            Token::Comment => self.comment(start),
-            Token::Text => self.string(start),
-            Token::FormatStart => {
-                self.push(token, start);
-                self.format_text(start);
+/// Moves to the quote, the line end or the hole that ends a stretch of text.
+fn skip_text(lexer: &mut Lexer, in_format: bool) {
+    loop {
+        let start = lexer.span().end;
+        match lexer.rest().as_bytes() {
+            [] | [b'"' | b'\n', ..] => break,
+            [b'$', b'$', ..] if in_format => lexer.extend(2),
+            [b'$', ..] if in_format => break,
+            [b'\\', b'n' | b'\\' | b'"', ..] => lexer.extend(2),
+            [b'\\', ..] => {
+                lexer.extend(1);
+                lexer.extend(lexer.rest().chars().next().filter(|&c| c != '\n').map_or(0, char::len_utf8));
+                lexer.error_from(start, "unknown escape", r#"the escapes are `\n`, `\\` and `\"`"#);
             }
-            Token::HoleEnd => match self.open_formats.pop() {
-                Some(format) => {
-                    self.push(token, start);
-                    self.format_text(format);
-                }
-                None => self.stray(start),
-            },
-            Token::Directive => self.error(
-                start,
-                "Mx* has no preprocessor",
-                "delete this line: the built-in functions are always there",
-            ),
-            Token::CompoundAssign => {
-                let op = text.trim_end_matches('=');
-                self.error(start, format!("Mx* has no `{text}`"), format!("write `a = a {op} b`"));
-                self.push(Token::Assign, start);
+            [0, ..] => {
+                lexer.extend(1);
+                lexer.error_from(start, "a string cannot hold a zero byte", "delete it");
             }
-            Token::Character => {
-                self.error(
-                    start,
-                    "Mx* has no character literals",
-                    "use a string, or `\"a\".ord(0)` for a character's code",
-                );
-                self.push(Token::Null, start);
-            }
-            Token::Number if !text.bytes().all(|byte| byte.is_ascii_digit()) => {
-                self.error(
-                    start,
-                    "this is not a valid number",
-                    "Mx* has only decimal integers, and a name starts with a letter",
-                );
-                self.push(Token::Name, start);
-            }
-            Token::Name if text.starts_with('_') && self.dialect == Dialect::User => {
-                self.error(start, "a name cannot start with `_`", "start it with a letter");
-                self.push(token, start);
-            }
-            _ => self.push(token, start),
-        }
-    }
-
-    fn stray(&mut self, start: usize) {
-        self.at = start;
-        let Some(c) = self.rest().chars().next() else { return };
-        self.at += c.len_utf8();
-        self.diagnostics.report(stray_character(c, Span::from(start..self.at)));
-        match ascii_lookalike(c) {
-            Some('"') => {
-                let line = self.rest().lines().next().unwrap_or_default();
-                let closing = line.char_indices().find(|&(_, c)| ascii_lookalike(c).unwrap_or(c) == '"');
-                self.at += closing.map_or(0, |(at, quote)| at + quote.len_utf8());
-                self.push(Token::Null, start);
-            }
-            Some(ascii) if "+-*/%<>&^|!~=?:.,;()[]{}".contains(ascii) => {
-                if let Some(Ok(token)) = Token::lexer(ascii.encode_utf8(&mut [0; 4])).next() {
-                    self.push(token, start);
-                }
-            }
-            _ if c.is_alphanumeric() => {
-                self.at += self.rest().find(|c: char| !c.is_alphanumeric()).unwrap_or(self.rest().len());
-                self.push(Token::Name, start);
-            }
-            _ => {}
-        }
-    }
-
-    fn comment(&mut self, start: usize) {
-        let end = self.rest().find("*/");
-        if end.is_none() {
-            self.derailed = true;
-            self.error(start, "this comment never ends", "close it with `*/`");
-        }
-        self.at += end.map_or(self.rest().len(), |end| end + 2);
-    }
-
-    fn string(&mut self, start: usize) {
-        self.skip_text(false);
-        self.close(start);
-        self.push(Token::Text, start);
-    }
-
-    /// Reads an f-string up to its next hole or its end.
-    fn format_text(&mut self, format: usize) {
-        let start = self.at;
-        self.skip_text(true);
-        if self.at > start {
-            self.push(Token::FormatText, start);
-        }
-        let start = self.at;
-        if self.rest().starts_with('$') {
-            self.at += 1;
-            self.open_formats.push(format);
-            self.push(Token::HoleStart, start);
-        } else {
-            self.close(format);
-            self.push(Token::FormatEnd, start);
-        }
-    }
-
-    fn close(&mut self, start: usize) {
-        let closed = self.rest().starts_with('"');
-        self.derailed |= !closed;
-        if closed {
-            self.at += 1;
-        } else if self.open_formats.is_empty() {
-            self.error(
-                start,
-                "this string is not closed on its line",
-                "end it with `\"`; a line break is written `\\n`",
-            );
-        } else {
-            self.error(
-                start,
-                "a `$` in this f-string is not closed",
-                "a hole is written `$value$`, and a dollar sign `$$`",
-            );
-            self.open_formats.clear();
-        }
-    }
-
-    /// Moves to the quote, the line end or the hole that ends a stretch of text.
-    fn skip_text(&mut self, in_format: bool) {
-        let text_start = self.at;
-        loop {
-            let start = self.at;
-            match self.rest().as_bytes() {
-                [] | [b'"' | b'\n', ..] => break,
-                [b'$', b'$', ..] if in_format => self.at += 2,
-                [b'$', ..] if in_format => break,
-                [b'\\', b'n' | b'\\' | b'"', ..] => self.at += 2,
-                [b'\\', ..] => {
-                    self.at += 1;
-                    self.at += self.rest().chars().next().filter(|&c| c != '\n').map_or(0, char::len_utf8);
-                    self.error(start, "unknown escape", r#"the escapes are `\n`, `\\` and `\"`"#);
-                }
-                [0, ..] => {
-                    self.at += 1;
-                    self.error(start, "a string cannot hold a zero byte", "delete it");
-                }
-                _ => self.at += self.rest().chars().next().map_or(1, char::len_utf8),
-            }
-        }
-        if let Some(warning) = self.source.doubtful_literal(Span::from(text_start..self.at)) {
-            self.diagnostics.report(warning);
+            _ => lexer.extend(lexer.rest().chars().next().map_or(1, char::len_utf8)),
         }
     }
 }

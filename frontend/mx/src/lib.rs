@@ -40,12 +40,12 @@ enum Dialect {
 }
 
 fn translate(source: &Source, request: &Request, dialect: Dialect, diagnostics: &mut Diagnostics) -> Option<Product> {
-    let tokens = lexer::tokenize(source, dialect, diagnostics);
+    let tokens = lexer::tokenize(source, dialect, diagnostics)?;
     if request.goal == Goal::Listing(Listing::Tokens) {
-        return (!diagnostics.has_errors()).then(|| Product::Listing(listing::tokens(source, &tokens)));
+        return (!diagnostics.has_errors()).then(|| Product::Listing(mxc_frontend::listing::tokens(source, &tokens)));
     }
     // What recovery skipped may have declared something, so checking after a syntax error would only add noise.
-    let ast = parse::parse(source, tokens, diagnostics)?;
+    let ast = parse::parse(source, &tokens, diagnostics)?;
     let analysis = check::check(&ast, request.edition, dialect, diagnostics)?;
     Some(match request.goal {
         Goal::Check => Product::Checked,

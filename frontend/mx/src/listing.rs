@@ -1,39 +1,19 @@
-//! The listings of `--emit=tokens` and `--emit=ast`.
-
-use mxc_frontend::{Source, Span};
+//! The listing of `--emit=ast`.
 
 use crate::ast::*;
 use crate::check::Analysis;
-use crate::token::Token;
-
-/// Deeper nodes are indented no further, which keeps the listing linear in the program.
-const MAX_INDENT: usize = 100;
-
-pub fn tokens(source: &Source, tokens: &[(Token, Span)]) -> String {
-    let line = |&(token, span): &(Token, Span)| {
-        let (line, column) = source.line_column(span.start);
-        format!("{line}:{column}\t{token:?}\t{}\n", if token == Token::Brackets { "[]" } else { &source[span] })
-    };
-    tokens.iter().map(line).collect()
-}
 
 /// A node a line, with its children indented below it, and each expression's type.
 pub fn tree(ast: &Ast, analysis: &Analysis) -> String {
-    let mut pending: Vec<(usize, Node)> = Vec::new();
-    for item in ast.items.iter().rev() {
+    let mut roots = Vec::new();
+    for item in &ast.items {
         match item {
-            Item::Class(class) => pending.push((0, Node::Class(*class))),
-            Item::Function(routine) => pending.push((0, Node::Routine(*routine))),
-            Item::Globals(vars) => pending.extend(vars.iter().rev().map(|&var| (0, Node::Var(var)))),
+            Item::Class(class) => roots.push(Node::Class(*class)),
+            Item::Function(routine) => roots.push(Node::Routine(*routine)),
+            Item::Globals(vars) => roots.extend(vars.iter().copied().map(Node::Var)),
         }
     }
-    let mut text = String::new();
-    while let Some((depth, node)) = pending.pop() {
-        let (label, children) = describe(ast, analysis, node);
-        text += &format!("{}{label}\n", "  ".repeat(depth.min(MAX_INDENT)));
-        pending.extend(children.into_iter().rev().map(|child| (depth + 1, child)));
-    }
-    text
+    mxc_frontend::listing::tree(roots, |node| describe(ast, analysis, node))
 }
 
 #[derive(Clone, Copy)]

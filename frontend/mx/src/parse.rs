@@ -48,20 +48,18 @@ impl Terminal for Token {
 }
 
 /// Gives the tree only if neither the lexer nor the parser has found an error.
-pub fn parse<'s>(source: &'s Source, tokens: Vec<(Token, Span)>, diagnostics: &mut Diagnostics) -> Option<Ast<'s>> {
-    let mut parser = Parser { ast: Ast::default(), source, errors: Recovery::new(source, &tokens, diagnostics)? };
-    let stream = tokens.iter().map(|&(token, span)| Ok((span.start, token, span.end)));
-    match grammar::ProgramParser::new().parse(&mut parser, stream) {
-        Ok(items) => parser.ast.items = items,
-        Err(error) => parser.errors.give_up(error),
-    }
-    (!parser.errors.diagnostics.has_errors()).then_some(parser.ast)
+pub fn parse<'s>(source: &'s Source, tokens: &[(Token, Span)], diagnostics: &mut Diagnostics) -> Option<Ast<'s>> {
+    let mut parser = Parser { ast: Ast::default(), source, recovery: Recovery::new(source, tokens, diagnostics)? };
+    let stream = parser.recovery.stream();
+    let parsed = grammar::ProgramParser::new().parse(&mut parser, stream);
+    parser.ast.items = parser.recovery.finish(parsed)?;
+    Some(parser.ast)
 }
 
 pub struct Parser<'s, 'p> {
     pub ast: Ast<'s>,
     source: &'s Source,
-    pub errors: Recovery<'p, Token>,
+    pub recovery: Recovery<'p, Token>,
 }
 
 pub enum Member {
@@ -124,24 +122,24 @@ impl<'s> Parser<'s, '_> {
         let sizes: Vec<ExprId> = dimensions.iter().map_while(|&(size, _)| size).collect();
         let first = dimensions[0].1;
         if let Some(&(_, span)) = dimensions[sizes.len()..].iter().find(|(size, _)| size.is_some()) {
-            self.errors.report(Diagnostic::error(span, "a dimension with a size cannot follow one without"));
+            self.recovery.report(Diagnostic::error(span, "a dimension with a size cannot follow one without"));
         } else if literal.is_some() && !sizes.is_empty() {
-            self.errors.report(
+            self.recovery.report(
                 Diagnostic::error(first, "an array with a literal takes no size").hint("leave the brackets empty"),
             );
         } else if literal.is_none() && sizes.is_empty() {
-            self.errors.report(Diagnostic::error(first, "a new array needs a size or a literal"));
+            self.recovery.report(Diagnostic::error(first, "a new array needs a size or a literal"));
         }
         ExprKind::NewArray { ty: TypeName { base, dimensions: dimensions.len() }, sizes, literal }
     }
 
     pub fn missing_semicolon_after_class(&mut self, end: u32) {
-        self.errors
+        self.recovery
             .report(Diagnostic::error(Span::new(end, end), "expected `;` after the class").label("add `;` here"));
     }
 
     pub fn brackets_after_name(&mut self, name: Name, brackets: Span) {
         let hint = format!("write it like `int[] {} = new int[10];`", name.text);
-        self.errors.report(Diagnostic::error(brackets, "an array's brackets belong to its type").hint(hint));
+        self.recovery.report(Diagnostic::error(brackets, "an array's brackets belong to its type").hint(hint));
     }
 }

@@ -47,10 +47,9 @@ pub fn parse<'s>(
     diagnostics: &mut Diagnostics,
 ) -> Option<(Ast<'s>, Main<'s>)> {
     let mut parser = Parser { ast: Ast::default(), source, recovery: Recovery::new(source, tokens, diagnostics)? };
-    let stream = tokens.iter().map(|&(token, span)| Ok((span.start, token, span.end)));
-    let main = grammar::ProgramParser::new().parse(&mut parser, stream);
-    let main = main.map_err(|error| parser.recovery.give_up(error)).ok()?;
-    (!parser.recovery.diagnostics.has_errors()).then_some((parser.ast, main))
+    let stream = parser.recovery.stream();
+    let parsed = grammar::ProgramParser::new().parse(&mut parser, stream);
+    Some((parser.ast, parser.recovery.finish(parsed)?))
 }
 
 pub struct Parser<'s, 'p> {

@@ -62,7 +62,7 @@ pub fn tokenize(source: &Source, diagnostics: &mut Diagnostics) -> Option<Vec<(T
             }
             Token::SlashSlash if !follows_operand => {
                 lexer.error("`//` divides, and has nothing on its left here", "a comment starts with `#`");
-                lexer.extend(lexer.rest().find('\n').unwrap_or(lexer.rest().len()));
+                lexer.extend_while(|c| c != '\n');
             }
             Token::BlockComment => {
                 lexer.error("qwq has no block comments", "a comment starts with `#` and ends with its line");
@@ -104,8 +104,7 @@ fn character(lexer: &mut Lexer) {
     match lexer.rest().as_bytes() {
         [0..128, b'\'', ..] => lexer.extend(2),
         _ => {
-            let line = lexer.rest().lines().next().unwrap_or_default();
-            lexer.extend(line.find('\'').map_or(0, |end| end + 1));
+            lexer.extend_past_quote('\'');
             lexer.error("a `char` is one ASCII character", "there are no escapes, and a string stands between `\"`");
         }
     }

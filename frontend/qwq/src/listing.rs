@@ -4,9 +4,6 @@ use mxc_frontend::Source;
 
 use crate::ast::*;
 
-/// Deeper nodes are indented no further, which keeps the listing linear in the program.
-const MAX_INDENT: usize = 100;
-
 #[derive(Clone, Copy)]
 enum Node<'a> {
     Item(Item),
@@ -16,14 +13,8 @@ enum Node<'a> {
 }
 
 pub fn tree(source: &Source, ast: &Ast) -> String {
-    let mut pending: Vec<(usize, Node)> = ast.items.iter().rev().map(|&item| (0, Node::Item(item))).collect();
-    let (mut text, lister) = (String::new(), Lister { source, ast });
-    while let Some((depth, node)) = pending.pop() {
-        let (label, children) = lister.describe(node);
-        text.extend(["  ".repeat(depth.min(MAX_INDENT)), label, "\n".to_owned()]);
-        pending.extend(children.into_iter().rev().map(|child| (depth + 1, child)));
-    }
-    text
+    let lister = Lister { source, ast };
+    mxc_frontend::listing::tree(ast.items.iter().copied().map(Node::Item).collect(), |node| lister.describe(node))
 }
 
 struct Lister<'a> {

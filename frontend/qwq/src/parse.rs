@@ -49,12 +49,10 @@ impl Terminal for Token {
 /// Gives the tree only if neither the lexer nor the parser has found an error.
 pub fn parse<'s>(source: &'s Source, tokens: &[(Token, Span)], diagnostics: &mut Diagnostics) -> Option<Ast<'s>> {
     let mut parser = Parser { ast: Ast::default(), source, recovery: Recovery::new(source, tokens, diagnostics)? };
-    let stream = tokens.iter().map(|&(token, span)| Ok((span.start, token, span.end)));
-    match grammar::ProgramParser::new().parse(&mut parser, stream) {
-        Ok(items) => parser.ast.items = items,
-        Err(error) => parser.recovery.give_up(error),
-    }
-    (!parser.recovery.diagnostics.has_errors()).then_some(parser.ast)
+    let stream = parser.recovery.stream();
+    let parsed = grammar::ProgramParser::new().parse(&mut parser, stream);
+    parser.ast.items = parser.recovery.finish(parsed)?;
+    Some(parser.ast)
 }
 
 pub struct Parser<'s, 'p> {

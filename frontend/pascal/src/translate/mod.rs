@@ -189,8 +189,7 @@ impl<'s> Translator<'_, 's> {
         match self.names.find(name.text) {
             Some(Entity::Broken) => None,
             None if !self.diagnostics.is_full() => {
-                let is_habit = |words: &[&str]| words.iter().any(|word| word.eq_ignore_ascii_case(name.text));
-                let habit = Token::HABITS.iter().find(|(words, _)| is_habit(words)).map(|&(_, hint)| hint.to_owned());
+                let habit = Token::habit(name.text).map(str::to_owned);
                 let hint = habit.or_else(|| name.suggestion(self.names.visible()));
                 self.report(Diagnostic::error(name.span, format!("`{}` is not declared", name.text)).maybe_hint(hint))
             }

@@ -179,7 +179,7 @@ impl<'s> Checker<'_, 's> {
         if found.is_some() || self.diagnostics.is_full() {
             return found;
         }
-        let habit = Token::HABITS.iter().find(|(words, _)| words.contains(&name.text)).map(|it| it.1.to_owned());
+        let habit = Token::habit(name.text).map(str::to_owned);
         let members = self.context.class.into_iter().flat_map(|class| self.member_names(class));
         let known =
             self.locals.visible().chain(members).chain(self.top.keys().copied()).chain(["true", "false", "null"]);
