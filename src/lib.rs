@@ -1,4 +1,4 @@
-//! An optimizing compiler for Mx* and other teaching languages, targeting RV32IMA and a bytecode VM.
+//! An optimizing compiler for Mx*, Pascal, qwq and Moonlight, targeting RV32IMA and a bytecode VM.
 //!
 //! ```
 //! let mut options = mxc::Options::default();
@@ -20,29 +20,28 @@ pub use options::{Debugging, Edition, Emit, Language, Level, Options, Target, Tu
 
 /// Compiles the bytes of a source file. `name` is what messages call it, and its extension gives the language unless
 /// the options do.
-///
-/// # Panics
-///
-/// If the thread that it works on cannot be started.
 pub fn compile(name: &str, bytes: &[u8], options: &Options) -> Compilation {
-    let subscriber = tracing::dispatcher::get_default(Clone::clone);
-    let work = || {
-        let (mut diagnostics, mut trace) = (Diagnostics::default(), Trace::default());
-        let fits = bytes.len() <= MAX_SOURCE_BYTES;
-        let source = Source::new(name, if fits { bytes } else { b"" });
-        let output = if fits {
-            tracing::dispatcher::with_default(&subscriber, || pipeline(&source, options, &mut diagnostics, &mut trace))
-        } else {
-            diagnostics
-                .report(Diagnostic::error(None, format!("the file is larger than {} MiB", MAX_SOURCE_BYTES >> 20)));
-            None
-        };
-        Compilation { output, trace, source, diagnostics: diagnostics.into_sorted() }
+    let (mut diagnostics, mut trace) = (Diagnostics::default(), Trace::default());
+    let fits = bytes.len() <= MAX_SOURCE_BYTES;
+    let source = Source::new(name, if fits { bytes } else { b"" });
+    let outcome = if fits {
+        on_large_stack(|| pipeline(&source, options, &mut diagnostics, &mut trace))
+    } else {
+        Err(format!("the file is larger than {} MiB", MAX_SOURCE_BYTES >> 20))
     };
-    // Deep nesting needs more stack than the caller may have.
+    let output = outcome.map_err(|refusal| diagnostics.report(Diagnostic::error(None, refusal))).ok().flatten();
+    Compilation { output, trace, source, diagnostics: diagnostics.into_sorted() }
+}
+
+/// Deep nesting needs more stack than the caller may have.
+fn on_large_stack<T: Send>(work: impl FnOnce() -> T + Send) -> Result<T, String> {
+    let subscriber = tracing::dispatcher::get_default(Clone::clone);
     std::thread::scope(|scope| {
-        let thread = std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, work);
-        thread.expect("there is room for a thread").join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+        let thread = std::thread::Builder::new()
+            .stack_size(STACK_BYTES)
+            .spawn_scoped(scope, || tracing::dispatcher::with_default(&subscriber, work))
+            .map_err(|error| format!("the compiler cannot reserve its stack of {} MiB: {error}", STACK_BYTES >> 20))?;
+        Ok(thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
     })
 }
 

@@ -42,6 +42,23 @@ fn an_input_reads_the_same_however_it_was_saved() {
 }
 
 #[test]
+fn the_other_languages_read_the_same_too() {
+    for (name, source) in [
+        ("程 序.PAS", "program p; // 注释\nvar a, b: integer;\nbegin readln(a); read(b); writeln(a + b) end.\n"),
+        ("程 序.QWQ", "# 注释\nchar end = \"\n\"[0];\nprint(end + 32);\n"),
+        ("程 序.MOL", "# 注释\nWrite(ReadInt() + ReadInt());\n"),
+    ] {
+        let folder = Folder::with("");
+        for (file, input) in ways_to_save(source).into_iter().zip(ways_to_save("12\n30\n")) {
+            folder.write(name, file);
+            for args in [&[name][..], &[name, "--target=rv32", "--run"]] {
+                assert_eq!(folder.piped(&mut folder.command(args), &input).out, "42\n", "{args:?}");
+            }
+        }
+    }
+}
+
+#[test]
 fn any_file_name_will_do() {
     let folder = Folder::with("");
     folder.write("我的 程序.MX", main_with("return 5;"));
@@ -79,4 +96,14 @@ fn what_is_past_a_limit_is_refused() {
         let ran = Folder::with(source).mxc("a.mx");
         assert!(ran.status == 1 && ran.err.contains(message) && ran.err.len() < 4_000, "{ran:?}");
     }
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn too_little_address_space_is_an_error() {
+    let folder = Folder::with(main_with(""));
+    let mut shell = std::process::Command::new("sh");
+    shell.args(["-c", "ulimit -v 100000 && exec \"$0\" a.mx", env!("CARGO_BIN_EXE_mxc")]);
+    let ran = finish(shell.current_dir(folder.0.path()));
+    assert!(ran.status == 1 && ran.err.contains("cannot reserve its stack of 128 MiB"), "{ran:?}");
 }

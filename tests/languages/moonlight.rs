@@ -316,9 +316,34 @@ fn every_broken_rule_is_an_error() {
     let sources = "2147483648; ¶ 1e5; ¶ .5; ¶ 'ab'; ¶ ''; ¶ '😀'; ¶ ‘a’; ¶ \"text\"; ¶ // note ¶ 1 & 2; ¶ x; ¶ x += 1; \
         ¶ { => .; x; }; ¶ { x = 1; }(); x; ¶ [a, a] {}; ¶ [1] {}; ¶ 1 = 2; ¶ a = 0; a() = 1; ¶ a = 0; -a.0 = 1; \
         ¶ a = 0; a[0]; ¶ {1}; ¶ { 1; ¶ 1 ::: 1 ::: 1; ¶ 1 ? 2; ¶ => ; ¶ if (1) { 2; } ¶ while (1) { 2; } ¶ return 1; \
-        ¶ var a = 1; ¶ print(1); ¶ write(1); ¶ None;";
+        ¶ var a = 1; ¶ print(1); ¶ write(1); ¶ None; ¶ a = 0; a++; ¶ a = １;";
     let line = |source| format!("{source}\n    {}\n", moonlight(source).complaints());
     expect_test::expect_file!["moonlight_errors.txt"].assert_eq(&sources.split(" ¶ ").map(line).collect::<String>());
+}
+
+#[test]
+fn a_block_that_is_not_called_and_a_double_sign_get_warnings() {
+    let source = "i = 0;\ni ::: { i += 1; };\ni ? ++i : {};\nf = { i += 1; };\ni ? { f(); }() : -i;";
+    let compilation = mxc::compile("a.mol", source.as_bytes(), &mxc::Options::default());
+    assert!(compilation.output.is_some());
+    expect![[r#"
+        warning: this function is never called
+         --> a.mol:2:7
+          |
+        2 | i ::: { i += 1; };
+          |       ^^^^^^^^^^^
+          |
+          = help: a block is written `{ ... }()`
+
+        warning: these are two signs, and change no variable
+         --> a.mol:3:5
+          |
+        3 | i ? ++i : {};
+          |     ^^^
+          |
+          = help: write `i += 1` or `i -= 1`
+    "#]]
+    .assert_eq(&compilation.messages(mxc::ErrorFormat::Plain));
 }
 
 #[test]

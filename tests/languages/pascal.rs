@@ -355,7 +355,8 @@ fn every_broken_rule_is_an_error() {
         ¶ b := 1 ¶ i := b ¶ i := x div 2 ¶ b := b < 1 ¶ b := not 1 ¶ i := -b ¶ x := sqrt(b) ¶ i := 'a' ¶ P(x) ¶ P(1) \
         ¶ P((i)) ¶ P ¶ F(1) ¶ P(i:2) ¶ print(1, 2) ¶ write(i:1:2) ¶ write(i:x) ¶ read(b) ¶ read(1) ¶ while 1 do \
         ¶ for x := 1 to 2 do ¶ for i := 1 to x do ¶ for i := 1 to 2 do i := 1 ¶ for i := 1 to 2 do P(i) \
-        ¶ for i := 1 to 2 do read(i) ¶ for i := 1 to 2 do for i := 1 to 2 do";
+        ¶ for i := 1 to 2 do read(i) ¶ for i := 1 to 2 do for i := 1 to 2 do ¶ i++; ¶ Inc(i) ¶ i := 2 ** 3 \
+        ¶ #include <stdio.h> ¶ i := １ ¶ CASE i OF 1: END ¶ b := i ≤ 1";
     let declarations = "procedure P(n: integer); var n: real; begin end; ¶ procedure P; forward; \
         ¶ procedure P; begin Q end; procedure Q; begin end; ¶ procedure P(n: real); forward; procedure P; begin end; \
         ¶ procedure P; forward; procedure Q; procedure P; begin end; begin end; ¶ procedure P; external; \

@@ -418,7 +418,9 @@ fn every_broken_rule_is_an_error() {
         ¶ class B extends A { template <typename T> def m() {} } ¶ B x = o; class B extends A {} ¶ id(1, 2.0); \
         ¶ id(null, null); ¶ id(a[i:], a[i:]); ¶ template <typename T> def g(T x) { Box<T> b; g(b); } g(1); \
         ¶ template <typename T> class B extends B<Box<T>> {} B<int> b; \
-        ¶ template <typename T> class B { B<Box<T>> x; B<array<T, 1>> y; } B<int> b;";
+        ¶ template <typename T> class B { B<Box<T>> x; B<array<T, 1>> y; } B<int> b; \
+        ¶ int main() { } ¶ for (int x : a) {} ¶ class B : A {} ¶ print(i, i); ¶ def g(x) {} ¶ a = {1, 2, 3}; ¶ cout << i; \
+        ¶ len(a); ¶ i = true ? 1 : 2; ¶ i & 1;";
     let line = |case| format!("{case}\n    {}\n", qwq(&format!("{declarations}\n{case}")).complaints());
     expect_test::expect_file!["qwq_errors.txt"].assert_eq(&cases.split(" ¶ ").map(line).collect::<String>());
 }

@@ -16,6 +16,8 @@ pub trait Terminal: Copy {
     const VOCABULARY: Vocabulary;
     /// Tokens that mean something in other languages, with what to do instead.
     const HABITS: &[(&[&str], &str)];
+    /// A token of a statement, the later one at which parsing fails, and what to do instead.
+    const SLIPS: &[(&str, &str, &str)];
     const IGNORES_CASE: bool = false;
 
     fn role(self) -> Role;
@@ -107,12 +109,12 @@ impl<'a, T: Terminal> Recovery<'a, T> {
         let before = |offset| &self.tokens[..self.tokens.partition_point(|(_, span)| span.start < offset)];
         let error =
             syntax_error(error, self.source, &T::VOCABULARY, |offset| before(offset).last().map(|(_, span)| span.end));
-        let recent = before(error.span.map_or(0, |span| span.end)).iter().rev();
-        let hint = (recent.enumerate())
-            .take_while(|&(index, (token, _))| {
-                index == 0 || !matches!(token.role(), Role::Semicolon | Role::OpenBrace | Role::CloseBrace)
-            })
-            .find_map(|(_, &(_, span))| T::habit(&self.source[span]));
-        error.maybe_hint(hint)
+        let mut recent = before(error.span.map_or(0, |span| span.end)).iter().rev();
+        let Some(found) = recent.next().map(|&(_, span)| &self.source[span]) else { return error };
+        let mut statement = recent
+            .take_while(|(token, _)| !matches!(token.role(), Role::Semicolon | Role::OpenBrace | Role::CloseBrace))
+            .map(|&(_, span)| &self.source[span]);
+        let slip = |earlier| T::SLIPS.iter().find(|slip| (slip.0, slip.1) == (earlier, found)).map(|slip| slip.2);
+        error.maybe_hint(T::habit(found).or_else(|| statement.find_map(|text| slip(text).or_else(|| T::habit(text)))))
     }
 }

@@ -54,6 +54,11 @@ impl<'s, 'd, T: Logos<'s, Source = str, Extras = (), Error = ()>> Scanner<'s, 'd
         &self.source.text()[self.end..]
     }
 
+    /// Whether the current sign is doubled with no operand after it, as in `i++;`. Two signs may well have one.
+    pub fn starts_postfix_step(&self) -> bool {
+        self.rest().strip_prefix(self.text()).is_some_and(|rest| rest.trim_start().starts_with([';', ')']))
+    }
+
     /// Adds bytes to the current token.
     pub fn extend(&mut self, bytes: usize) {
         self.end += bytes;

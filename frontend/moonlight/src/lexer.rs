@@ -24,6 +24,11 @@ pub fn tokenize(source: &Source, diagnostics: &mut Diagnostics) -> Option<Vec<(T
             lexer.error("Moonlight has no strings", "write a char like `'a'`, or fill an array with chars");
             lexer.push(Token::Char);
         }
+        Token::Plus | Token::Minus if lexer.starts_postfix_step() => {
+            let sign = lexer.text();
+            lexer.extend(1);
+            lexer.error(format!("Moonlight has no `{sign}{sign}`"), format!("write `i {sign}= 1`"));
+        }
         Token::Bitwise => {
             lexer.error("Moonlight has no bitwise operators", format!("did you mean `{0}{0}`?", lexer.text()));
             lexer.push(Token::And);

@@ -14,6 +14,7 @@ mod parse;
 mod resolve;
 mod solver;
 mod token;
+mod warnings;
 
 use mxc_frontend::{Diagnostics, Goal, Language, Listing, Product, Request, Source};
 
@@ -32,6 +33,7 @@ fn translate(source: &Source, request: &Request, diagnostics: &mut Diagnostics) 
     }
     let mut ast = parse::parse(source, &tokens, diagnostics)?;
     let names = resolve::resolve(source, &mut ast, diagnostics)?;
+    warnings::warn(source, &ast, diagnostics);
     if request.goal == Goal::Check {
         return Some(Product::Checked);
     }

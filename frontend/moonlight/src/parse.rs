@@ -18,7 +18,6 @@ impl Terminal for Token {
         names: &[("NAME", "a name")],
         closers: &["\";\"", "\")\"", "\"]\"", "\",\"", "\":\""],
     };
-
     const HABITS: &[(&[&str], &str)] = &[
         (&["if", "else"], "Moonlight has no `if`: write `condition ? { ... }() : { ... }();`"),
         (&["while", "for", "do"], "a loop is written `condition ::: { ... }();`"),
@@ -27,6 +26,7 @@ impl Terminal for Token {
         (&["var", "let", "local", "int", "float"], "the first `name = value;` declares a variable: delete the word"),
         (&["["], "an element is `a.i`, a new array is `{value}[length]`, and a function is `[a, b] { ... }`"),
     ];
+    const SLIPS: &[(&str, &str, &str)] = &[("?", ";", "a `?` needs both arms: write `condition ? value : 0`")];
 
     fn role(self) -> Role {
         match self {

@@ -22,7 +22,6 @@ impl Terminal for Token {
         names: &[("NAME", "a name"), ("HOLE_END", "`$`")],
         closers: &["\";\"", "\")\"", "\"]\"", "\"}\"", "\",\"", "\":\"", "HOLE_END"],
     };
-
     const HABITS: &[(&[&str], &str)] = &[
         (&["do"], "Mx* has no `do`: use `while`"),
         (&["switch", "case"], "Mx* has no `switch`: use `if` and `else`"),
@@ -33,6 +32,11 @@ impl Terminal for Token {
             "Mx* has no modifiers: delete the word",
         ),
         (&["extends"], "Mx* has no inheritance"),
+        (&["long", "short"], "the only type of number is `int`"),
+    ];
+    const SLIPS: &[(&str, &str, &str)] = &[
+        ("for", ":", "write `for (int i = 0; i < a.size(); i++)`"),
+        ("(", "int", "Mx* has no casts, and a function is defined only at the top or in a class"),
     ];
 
     fn role(self) -> Role {

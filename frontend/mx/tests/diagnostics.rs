@@ -495,10 +495,10 @@ fn an_edition_error_names_the_other_edition() {
 fn a_guessed_encoding_matters_only_in_strings() {
     expect![[r#"
         warning: the file is not UTF-8, so this text was read as windows-1252
-         --> a.mx:2:21
+         --> a.mx:2:20
           |
         2 | int main() { print("café"); }
-          |                     ^^^^
+          |                    ^^^^^^
           |
           = help: save the file as UTF-8
     "#]]

@@ -39,6 +39,7 @@ pub enum Token {
     #[regex(r"==|!=|&&|\|\||!|%")] Foreign,
     #[regex("[-+*/]=")] CompoundAssign,
     #[regex(r#""[^"\n]*"?"#)] DoubleQuoted,
+    #[regex(r"#[a-z][^\n]*")] Directive,
     #[regex(r"\[[^\]\n]*\]?")] Brackets,
 }
 
@@ -89,6 +90,13 @@ pub fn tokenize(source: &Source, diagnostics: &mut Diagnostics) -> Option<Vec<(T
             Token::CompoundAssign => {
                 lexer.error(format!("this Pascal has no `{text}`"), format!("write `a := a {} b`", &text[..1]));
                 lexer.push(Token::Assign);
+            }
+            Token::Plus | Token::Minus if previous == Some(Token::Name) && lexer.starts_postfix_step() => {
+                lexer.extend(1);
+                lexer.error(format!("Pascal has no `{text}{text}`"), format!("write `i := i {text} 1`"));
+            }
+            Token::Directive => {
+                lexer.error("Pascal has no preprocessor", "delete this line: the built-in routines are always there")
             }
             Token::DoubleQuoted => {
                 lexer.error("a string stands between single quotes", "write it like `'text'`");

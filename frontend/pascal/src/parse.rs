@@ -27,8 +27,13 @@ impl Terminal for Token {
         (&["case"], "this Pascal has no `case`: use `if` and `else`"),
         (&["uses"], "delete this line: the built-in routines are always there"),
         (&["goto", "label", "break", "continue"], "this Pascal has no jumps: put the test into the loop's condition"),
-        (&["return", "exit", "result", "Result"], "assign to the function's name; it returns when its body ends"),
+        (&["return", "exit", "result"], "assign to the function's name; it returns when its body ends"),
+        (&["inc", "dec"], "write `i := i + 1` or `i := i - 1`"),
+        (&["sin", "cos", "arctan", "exp", "ln"], "the built-in functions are `abs sqr sqrt trunc round odd`"),
+        (&["printf", "println", "cout"], "use `write` or `writeln`"),
     ];
+    const SLIPS: &[(&str, &str, &str)] = &[("*", "*", "this Pascal has no `**`; `sqr(x)` is the square of `x`")];
+    const IGNORES_CASE: bool = true;
 
     fn role(self) -> Role {
         match self {

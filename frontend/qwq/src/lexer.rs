@@ -37,6 +37,8 @@ pub enum Token {
     // The parser never sees these.
     #[regex("[-+*/%]=")] CompoundAssign,
     #[token("/*")] BlockComment,
+    #[token("&")] #[token("|")] Bitwise,
+    #[token("?")] Question,
 }
 
 type Lexer<'s, 'd> = Scanner<'s, 'd, Token>;
@@ -64,6 +66,12 @@ pub fn tokenize(source: &Source, diagnostics: &mut Diagnostics) -> Option<Vec<(T
                 lexer.error("`//` divides, and has nothing on its left here", "a comment starts with `#`");
                 lexer.extend_while(|c| c != '\n');
             }
+            Token::Bitwise => {
+                let hint = format!("`{text}{text}` takes two `bool`s, and objects are references already");
+                lexer.error(format!("qwq has no `{text}`"), hint);
+                lexer.push(Token::And);
+            }
+            Token::Question => lexer.error("qwq has no `?`", "use `if` and `else`"),
             Token::BlockComment => {
                 lexer.error("qwq has no block comments", "a comment starts with `#` and ends with its line");
                 lexer.extend(lexer.rest().find("*/").map_or(lexer.rest().len(), |end| end + 2));

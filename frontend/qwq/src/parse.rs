@@ -32,6 +32,18 @@ impl Terminal for Token {
         (&["and", "or", "not"], "write `&&`, `||` and `!`"),
         (&["static", "const", "final", "unsigned", "virtual", "override"], "qwq has no modifiers: delete the word"),
         (&["using", "import", "package"], "delete this line: a program is one file"),
+        (&["cout", "printf", "System"], "`print(value);` prints one value and ends the line"),
+        (&["len", "sizeof"], "an array's length is in its type; count a string's with `for (char c in s)`"),
+        (&["self"], "write `this`"),
+    ];
+    const SLIPS: &[(&str, &str, &str)] = &[
+        ("main", "{", "there is no `main`: the statements of the top level run in order"),
+        ("for", ":", "write `for (int x in a) { ... }`"),
+        ("class", ":", "write `class B extends A { ... }`"),
+        ("this", "->", "write `this.name`"),
+        ("print", ",", "`print` takes one value"),
+        ("def", ")", "each parameter has a type, as in `def name(int a)`"),
+        ("=", "{", "there are no array literals: assign the elements one by one"),
     ];
 
     fn role(self) -> Role {
