@@ -63,7 +63,7 @@ pub struct Outcome {
 
 /// The passes that [`Options::disabled`] can name.
 pub fn pass_names() -> Vec<&'static str> {
-    pipeline::LOCALS.iter().map(|pass| pass.name).chain(pipeline::GLOBALS.iter().map(|pass| pass.name)).collect()
+    passes::LOCALS.iter().map(|pass| pass.name).chain(passes::GLOBALS.iter().map(|pass| pass.name)).collect()
 }
 
 /// The rewrite rules that [`Options::disabled`] can name.

@@ -14,61 +14,8 @@ use crate::passes::memory::{
 use crate::passes::scalar::{
     divisions, evaluate, floats, formats, hoist, propagate, schedule, selects, sink, thread, twins,
 };
+use crate::passes::{GLOBALS, LOCALS};
 use crate::{Level, egraph, expand, soft_float};
-
-pub const LOCALS: &[&Local] = &[
-    &egraph::PASS,
-    &propagate::PASS,
-    &thread::PASS,
-    &hoist::PASS,
-    &sink::PASS,
-    &selects::PASS,
-    &selects::CONDITIONS,
-    &divisions::PASS,
-    &evaluate::PASS,
-    &floats::PASS,
-    &formats::PASS,
-    &inline::PASS,
-    &inline::RECURSION,
-    &tail_calls::PASS,
-    &loads::PASS,
-    &loads::COMPARING,
-    &dead_stores::PASS,
-    &silent_stores::PASS,
-    &promote::PASS,
-    &scalars::PASS,
-    &addresses::PASS,
-    &rotate::PASS,
-    &closed_forms::PASS,
-    &bulk::PASS,
-    &unswitch::PASS,
-    &version::PASS,
-    &unroll_fully::PASS,
-    &unroll::PASS,
-    &peel::PASS,
-    &jam::PASS,
-    &bytes::PASS,
-    &cached_loads::PASS,
-    &carried_stores::PASS,
-    &late_stores::PASS,
-    &schedule::PASS,
-    &recompute::PASS,
-    &relieve::PASS,
-    &twins::PASS,
-];
-
-pub const GLOBALS: &[&Global] = &[
-    &arguments::PASS,
-    &accumulate::PASS,
-    &early_exits::PASS,
-    &registers::PASS,
-    &returned::PASS,
-    &classes::PASS,
-    &embed::PASS,
-    &statics::PASS,
-    &initializers::PASS,
-    &unread::PASS,
-];
 
 /// The instructions that copying may add to any program; a large one gets a share of its size on top.
 const GROWTH: usize = 12_000;

@@ -6,25 +6,8 @@
 
 use std::path::Path;
 
-use mxc_ir::{Costs, Module};
+use mxc_ir::Module;
 use mxc_opt::{Level, Options, run_passes};
-
-/// The weights of REIMU.
-const COSTS: Costs = Costs {
-    alu: 1,
-    multiply: 4,
-    divide: 20,
-    branch: 10,
-    memory: 64,
-    call: 2,
-    select: 4,
-    bulk: 128,
-    registers: 27,
-    immediate_bits: 12,
-    shared_registers: true,
-    indexed_access: false,
-    native_floats: false,
-};
 
 fn module(text: &str) -> Module {
     let parse = |text: &str| mxc_ir::parse(text).unwrap_or_else(|error| panic!("{error}\n{text}"));
@@ -44,7 +27,7 @@ fn module(text: &str) -> Module {
 
 fn after(text: &str, passes: &[&str]) -> String {
     let mut module = module(text);
-    run_passes(&mut module, &Options { verify: true, ..Options::new(Level::O2, COSTS) }, passes);
+    run_passes(&mut module, &Options { verify: true, ..Options::new(Level::O2, mxc_riscv32::REIMU) }, passes);
     let shown = module.defined().filter(|(_, func)| func.name != "entry" || text.contains("@entry"));
     let globals = module.used_globals().into_iter().map(|id| module.print_global(id));
     globals.chain(shown.map(|(_, func)| module.print_func(func, false))).collect()

@@ -1,4 +1,6 @@
-//! The transformations outside the e-graph, one to a file.
+//! The transformations outside the e-graph, one to a file, and the lists of all that have names.
+
+use crate::context::{Global, Local};
 
 pub mod calls {
     pub mod accumulate;
@@ -62,3 +64,57 @@ pub mod scalar {
     pub mod thread;
     pub mod twins;
 }
+
+pub const LOCALS: &[&Local] = &[
+    &crate::egraph::PASS,
+    &calls::inline::PASS,
+    &calls::inline::RECURSION,
+    &calls::recompute::PASS,
+    &calls::tail_calls::PASS,
+    &loops::bulk::PASS,
+    &loops::closed_forms::PASS,
+    &loops::jam::PASS,
+    &loops::peel::PASS,
+    &loops::relieve::PASS,
+    &loops::rotate::PASS,
+    &loops::unroll::PASS,
+    &loops::unroll_fully::PASS,
+    &loops::unswitch::PASS,
+    &loops::version::PASS,
+    &memory::addresses::PASS,
+    &memory::bytes::PASS,
+    &memory::cached_loads::PASS,
+    &memory::carried_stores::PASS,
+    &memory::dead_stores::PASS,
+    &memory::late_stores::PASS,
+    &memory::loads::COMPARING,
+    &memory::loads::PASS,
+    &memory::promote::PASS,
+    &memory::scalars::PASS,
+    &memory::silent_stores::PASS,
+    &scalar::divisions::PASS,
+    &scalar::evaluate::PASS,
+    &scalar::floats::PASS,
+    &scalar::formats::PASS,
+    &scalar::hoist::PASS,
+    &scalar::propagate::PASS,
+    &scalar::schedule::PASS,
+    &scalar::selects::CONDITIONS,
+    &scalar::selects::PASS,
+    &scalar::sink::PASS,
+    &scalar::thread::PASS,
+    &scalar::twins::PASS,
+];
+
+pub const GLOBALS: &[&Global] = &[
+    &calls::accumulate::PASS,
+    &calls::arguments::PASS,
+    &calls::early_exits::PASS,
+    &calls::registers::PASS,
+    &calls::returned::PASS,
+    &layout::classes::PASS,
+    &layout::embed::PASS,
+    &layout::initializers::PASS,
+    &layout::statics::PASS,
+    &layout::unread::PASS,
+];

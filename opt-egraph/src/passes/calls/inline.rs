@@ -57,7 +57,8 @@ fn run(func: &mut Function, cx: &mut Context) -> bool {
         };
         let is_only_call = cx.call_counts[callee] == 1 && cx.is_thorough;
         let positions = target.blocks.values().map(|it| it.pos).chain(target.insts.values().map(|it| it.pos));
-let is_too_deep = added <= MAX_CALLER && { positions }.any(|pos| cx.module.tables.frames(pos).nth(MAX_DEPTH).is_some());
+        let is_too_deep =
+            added <= MAX_CALLER && { positions }.any(|pos| cx.module.tables.frames(pos).nth(MAX_DEPTH).is_some());
         let has_room = size + added <= MAX_CALLER;
         if is_too_deep {
             missed!(cx, pos, "`{name}` is not inlined: {MAX_DEPTH} calls are inlined in it already, one in another");

@@ -7,7 +7,7 @@ use cranelift_entity::SecondaryMap;
 use mxc_ir::{BinOp, Block, Builder, Function, Inst, Op, Shape, Value};
 
 use crate::analysis::linear::{Linear, Linears, scale};
-use crate::context::{Context, Local};
+use crate::context::{Context, Local, apply};
 
 pub const PASS: Local = Local { name: "addresses", run };
 
@@ -21,7 +21,9 @@ fn run(func: &mut Function, cx: &mut Context) -> bool {
     for (_, inst) in func.placed_insts().filter(|it| matches!(func.insts[it.1].op, Op::Load(_) | Op::Store(_))) {
         let form = linears.of(func, func.arg(inst, 0)).plus(&linears.of(func, func.arg(inst, 1)), 1);
         let is_plain = form.terms[..] == [(func.arg(inst, 0), 1)] && func.as_int(func.arg(inst, 1)).is_some();
-        forms[inst] = (!is_plain && cx.spend(cx.pass())).then_some(form);
+        forms[inst] = (!is_plain
+            && apply!(cx, func.insts[inst].pos, "an address is regrouped as a base and a constant"))
+        .then_some(form);
     }
     for block in func.blocks.keys() {
         Builder::rewrite_block(func, block, |b, inst| {

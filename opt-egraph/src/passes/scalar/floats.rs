@@ -4,7 +4,7 @@
 
 use mxc_ir::{Builder, FloatOp, Function, Inst, Op, Value, ValueDef};
 
-use crate::context::{Context, Local};
+use crate::context::{Context, Local, apply};
 
 pub const PASS: Local = Local { name: "fold-floats", run };
 
@@ -14,7 +14,9 @@ fn run(func: &mut Function, cx: &mut Context) -> bool {
         Builder::rewrite(func, |b, inst| {
             let Op::Float(op) = b.func.insts[inst].op else { return true };
             let value = undone(&b.func, op, inst).or_else(|| Some(b.func.constant(folded(&b.func, op, inst)?)));
-            let Some(value) = value.filter(|_| cx.spend(cx.pass())) else { return true };
+            let Some(value) = value.filter(|_| apply!(cx, b.pos, "folded a floating-point operation")) else {
+                return true;
+            };
             changed = true;
             b.replace(inst, value)
         });
