@@ -10,6 +10,8 @@
 mod compilation;
 mod options;
 
+use std::path::Path;
+
 use mxc_frontend::limits::{MAX_SOURCE_BYTES, STACK_BYTES};
 use mxc_frontend::{Diagnostic, Diagnostics, Goal, Listing, Product, Request, Source};
 use mxc_runtime::Allocator;
@@ -24,12 +26,18 @@ pub fn compile(name: &str, bytes: &[u8], options: &Options) -> Compilation {
     let (mut diagnostics, mut trace) = (Diagnostics::default(), Trace::default());
     let fits = bytes.len() <= MAX_SOURCE_BYTES;
     let source = Source::new(name, if fits { bytes } else { b"" });
+    let extension = Path::new(name).extension();
+    let language = options.language.or_else(|| Language::of_extension(extension?));
     let outcome = if fits {
-        on_large_stack(|| pipeline(&source, options, &mut diagnostics, &mut trace))
+        on_large_stack(|| pipeline(&source, language.unwrap_or(Language::Mx), options, &mut diagnostics, &mut trace))
     } else {
         Err(format!("the file is larger than {} MiB", MAX_SOURCE_BYTES >> 20))
     };
     let output = outcome.map_err(|refusal| diagnostics.report(Diagnostic::error(None, refusal))).ok().flatten();
+    if language.is_none() && extension.is_some() && diagnostics.errors().iter().any(|error| error.span.is_some()) {
+        let warning = Diagnostic::warning(None, "the extension names no language, so the file was read as Mx*");
+        diagnostics.report(warning.hint("use `.mx`, `.pas`, `.qwq` or `.mol`, or give `--lang`"));
+    }
     Compilation { output, trace, source, diagnostics: diagnostics.into_sorted() }
 }
 
@@ -45,8 +53,14 @@ fn on_large_stack<T: Send>(work: impl FnOnce() -> T + Send) -> Result<T, String>
     })
 }
 
-fn pipeline(source: &Source, options: &Options, diagnostics: &mut Diagnostics, trace: &mut Trace) -> Option<Output> {
-    let language = options.language.unwrap_or_else(|| Language::of_file(&source.name)).front_end();
+fn pipeline(
+    source: &Source,
+    language: Language,
+    options: &Options,
+    diagnostics: &mut Diagnostics,
+    trace: &mut Trace,
+) -> Option<Output> {
+    let language = language.front_end();
     let target = options.effective_target();
     let checks = options.checks.unwrap_or(target == Target::Vm || language.checked_by_default);
     let goal = match options.emit {
@@ -58,7 +72,9 @@ fn pipeline(source: &Source, options: &Options, diagnostics: &mut Diagnostics, t
         Some(Emit::Ir | Emit::Asm | Emit::Bytecode) | None => Goal::Module,
     };
     if matches!(goal, Goal::Listing(listing) if !language.listings.contains(&listing)) {
-        diagnostics.report(Diagnostic::error(None, format!("the language `{}` has no such listing", language.name)));
+        let error = Diagnostic::error(None, format!("the language `{}` has no such listing", language.name));
+        let own: Vec<String> = language.listings.iter().map(|it| format!("{it:?}").to_lowercase()).collect();
+        diagnostics.report(error.hint(format!("it has {}, ir, asm and bytecode", own.join(", "))));
         return None;
     }
     if options.globals && language.name != mxc_pascal::LANGUAGE.name {

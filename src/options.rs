@@ -1,7 +1,7 @@
 //! What can be asked of the compiler.
 
+use std::ffi::OsStr;
 use std::num::NonZeroU32;
-use std::path::Path;
 use std::str::FromStr;
 
 use mxc_ir::Costs;
@@ -122,12 +122,9 @@ impl Language {
         }
     }
 
-    pub(crate) fn of_file(name: &str) -> Language {
-        let extension = Path::new(name).extension().unwrap_or_default();
+    pub(crate) fn of_extension(extension: &OsStr) -> Option<Language> {
         let mut languages = Language::ALL.iter().map(|choice| choice.0);
-        languages
-            .find(|language| extension.eq_ignore_ascii_case(language.front_end().extension))
-            .unwrap_or(Language::Mx)
+        languages.find(|language| extension.eq_ignore_ascii_case(language.front_end().extension))
     }
 }
 

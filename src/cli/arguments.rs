@@ -8,7 +8,7 @@ use mxc::{Debugging, Edition, Emit, Language, Level, Options, Target, Tune};
 
 use super::report::{Format, Request};
 
-/// Compile a program, and run it on the VM or print RV32IMA assembly.
+/// Compile Mx* (.mx), Pascal (.pas), qwq (.qwq) or Moonlight (.mol), and run it on the VM or print RV32IMA assembly.
 #[derive(FromArgs)]
 #[argh(
     help_triggers("-h", "--help"),
@@ -18,6 +18,7 @@ mxc -o prog.mxb prog.mx               write bytecode, which `mxc prog.mxb` runs
 mxc --target=rv32 -o prog.s prog.mx   write assembly
 mxc --target=rv32 --run prog.mx       simulate it and count the cycles
 mxc -O2 --report prog.mx              say what the optimizer did
+mxc --emit=quads prog.pas             list a Pascal program's quadruples
 mxc -fsyntax-only < prog.mx           only check it",
     note = "`mxc sim` simulates assembly, `mxc judge` runs test cases and `mxc fuzz` tests the compiler. Each has a --help.
 The exit status is the program's own, or 1 for a compile error, 2 for wrong usage, 70 for a run-time fault."
@@ -35,7 +36,7 @@ pub struct Arguments {
     /// level 0, 1 or 2 (default 1 for vm, 2 for rv32)
     #[argh(option, short = 'O')]
     opt_level: Option<Level>,
-    /// the language (default: by the extension, else mx)
+    /// the language: mx, pascal, qwq or moonlight (default: by the extension, else mx)
     #[argh(option)]
     lang: Option<Language>,
     /// accept only the Mx* of 2022 or of 2024

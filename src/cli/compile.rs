@@ -32,9 +32,10 @@ fn compile(args: Arguments) -> Result<ExitCode, String> {
     }
     let (options, request) = (args.options()?, args.report()?);
     let report_file = request.as_ref().and_then(|request| request.file.as_deref());
+    let source = files::source_path(args.file.as_deref());
     for (written, other, complaint) in [
-        (args.output.as_deref(), &args.file, "-o would overwrite the source"),
-        (report_file, &args.file, "--report-file would overwrite the source"),
+        (args.output.as_deref(), &source, "-o would overwrite the source"),
+        (report_file, &source, "--report-file would overwrite the source"),
         (report_file, &args.input, "--report-file would overwrite the input"),
         (report_file, &args.output, "--report-file and -o name the same file"),
     ] {

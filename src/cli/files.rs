@@ -2,7 +2,7 @@
 
 use std::fs::{self, File};
 use std::io::{self, BufRead, BufReader, IsTerminal, Read, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use mxc_frontend::limits::MAX_SOURCE_BYTES;
 
@@ -39,6 +39,14 @@ pub fn program_input(path: Option<&Path>) -> Result<Box<dyn BufRead>, String> {
 fn open(path: &Path) -> Result<File, String> {
     let file = if path.is_dir() { Err(io::ErrorKind::IsADirectory.into()) } else { File::open(path) };
     file.map_err(|error| format!("cannot read {}: {error}", path.display()))
+}
+
+/// The file that holds the source, even if that arrives as `< file` on a system that tells.
+pub fn source_path(path: Option<&Path>) -> Option<PathBuf> {
+    match path.filter(|&path| path != STANDARD_STREAM) {
+        Some(path) => Some(path.to_owned()),
+        None => fs::canonicalize("/dev/stdin").ok().filter(|path| path.is_file()),
+    }
 }
 
 /// Whether two paths lead to one file.

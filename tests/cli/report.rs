@@ -127,3 +127,19 @@ fn the_page_works_by_keyboard_in_a_browser() {
     let title = shown.split_once("<title>").and_then(|(_, rest)| rest.split_once("</title>")).unwrap().0;
     assert_eq!(title, "3,true,true,true,0,true,5000,true,true,true,4");
 }
+
+#[test]
+fn a_function_is_found_by_the_name_in_its_source() {
+    let folder = Folder::with("");
+    let method = "template <typename T> class Box { def twice(T x) { for i in (0, 2) { print(x); } } }";
+    folder.write("a.qwq", format!("{method}\nBox<int> b(); b.twice(1);"));
+    folder.write(
+        "a.pas",
+        "program p; procedure Twice; var i: integer; begin for i := 1 to 2 do write(i) end;\nbegin Twice end.",
+    );
+    for (file, name) in [("a.qwq", "twice"), ("a.qwq", "Box::twice"), ("a.qwq", "Box<int>::twice"), ("a.pas", "TWICE")]
+    {
+        let report = folder.mxc(&format!("{file} -O2 --report-function={name}")).err;
+        assert!(report.starts_with(&format!("{file}:1: ")) && !report.contains(&format!("{file}:2: ")), "{report}");
+    }
+}

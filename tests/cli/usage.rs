@@ -98,3 +98,26 @@ fn the_grading_scripts() {
     assert_eq!(script("codegen.bash", Some("2022"), of_2024), 1);
     assert!(!folder.0.path().join("output.s").exists());
 }
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_source_on_standard_input_is_not_overwritten() {
+    let (folder, source) = (Folder::with(""), main_with(""));
+    for option in ["-o", "--report-file"] {
+        let ran = folder.piped(&mut folder.command(&["--target=rv32", option, "piped"]), &source);
+        assert!(ran.status == 2 && ran.err.contains("would overwrite the source"), "{ran:?}");
+        assert_eq!(folder.read("piped"), source.as_bytes());
+    }
+}
+
+#[test]
+fn errors_under_an_unknown_extension_say_which_language_was_assumed() {
+    let folder = Folder::with("program p; begin write(1) end.");
+    folder.write("a.pp", folder.read("a.mx"));
+    folder.write("a.txt", main_with(""));
+    assert!(folder.mxc("a.pp").err.contains("the file was read as Mx*"));
+    assert!(!folder.mxc("a.mx").err.contains("the file was read as Mx*"));
+    assert_eq!(folder.mxc("a.txt").err, "");
+    assert_eq!(folder.mxc("a.pp --lang=pascal").out, "1");
+    assert!(folder.mxc("a.pp --lang=pascal -t").err.contains("it has tokens, quads, symbols, ir, asm and bytecode"));
+}

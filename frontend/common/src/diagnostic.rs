@@ -28,7 +28,7 @@ impl Diagnostic {
         Diagnostic { severity: Severity::Error, title, span, label: None, related: Vec::new(), hint: None }
     }
 
-    pub fn warning(span: Span, title: impl Into<String>) -> Diagnostic {
+    pub fn warning(span: impl Into<Option<Span>>, title: impl Into<String>) -> Diagnostic {
         Diagnostic { severity: Severity::Warning, ..Diagnostic::error(span, title) }
     }
 

@@ -76,6 +76,11 @@ fn a_missing_brace_gives_one_error() {
 }
 
 #[test]
+fn a_cast_a_range_loop_and_a_long_get_hints() {
+    check_main(&["long long y;", "y = (int) y;", "for (int v : a) {}"], expect![[""]]);
+}
+
+#[test]
 fn habits_from_other_languages_get_hints() {
     let source = "#include <cstdio>\nusing namespace std;\nclass A { int a[10];\n}\nint main() {\nx += 1;\nx = 'c';\nx = 0x1f;\ndo { } while (x);\n}";
     check(

@@ -85,8 +85,7 @@ pub fn compile(name: &str, bytes: &[u8], options: &Options, request: Request) ->
 
 /// Keeps what was asked for and concerns the user's source, in the order of that source.
 fn narrow(mut collected: Collected, request: &Request) -> Collected {
-    let is_function =
-        |name: &str| request.function.as_deref().is_none_or(|it| name == it || name.rsplit("::").next() == Some(it));
+    let is_function = |name: &str| request.function.as_deref().is_none_or(|wanted| is_called(name, wanted));
     let is_pass = |name: &str| request.pass.as_deref().is_none_or(|wanted| name == wanted);
     // The entry function holds what was `main`.
     let is_compiled =
@@ -105,6 +104,15 @@ fn narrow(mut collected: Collected, request: &Request) -> Collected {
     collected.passes.retain(|name, _| is_pass(name));
     collected.snapshots.retain(|it| is_compiled(&it.function) && !it.function.starts_with("rt."));
     collected
+}
+
+/// A function answers to its name with or without its class and its template arguments, and in any case, for Pascal.
+fn is_called(function: &str, wanted: &str) -> bool {
+    let bare: Vec<&str> = function.split("::").filter_map(|part| part.split('<').next()).collect();
+    let is_wanted = |name: &str| name.eq_ignore_ascii_case(wanted);
+    [function, &bare.join("::")]
+        .into_iter()
+        .any(|name| is_wanted(name) || name.rsplit("::").next().is_some_and(is_wanted))
 }
 
 /// Makes one remark of those that differ only in their column, and sorts by line.
