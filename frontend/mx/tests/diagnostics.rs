@@ -77,7 +77,32 @@ fn a_missing_brace_gives_one_error() {
 
 #[test]
 fn a_cast_a_range_loop_and_a_long_get_hints() {
-    check_main(&["long long y;", "y = (int) y;", "for (int v : a) {}"], expect![[""]]);
+    check_main(
+        &["long long y;", "y = (int) y;", "for (int v : a) {}"],
+        expect![[r#"
+        error: expected `=`, `,`, `;`, `[` or `[]`, found `y`
+         --> a.mx:2:11
+          |
+        2 | long long y;
+          |           ^
+          |
+          = help: the only type of number is `int`
+        error: expected an expression, found `int`
+         --> a.mx:3:6
+          |
+        3 | y = (int) y;
+          |      ^^^
+          |
+          = help: Mx* has no casts, and a function is defined only at the top or in a class
+        error: expected `=`, `,`, `;`, `[` or `[]`, found `:`
+         --> a.mx:4:12
+          |
+        4 | for (int v : a) {}
+          |            ^
+          |
+          = help: write `for (int i = 0; i < a.size(); i++)`
+    "#]],
+    );
 }
 
 #[test]
