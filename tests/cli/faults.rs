@@ -127,6 +127,27 @@ fn endless_programs_are_stopped() {
 }
 
 #[test]
+fn endless_programs_are_stopped_in_the_other_languages() {
+    let (stack, heap, steps) = ("stack overflow", "out of memory", "the program has used up its steps");
+    for (name, source, message) in [
+        ("a.pas", "program p; procedure F; begin F end; begin F end.", stack),
+        ("a.pas", "program p; begin while true do end.", steps),
+        ("a.qwq", "def f() { f(); } f();", stack),
+        ("a.qwq", "string s = \"a\"; while (true) { s = s + s; }", heap),
+        ("a.qwq", "while (true) {}", steps),
+        ("a.mol", "f = { f(); }; f();", stack),
+        ("a.mol", "list = 0; 1 ::: list = {list}[100];", heap),
+        ("a.mol", "1 ::: 0;", steps),
+    ] {
+        let folder = Folder::with("");
+        folder.write(name, source);
+        let ran =
+            folder.mxc(&format!("{name} {}", if message == steps { "--max-steps=1000" } else { "--max-memory=8M" }));
+        assert!(ran.status == 70 && ran.err.starts_with(&format!("error: {message}\n --> {name}:1:")), "{ran:?}");
+    }
+}
+
+#[test]
 fn a_prompt_is_flushed_and_a_closed_pipe_ends_the_run_quietly() {
     let folder = Folder::with(main_with("println(\"name?\"); string name = getString(); while (true) println(name);"));
     let mut child =

@@ -142,4 +142,6 @@ fn a_function_is_found_by_the_name_in_its_source() {
         let report = folder.mxc(&format!("{file} -O2 --report-function={name}")).err;
         assert!(report.starts_with(&format!("{file}:1: ")) && !report.contains(&format!("{file}:2: ")), "{report}");
     }
+    let report = folder.mxc("a.pas --report-function=thrice").err;
+    assert!(report.starts_with("a.pas: no remarks on a function called `thrice`\n"), "{report}");
 }

@@ -7,7 +7,7 @@ use cranelift_entity::EntityRef;
 use mxc_frontend::Span;
 
 use crate::ast::*;
-use crate::resolve::{Mention, Names, Timing, Var, VarId};
+use crate::names::{Mention, Names, Timing, Var, VarId};
 
 /// `uses` has each mention of a built-in's variable, with the call that it is the callee of.
 pub fn bind(ast: &mut Ast, names: &mut Names, uses: &[(ExprId, Option<ExprId>)]) {

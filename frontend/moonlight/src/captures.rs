@@ -6,7 +6,7 @@
 use cranelift_entity::SecondaryMap;
 
 use crate::ast::ScopeId;
-use crate::resolve::{Names, Var, VarId};
+use crate::names::{Names, Var, VarId};
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub enum Home {

@@ -6,7 +6,7 @@ use cranelift_entity::SecondaryMap;
 
 use crate::ast::*;
 use crate::kinds::Kinds;
-use crate::resolve::{Names, VarId};
+use crate::names::{Names, VarId};
 use crate::solver::{Node, Rule, Solver};
 
 #[derive(Default)]

@@ -10,6 +10,7 @@ mod kinds;
 mod lexer;
 mod listing;
 mod lower;
+mod names;
 mod parse;
 mod resolve;
 mod solver;

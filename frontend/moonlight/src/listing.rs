@@ -5,7 +5,7 @@ use mxc_frontend::listing::tree_line;
 
 use crate::ast::*;
 use crate::infer::Types;
-use crate::resolve::Names;
+use crate::names::Names;
 use crate::solver::Node;
 
 /// A node a line, with its children indented below it, and what each expression is inferred to be.

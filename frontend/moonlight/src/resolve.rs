@@ -3,12 +3,13 @@
 //! It also learns what later stages need to know about each variable, and enforces the limits on nesting, so that they
 //! may recurse.
 
-use cranelift_entity::{PrimaryMap, SecondaryMap, entity_impl};
+use cranelift_entity::SecondaryMap;
 use mxc_frontend::limits::{MAX_LOOP_NESTING, MAX_NESTING, too_deep};
 use mxc_frontend::{Diagnostic, Diagnostics, Source, Span, closest};
 use mxc_ir::{HashMap, HashSet};
 
 use crate::ast::*;
+use crate::names::{Mention, Names, Timing, Var, VarId};
 
 /// Bounds the captures of all functions together, which can be quadratic in a file of deeply nested ones.
 const MAX_CAPTURES: usize = 1_000_000;
@@ -22,63 +23,6 @@ const FOREIGN_NAMES: &[(&[&str], &str)] = &[
     (&["return"], "write `=> value;`"),
     (&["break", "continue"], "a loop ends only when its condition is 0"),
 ];
-
-#[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
-pub struct VarId(u32);
-entity_impl!(VarId);
-
-#[derive(Default)]
-pub struct Names<'s> {
-    pub vars: PrimaryMap<VarId, Var<'s>>,
-    pub scopes: SecondaryMap<ScopeId, ScopeNames>,
-    /// For each [`ExprKind::Name`].
-    pub mentions: SecondaryMap<ExprId, Mention>,
-}
-
-#[derive(Clone, Default)]
-pub struct ScopeNames {
-    /// The parameters come first.
-    pub vars: Vec<VarId>,
-    /// For a function, the variables of other functions that it or a function inside it mentions, but for the unique.
-    pub captures: Vec<VarId>,
-    /// The variable that the function is assigned to where it is written.
-    pub name: Option<VarId>,
-}
-
-#[derive(Default)]
-pub struct Var<'s> {
-    pub name: &'s str,
-    /// Where it is declared.
-    pub span: Span,
-    /// The number of functions around it. Blocks do not count.
-    pub level: usize,
-    /// Its scope runs at most once.
-    pub is_unique: bool,
-    pub is_captured: bool,
-    /// It may be given a value more than once.
-    pub is_reassigned: bool,
-    /// It may be mentioned before its declaration has finished.
-    pub is_early: bool,
-    /// Its value is used for something other than a call.
-    pub is_copied: bool,
-    /// The function literal that declares it.
-    pub function: Option<ScopeId>,
-}
-
-#[derive(Clone, Copy, Default)]
-pub struct Mention {
-    pub var: VarId,
-    pub timing: Timing,
-}
-
-#[derive(Clone, Copy, Default, PartialEq, Eq)]
-pub enum Timing {
-    Declaration,
-    /// The declaration may not have finished.
-    Early,
-    #[default]
-    Late,
-}
 
 pub fn resolve<'s>(source: &'s Source, ast: &mut Ast, diagnostics: &mut Diagnostics) -> Option<Names<'s>> {
     let mut resolver = Resolver { source, ast, diagnostics, names: Names::default(), state: State::default() };
@@ -132,7 +76,7 @@ impl<'s> Resolver<'s, '_> {
         let first = VarId::from_u32(self.names.vars.len() as u32);
         for &span in &scope.params {
             let name = &self.source[span];
-            if let Some(earlier) = self.find(name).filter(|var| var.0 >= first.0) {
+            if let Some(earlier) = self.find(name).filter(|var| var.as_u32() >= first.as_u32()) {
                 let error = Diagnostic::error(span, format!("there are two parameters called `{name}`"));
                 self.diagnostics.report(error.related(self.names.vars[earlier].span, "the first is here"));
             }
@@ -292,7 +236,7 @@ impl<'s> Resolver<'s, '_> {
         self.names.mentions[id] = Mention { var, timing: if is_early { Timing::Early } else { Timing::Late } };
         data.is_early |= is_early;
         data.is_captured |= data.level < self.state.functions.len();
-        if (var.0 as usize) < Builtin::ALL.len() {
+        if (var.as_u32() as usize) < Builtin::ALL.len() {
             self.state.builtin_uses.push((id, call));
         }
         if !data.is_unique {

@@ -1,6 +1,7 @@
 //! The syntax tree. Its nodes live in flat tables, so that dropping a deep tree needs no stack.
 
 use cranelift_entity::PrimaryMap;
+pub use mxc_frontend::Name;
 use mxc_frontend::{Span, indices};
 
 indices!(ExprId, StmtId, VarId, RoutineId, ClassId);
@@ -14,12 +15,6 @@ pub struct Ast<'s> {
     pub vars: PrimaryMap<VarId, Var<'s>>,
     pub stmts: PrimaryMap<StmtId, Stmt>,
     pub exprs: PrimaryMap<ExprId, Expr<'s>>,
-}
-
-#[derive(Clone, Copy, Default)]
-pub struct Name<'s> {
-    pub text: &'s str,
-    pub span: Span,
 }
 
 pub enum Item {

@@ -17,7 +17,8 @@ pub fn render(report: &Report) -> String {
 fn remarks(report: &Report, out: &mut String) -> fmt::Result {
     let lines: Vec<&str> = report.source.text().lines().collect();
     if report.collected.remarks.is_empty() {
-        writeln!(out, "{}: no remarks", report.source.name)?;
+        let function = report.request.function.as_ref().map(|name| format!(" on a function called `{name}`"));
+        writeln!(out, "{}: no remarks{}", report.source.name, function.unwrap_or_default())?;
     }
     for remarks in report.collected.remarks.chunk_by(|a, b| a.place.line == b.place.line) {
         let number = remarks[0].place.line;

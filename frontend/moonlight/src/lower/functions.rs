@@ -11,7 +11,7 @@ use super::variables::Binding;
 use super::{Frame, Job, Lowering};
 use crate::ast::{ExprId, ScopeId};
 use crate::kinds::Kinds;
-use crate::resolve::VarId;
+use crate::names::VarId;
 use crate::solver::Node;
 
 const CODE_OFFSET: i32 = 0;

@@ -20,7 +20,7 @@ use crate::ast::*;
 use crate::captures::Storage;
 use crate::infer::Types;
 use crate::kinds::Kinds;
-use crate::resolve::{Names, VarId};
+use crate::names::{Names, VarId};
 use crate::solver::Node;
 use functions::Convention;
 use values::Dynamic;

@@ -8,7 +8,7 @@ use super::values::{Dynamic, byte_size, layout};
 use crate::ast::*;
 use crate::captures::{Home, Memory};
 use crate::kinds::{Kind, Kinds};
-use crate::resolve::{Mention, Timing, VarId};
+use crate::names::{Mention, Timing, VarId};
 
 /// How the current function reaches a variable that is not global.
 #[derive(Clone)]

@@ -58,8 +58,7 @@ impl<'a> Checker<'a> {
     /// Reports whichever of the two stands later.
     pub(super) fn redefined(&mut self, a: Name, b: Name) {
         let (first, second) = if a.span.start < b.span.start { (a, b) } else { (b, a) };
-        let error = Diagnostic::error(second.span, format!("`{}` is defined twice", second.text));
-        self.report(error.related(first.span, "first defined here"));
+        self.report(second.defined_twice(first.span));
     }
 
     pub(super) fn find_var(&self, name: &str) -> Option<(usize, VarId)> {
