@@ -66,10 +66,11 @@ def build_mxc() -> Path:
 
 def run(command: Command, given: str = "", expected: str | None = None) -> Run:
     """Time a command, which must succeed, and print what is expected if anything is."""
+    words = [str(word) for word in command]
     before, started = processor_seconds_of_children(), time.perf_counter()
-    result = subprocess.run(command, input=given, capture_output=True, text=True, check=False)
+    result = subprocess.run(words, input=given, capture_output=True, text=True, check=False)
     elapsed = time.perf_counter() - started
-    shown = shlex.join(map(str, command))
+    shown = shlex.join(words)
     if result.returncode:
         raise BenchmarkError(f"{shown} ended with status {result.returncode}\n{result.stderr}")
     if expected is not None and result.stdout != expected:
