@@ -54,6 +54,8 @@ pub struct Context<'a> {
     pub settled: SecondaryMap<FuncId, Vec<&'static str>>,
     /// How many times objects were moved into their owners, which bounds how deep they lie.
     pub embeddings: usize,
+    /// Whether objects may yet be moved into their owners.
+    pub awaits_layout: bool,
     /// Whether the program gets all of -O2.
     pub is_thorough: bool,
     /// Whether the high operations are gone. Forms that hide structure from other passes wait for that.
@@ -96,6 +98,7 @@ impl<'a> Context<'a> {
             growth: 0,
             nodes_made: 0,
             embeddings: 0,
+            awaits_layout: false,
             settled: SecondaryMap::new(),
             is_thorough: false,
             is_late: false,

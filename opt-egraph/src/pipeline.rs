@@ -6,7 +6,9 @@ use crate::analysis::heat::Heat;
 use crate::context::{Context, Global, Local};
 use crate::passes::calls::{accumulate, arguments, early_exits, inline, recompute, registers, returned, tail_calls};
 use crate::passes::layout::{classes, embed, initializers, statics, unread};
-use crate::passes::loops::{bulk, closed_forms, jam, peel, relieve, rotate, unroll, unroll_fully, unswitch, version};
+use crate::passes::loops::{
+    bulk, closed_forms, jam, peel, reductions, relieve, rotate, unroll, unroll_fully, unswitch, version,
+};
 use crate::passes::memory::{
     addresses, bytes, cached_loads, carried_stores, dead_stores, late_stores, loads, long_lives, promote, scalars,
     silent_stores,
@@ -93,6 +95,7 @@ fn has_back_edge(func: &Function) -> bool {
 
 fn thorough(cx: &mut Context) {
     initializers::find_preset_classes(cx);
+    cx.awaits_layout = true;
     gather(cx);
     lay_out_objects(cx);
     cx.run_global(&accumulate::PASS);
@@ -136,6 +139,8 @@ fn lay_out_objects(cx: &mut Context) {
         cx.for_each_func(|func, cx| _ = passes(func, cx, &[&hoist::PASS, &loads::PASS]));
         cx.run_global(&classes::PASS);
     }
+    cx.awaits_layout = false;
+    cx.settled.clear();
     while_changing(cx, 2, &[&statics::PASS, &classes::PASS, &unread::PASS, &initializers::PASS, &arguments::PASS]);
 }
 
@@ -170,7 +175,8 @@ fn reshape_loops(func: &mut Function, cx: &mut Context) {
         passes(func, cx, &[&propagate::PASS, &egraph::PASS]);
         simplify(func, cx);
     }
-    if passes(func, cx, &[&peel::PASS, &inline::RECURSION]) {
+    // Threading leaves a triangular nest's outer test at its top again.
+    if passes(func, cx, &[&rotate::PASS, &peel::PASS, &inline::RECURSION]) {
         simplify(func, cx);
     }
 }
@@ -181,6 +187,7 @@ fn spare_accesses(func: &mut Function, cx: &mut Context) {
         passes(func, cx, &[&hoist::PASS, &loads::PASS, &hoist::PASS]);
     }
     passes(func, cx, &[&late_stores::PASS, &promote::PASS]);
+    passes(func, cx, &[&selects::EXTREMES, &reductions::PASS]);
     if cx.run(&jam::PASS, func) {
         cx.run(&egraph::PASS, func);
         simplify(func, cx);

@@ -28,6 +28,7 @@ pub mod loops {
     pub mod jam;
     pub mod jam_order;
     pub mod peel;
+    pub mod reductions;
     pub mod relieve;
     pub mod rotate;
     pub mod unroll;
@@ -75,6 +76,7 @@ pub const LOCALS: &[&Local] = &[
     &loops::closed_forms::PASS,
     &loops::jam::PASS,
     &loops::peel::PASS,
+    &loops::reductions::PASS,
     &loops::relieve::PASS,
     &loops::rotate::PASS,
     &loops::unroll::PASS,

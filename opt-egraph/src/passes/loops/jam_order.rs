@@ -137,10 +137,13 @@ impl Pair<'_> {
                 && locations.are_different_objects(func, ours, theirs))
     }
 
-    /// Whether `late` touches, in the next round and at the same count, what `early` does.
+    /// Whether `late` touches, in the next round and at the same count or beside it, what `early` does.
     fn meet(&self, early: &Touch, late: &Touch) -> bool {
+        let moves = early.offset.as_ref().is_some_and(|it| it.sum.factor(self.counter) != 0);
+        let is_other_row = early.row.as_ref().is_some_and(|it| it.0.step.as_constant() != Some(0));
+        let width = if moves && is_other_row { early.location.access.width.bytes() as u32 } else { 0 };
         early.location.access == late.location.access
             && (early.writes || !late.writes)
-            && self.distances(early, late, 1) == [Some(0); 2]
+            && matches!(self.distances(early, late, 1), [Some(0), Some(offset)] if offset.unsigned_abs() <= width)
     }
 }

@@ -71,7 +71,8 @@ fn conflicts(func: &Function, cx: &Context, locations: &mut Locations, view: &Lo
         let are_comparable = ours.is_embedded() == theirs.is_embedded() && !(ours.is_embedded() && cx.embeddings > 1);
         let is_known = conflicts.get(&theirs.root).is_some_and(|it| it.contains(&ours.root));
         if ours.root != theirs.root && are_comparable && locations.alias(func, ours, theirs) == Alias::May {
-            frees_accesses |= store.is_repeated || other.is_repeated;
+            let is_neighbour = |it: &&Touch| it.location.root == theirs.root && it.location.access == theirs.access;
+            frees_accesses |= store.is_repeated || other.is_repeated || touches.iter().filter(is_neighbour).count() > 1;
             if !is_known {
                 conflicts.entry(ours.root).or_default().insert(theirs.root);
             }

@@ -5,7 +5,7 @@
 //! form the pass also gets past a store that *may* hit the location: comparing the addresses and choosing costs a tenth
 //! of loading again.
 
-use mxc_ir::{Block, Builder, Cfg, Frequencies, Function, Inst, Op, Pos, Shape, Value};
+use mxc_ir::{Block, Builder, Cfg, Frequencies, Function, HashSet, Inst, Op, Pos, Shape, Value};
 
 use super::history::{Entry, History, Origin, Search, Stretch, emit_doubts};
 use crate::analysis::location::Validity;
@@ -29,7 +29,9 @@ fn run(func: &mut Function, cx: &mut Context, allows_doubts: bool) -> bool {
     let shape = Shape::new(func);
     let mut search = Search::new(func, &shape.cfg, allows_doubts);
     let validity = Validity::new(func, &mut search.locations);
-    let mut pass = Loads { frequencies: cx.frequencies(func, &shape), shape: &shape, search, validity };
+    let accesses = func.insts.values().filter(|data| cx.awaits_layout && matches!(data.op, Op::Load(_) | Op::Store(_)));
+    let rows = accesses.map(|data| data.args[0]).collect();
+    let mut pass = Loads { frequencies: cx.frequencies(func, &shape), shape: &shape, search, validity, rows };
     let mut changed = false;
     let first_new = func.insts.next_key();
     for &block in &shape.cfg.order {
@@ -62,6 +64,8 @@ struct Loads<'a> {
     frequencies: Frequencies,
     search: Search<'a>,
     validity: Validity,
+    /// The objects that are accessed, as long as they may yet be moved into their owners.
+    rows: HashSet<Value>,
 }
 
 /// Whether a load may be put on this edge of the entry with this index.
@@ -108,6 +112,13 @@ impl Loads<'_> {
         };
         let what =
             if used.iter().any(is_header) { "took a load out of the loop" } else { "removed a load of a known value" };
+        // A row that is carried from round to round would hide its owner, once it is stored inside that.
+        let is_renamed = |entry: &Entry| entry.edges.iter().any(|edge| edge.2.location.offset != entry.location.offset);
+        if self.rows.contains(&func.result(inst))
+            && used.iter().any(|entry| is_header(entry) && is_renamed(&history.entries[*entry]))
+        {
+            return None;
+        }
         let verdict = cost <= MAX_COST * f64::from(cx.costs.memory) * self.frequencies.block(block);
         if !(cx.pays(verdict) && apply!(cx, pos, "{what}")) {
             return None;

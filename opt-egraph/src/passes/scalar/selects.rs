@@ -9,6 +9,8 @@ use crate::context::{Context, Local, apply};
 
 /// Turns a branch whose sides meet again into selects.
 pub const PASS: Local = Local { name: "selects", run: |func, cx| for_each_branch(func, cx, convert) };
+/// The same for a minimum or maximum alone, which hides nothing from the passes on memory.
+pub const EXTREMES: Local = Local { name: "selects", run: |func, cx| for_each_branch(func, cx, convert_extreme) };
 /// Turns two branches with a common side, as for `&&`, into one.
 pub const CONDITIONS: Local = Local { name: "merge-conditions", run: |func, cx| for_each_branch(func, cx, merge) };
 
@@ -64,6 +66,13 @@ fn convert(func: &mut Function, cx: &mut Context, cfg: &Cfg, block: Block) -> bo
     let args = Builder::append(func, block, choose);
     func.blocks[block].term = Terminator::Jump(Edge { block: join, args });
     true
+}
+
+fn convert_extreme(func: &mut Function, cx: &mut Context, cfg: &Cfg, block: Block) -> bool {
+    let Terminator::Branch(condition, [taken, other]) = &func.blocks[block].term else { return false };
+    let Some((BinOp::Lt | BinOp::Le, a, b)) = func.as_binary(*condition) else { return false };
+    let mut choices = taken.args.iter().zip(&other.args).map(|(&x, &y)| (x, y)).filter(|(x, y)| x != y);
+    taken.block == other.block && choices.all(|it| it == (a, b) || it == (b, a)) && convert(func, cx, cfg, block)
 }
 
 /// The rules make a choice cheaper if its sides are constants, or one is a step from the other.
