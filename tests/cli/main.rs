@@ -3,6 +3,7 @@
 mod faults;
 mod input;
 mod language;
+mod memory_passes;
 mod released;
 mod report;
 mod rv32;

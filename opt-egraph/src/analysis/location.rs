@@ -1,7 +1,9 @@
 //! Places in memory, and whether two of them can be the same.
 
 use cranelift_entity::EntityRef;
-use mxc_ir::{Access, BinOp, Block, Builder, ClassKind, Function, HashMap, Inst, Op, Shape, Tables, Type, Value};
+use mxc_ir::{
+    Access, BinOp, Block, Builder, ClassKind, Function, HEADER_BYTES, HashMap, Inst, Op, Shape, Tables, Type, Value,
+};
 use smallvec::SmallVec;
 
 use super::linear::{Linear, Linears};
@@ -55,6 +57,15 @@ impl Location {
 
     pub fn constant_offset(&self) -> Option<i32> {
         self.total()?.as_constant()
+    }
+
+    /// Whether it is a real place in a root of this size, even if the access to it never runs. An index that is out of
+    /// range can still land in the root: on the header, or in the next embedded object.
+    pub fn is_surely_inside(&self, tables: &Tables, size: i32) -> bool {
+        let last = size.saturating_sub(self.access.width.bytes());
+        let has_header = tables.classes[self.access.class].kind == ClassKind::Element && last > 0;
+        let first = if has_header { HEADER_BYTES } else { 0 };
+        !self.is_embedded() && self.constant_offset().is_some_and(|offset| (first..=last).contains(&offset))
     }
 
     /// Whether two places are the same, by comparing what their addresses do not have in common.
@@ -208,12 +219,10 @@ impl Validity {
             Some(alloc) => func.as_int(func.arg(alloc, 0)),
             None => func.as_global(location.root).map(|global| tables.globals[global].size as i32),
         };
-        let fits =
-            |(offset, size): (i32, i32)| offset >= 0 && offset <= size.saturating_sub(location.access.width.bytes());
         let is_field = matches!(tables.classes[location.access.class].kind, ClassKind::Field | ClassKind::Length);
         let key = (location.root, location.inner.clone(), location.offset.clone().filter(|_| !is_field));
         let mut shown = self.shown.get(&key).into_iter().flatten().take(64);
-        location.constant_offset().zip(size).is_some_and(fits)
+        size.is_some_and(|size| location.is_surely_inside(tables, size))
             || shown.any(|&above| shape.dominators.dominates(above, block))
     }
 }

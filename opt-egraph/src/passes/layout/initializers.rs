@@ -9,10 +9,11 @@ use std::collections::BTreeMap;
 use cranelift_entity::EntityRef;
 use fixedbitset::FixedBitSet;
 use mxc_ir::{
-    Address, Block, Class, ClassKind, Function, Global as GlobalData, GlobalId, HashSet, Inst, Op, Shape, ValueDef,
-    Width,
+    Address, Block, Class, ClassKind, Function, Global as GlobalData, GlobalId, HashSet, Inst, Op, Shape, Terminator,
+    ValueDef, Width,
 };
 
+use super::unread::needs_every_store;
 use crate::analysis::effects::{read_class, written_class};
 use crate::analysis::location::{Location, Locations};
 use crate::analysis::points_to::PointsTo;
@@ -41,15 +42,16 @@ fn run(cx: &mut Context, with_addresses: bool) -> bool {
 }
 
 fn needless_zeros(func: &Function, cx: &mut Context, shape: &Shape) -> HashSet<Inst> {
-    let zeroed_class = |inst: Inst| {
+    let zeroed_class = |cx: &Context, inst: Inst| {
         let op = func.insts[inst].op;
-        written_class(op).filter(|_| !matches!(op, Op::Copy(..)) && func.as_int(func.arg(inst, 2)) == Some(0))
+        let is_zero = || !matches!(op, Op::Copy(..)) && func.as_int(func.arg(inst, 2)) == Some(0);
+        written_class(op).filter(|&class| is_zero() && !needs_every_store(cx, class))
     };
     let soil = |cx: &Context, soiled: &mut FixedBitSet, inst: Inst| {
         let op = func.insts[inst].op;
         soiled.union_with(&cx.effects.of(op).initializes);
         written_class(op)
-            .filter(|_| zeroed_class(inst).is_none())
+            .filter(|_| zeroed_class(cx, inst).is_none())
             .into_iter()
             .for_each(|it| soiled.grow_and_insert(it.index()));
     };
@@ -66,7 +68,7 @@ fn needless_zeros(func: &Function, cx: &mut Context, shape: &Shape) -> HashSet<I
                 .for_each(|&inst| soil(cx, &mut soiled, inst));
         }
         for &inst in &func.blocks[block].insts {
-            if zeroed_class(inst).is_some_and(|class| !soiled.contains(class.index()))
+            if zeroed_class(cx, inst).is_some_and(|class| !soiled.contains(class.index()))
                 && apply!(cx, func.insts[inst].pos, "removed a store of zero into memory that is still zero")
             {
                 dropped.insert(inst);
@@ -91,6 +93,9 @@ fn preset(func: &Function, cx: &mut Context, shape: &Shape, with_addresses: bool
         }
     }
     let mut locations = Locations::new(func);
+    let returns: Vec<Block> =
+        func.blocks.keys().filter(|&it| matches!(func.blocks[it].term, Terminator::Return(_))).collect();
+    let always_runs = |block| !returns.is_empty() && returns.iter().all(|&it| shape.dominators.dominates(block, it));
     for (class, touches) in touches {
         // The block that dominates each touch and all the later ones.
         let mut above: Vec<Block> = touches.iter().map(|touch| touch.0).collect();
@@ -109,7 +114,9 @@ fn preset(func: &Function, cx: &mut Context, shape: &Shape, with_addresses: bool
             let (value, width) = (func.def(func.arg(inst, 2)), location.access.width);
             let is_allowed = matches!(value, ValueDef::Int(_) | ValueDef::Float(_))
                 || (with_addresses && func.is_constant(func.arg(inst, 2)));
-            let fits = (offset + width.bytes()) as u32 <= cx.module.tables.globals[global].size;
+            let size = cx.module.tables.globals[global].size as i32;
+            let fits = location.is_surely_inside(&cx.module.tables, size)
+                || (offset + width.bytes() <= size && always_runs(block));
             if !(is_allowed && fits && apply!(cx, func.insts[inst].pos, "a store became an initial value")) {
                 break;
             }

@@ -9,6 +9,11 @@ use crate::context::{Context, Global, apply};
 
 pub const PASS: Global = Global { name: "unread", run };
 
+/// Whether even a store that changes nothing must stay: the stores of a length are all that shows its values.
+pub fn needs_every_store(cx: &Context, class: Class) -> bool {
+    class > Class::TEXT_BYTES && cx.module.tables.classes[class].kind == ClassKind::Length
+}
+
 fn run(cx: &mut Context) -> bool {
     // `Some(None)` once the stored values differ.
     let mut lengths: SecondaryMap<Class, Option<Option<i32>>> = SecondaryMap::new();
@@ -21,8 +26,7 @@ fn run(cx: &mut Context) -> bool {
         }
     }
     let constant_length = |cx: &Context, class: Class| {
-        let is_length = class > Class::TEXT_BYTES && cx.module.tables.classes[class].kind == ClassKind::Length;
-        lengths[class].flatten().filter(|_| is_length && !cx.preset_classes.contains(class))
+        lengths[class].flatten().filter(|_| needs_every_store(cx, class) && !cx.preset_classes.contains(class))
     };
     let mut changed = false;
     cx.for_each_func(|func, cx| {

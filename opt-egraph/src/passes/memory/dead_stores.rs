@@ -5,6 +5,7 @@ use mxc_ir::{Block, Cfg, Function, HashSet, Inst, Op, Terminator};
 use super::history::{Origin, Search};
 use crate::analysis::location::{Alias, Location};
 use crate::context::{Context, Local, apply};
+use crate::passes::layout::unread::needs_every_store;
 
 pub const PASS: Local = Local { name: "dead-stores", run };
 
@@ -43,7 +44,8 @@ fn is_redundant(
     index: usize,
 ) -> bool {
     let value = func.arg(func.blocks[block].insts[index], 2);
-    if !func.is_constant(value) && !matches!(func.op_of(value), Some(Op::Load(_))) {
+    let may_be_known = func.is_constant(value) || matches!(func.op_of(value), Some(Op::Load(_)));
+    if !may_be_known || needs_every_store(cx, location.access.class) {
         return false;
     }
     let history = search.history(func, cx, location.clone(), block, index);

@@ -1,0 +1,29 @@
+//! Programs whose memory the optimizer must not misjudge.
+
+use crate::{Folder, main_with};
+
+fn assert_prints(body: &str, input: &str, expected: &str) {
+    let folder = Folder::with(main_with(body));
+    folder.write("in", input);
+    for flags in ["-O0", "-O2", "--target=rv32 --run", "--target=rv32 --run --checks"] {
+        assert_eq!(folder.mxc(&format!("a.mx {flags} --input in")).out, expected, "{flags}");
+    }
+}
+
+#[test]
+fn an_empty_array_keeps_its_length_among_arrays_of_one_other_length() {
+    let rows = "int n = getInt(); int[][] a = new int[n][];
+        for (int i = 0; i < n; i++) { if (i % 2 == 0) a[i] = new int[0]; else a[i] = new int[5]; }
+        for (int i = 0; i < n; i++) printInt(a[i].size());";
+    assert_prints(rows, "4", "0505");
+    assert_prints("int[] a = new int[0]; if (getInt() > 9) a = new int[5]; printInt(a.size());", "4", "0");
+}
+
+/// In the flattened array, `m[0][3]` is where `m[1][0]` is.
+#[test]
+fn a_store_out_of_range_that_never_runs_leaves_the_next_row_alone() {
+    let body = "int n = getInt(); int k = getInt(); int[][] m = new int[3][2];
+        for (int i = 0; i < n; i++) { if (i * k > 0) m[0][3] = m[0][3] + i; m[i % 3][0] = m[i % 3][0] + i; }
+        printInt(m[n % 3][n - 7]);";
+    assert_prints(body, "7 -3", "5");
+}
