@@ -29,3 +29,21 @@ fn a_recursion_returns_through_a_trail_of_any_length() {
         assert!(ran.err.contains("keeps its return addresses in a register"), "{sites}: {}", ran.err);
     }
 }
+
+#[test]
+fn a_nest_goes_on_from_the_counter_of_a_jammed_one() {
+    let folder = Folder::with(
+        "int main() {
+            int n = getInt(), k = getInt(), m = getInt(), i = 0;
+            if (n <= 0 || m <= 0) return 0;
+            int[] a = new int[m];
+            for (; i < n; i++) for (int j = 0; j < m; j++) a[j] = a[j] * 3 + i;
+            for (; i < k; i++) for (int j = 0; j < m; j++) a[j] = a[j] * 5 + i;
+            printlnInt(a[0]);
+        }",
+    );
+    folder.write("in", "4 5 2");
+    let ran = folder.mxc("a.mx --target=rv32 --run --input in --report");
+    assert_eq!(ran.out, "94\n");
+    assert!(ran.err.contains("jammed 4 rounds"), "{}", ran.err);
+}

@@ -38,7 +38,14 @@ fn run(func: &mut Function, cx: &mut Context) -> bool {
     let nest = Nest::new(func);
     let (mut copier, mut locations) = (Copier::default(), Locations::new(func));
     let views = nest.loops(func).into_iter();
-    let plans: Vec<Plan> = views.filter_map(|view| plan(func, cx, &mut locations.linears, view)).collect();
+    let mut plans: Vec<Plan> = views.filter_map(|view| plan(func, cx, &mut locations.linears, view)).collect();
+    // A linear form sees through what an earlier nest leaves to that nest's parameters, which its copies lose.
+    let headers: HashSet<Block> = plans.iter().flat_map(|it| [it.pair.outer.header, it.pair.inner.header]).collect();
+    plans.retain(|plan| {
+        let is_lost = |atom| matches!(func.def(atom), ValueDef::Param(block) if headers.contains(&block));
+        let emitted = [&plan.outer.first, &plan.pair.start].into_iter().chain(plan.next.iter().flatten());
+        !emitted.flat_map(Linear::atoms).any(|atom| plan.pair.outer.is_invariant(atom) && is_lost(atom))
+    });
     if plans.is_empty() {
         return false;
     }
