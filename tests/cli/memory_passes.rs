@@ -27,3 +27,15 @@ fn a_store_out_of_range_that_never_runs_leaves_the_next_row_alone() {
         printInt(m[n % 3][n - 7]);";
     assert_prints(body, "7 -3", "5");
 }
+
+/// With room for an object in each element, the array would take 448 MB.
+#[test]
+fn a_sparse_array_of_objects_still_fits_in_memory() {
+    let body = "int n = getInt(); P[] t = new P[n * 2000000];
+        for (int i = 0; i < n; i++) { P p = new P; p.a = i; t[i * i * 1000] = p; }
+        for (int i = 0; i < n; i++) printInt(t[i * i * 1000].a);";
+    let class = "class P { int a; int b; int c; int d; int e; int f; int g; int h; };";
+    let folder = Folder::with(format!("{class}\n{}", main_with(body)));
+    folder.write("in", "7");
+    assert_eq!(folder.mxc("a.mx --target=rv32 --run --input in").out, "0123456");
+}

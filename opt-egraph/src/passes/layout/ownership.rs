@@ -17,6 +17,8 @@ use crate::context::{Context, is_huge};
 
 /// Bounds an object that gets a place whether or not it is ever made.
 const MAX_UNPROVEN_BYTES: i32 = 32;
+/// Bounds an array of such places, which may be sparse: a program that fitted in memory must still fit.
+const MAX_UNPROVEN_ARRAY_BYTES: i32 = 1 << 25;
 /// Bounds a constant size, so that no sum of sizes wraps.
 const MAX_BYTES: i32 = 1 << 26;
 
@@ -178,8 +180,10 @@ impl<'a> Program<'a> {
         let kind = if is_size_known && self.is_assigned_once(&assignments, &owner.allocations, owner_size.is_some()) {
             Kind::Once
         } else {
-            let is_small = size.is_some_and(|size| size <= MAX_UNPROVEN_BYTES)
-                && (owner_size.is_some() || owner.allocations.iter().all(runs_once));
+            let size = size.filter(|&size| size <= MAX_UNPROVEN_BYTES)?;
+            let stays_small =
+                |it| runs_once(it) && constant_size(it).is_some_and(|old| old / 4 * size <= MAX_UNPROVEN_ARRAY_BYTES);
+            let is_small = owner_size.is_some() || owner.allocations.iter().all(stays_small);
             (is_small && object.homes == [class] && !object.is_entered && !object.has_others).then_some(())?;
             Kind::Exclusive(self.exclusive_fields(class, group, &mut assignments)?)
         };
