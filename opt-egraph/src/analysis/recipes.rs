@@ -7,6 +7,7 @@ use mxc_ir::{Builder, Function, HashMap, Inst, InstData, Op, Type, Value};
 use smallvec::SmallVec;
 
 use super::effects::can_speculate;
+use crate::context::Context;
 
 /// Bounds the operations that one value is recomputed with.
 const MAX_OPERATIONS: usize = 6;
@@ -19,6 +20,10 @@ pub struct Recipes {
 }
 
 impl Recipes {
+    /// A collector must see an object's address itself: what that was computed from would not keep the object alive.
+    pub fn are_usable(cx: &Context) -> bool {
+        cx.costs.shared_registers && !cx.module.tables.collected
+    }
     /// `free` are values that are at hand at no cost.
     pub fn new(func: &Function, values: &[Value], free: &[Value]) -> Recipes {
         let mut kept: BTreeSet<Value> = values.iter().chain(free).copied().collect();

@@ -18,7 +18,7 @@ const MAX_SURVIVORS: usize = 64;
 
 /// `free` are values that will survive every call at no cost.
 pub fn run(func: &mut Function, cx: &mut Context, free: &[Value]) -> bool {
-    if !cx.costs.shared_registers || is_huge(func) || !func.insts.values().any(|data| cx.effects.of(data.op).is_heavy) {
+    if !Recipes::are_usable(cx) || is_huge(func) || !func.insts.values().any(|data| cx.effects.of(data.op).is_heavy) {
         return false;
     }
     let mut recomputed: HashMap<Inst, Recipes> = HashMap::default();

@@ -18,7 +18,7 @@ const TOLERANCE: usize = 3;
 
 fn run(func: &mut Function, cx: &mut Context) -> bool {
     let nest = Nest::new(func);
-    if nest.shape.loops.all.is_empty() || !cx.costs.shared_registers {
+    if nest.shape.loops.all.is_empty() || !Recipes::are_usable(cx) {
         return false;
     }
     let (needed, loops) = (needed_registers(func, &nest.shape), &nest.shape.loops);
