@@ -47,3 +47,21 @@ fn a_nest_goes_on_from_the_counter_of_a_jammed_one() {
     assert_eq!(ran.out, "94\n");
     assert!(ran.err.contains("jammed 4 rounds"), "{}", ran.err);
 }
+
+#[test]
+fn a_load_stays_before_a_loop_that_became_a_memset() {
+    let folder = Folder::with(
+        "int main() {
+            int k = getInt(), m = getInt();
+            int[] a = new int[500];
+            for (int i = 0; i < 500; i++) a[i] = i * k + 1;
+            int old = a[m];
+            for (int i = 0; i < 500; i++) a[i] = 0;
+            if (k > 5) printlnInt(old);
+            printlnInt(a[k]);
+        }",
+    );
+    folder.write("in", "11 3");
+    assert_eq!(folder.mxc("a.mx --target=rv32 --run --input in").out, "34\n0\n");
+    assert!(folder.mxc("a.mx --target=rv32 --emit=ir").out.contains("memset"));
+}

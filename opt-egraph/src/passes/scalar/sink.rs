@@ -4,7 +4,7 @@
 //! be saved instead of its result.
 
 use cranelift_entity::SecondaryMap;
-use mxc_ir::{Block, Function, HashSet, Inst, Op, Shape, Value};
+use mxc_ir::{Block, Class, Function, HashSet, Inst, Op, Shape, Value};
 use smallvec::SmallVec;
 
 use crate::context::{Context, Local, apply};
@@ -29,8 +29,10 @@ fn run(func: &mut Function, cx: &mut Context) -> bool {
         let mut passed: Vec<Op> = Vec::new();
         for &inst in func.blocks[block].insts.iter().rev().filter(|_| !sides.is_empty()) {
             let (data, effects) = (&func.insts[inst], &cx.effects);
+            // A fill or a copy that has become a host call no longer names its class.
+            let may_write = |op, class| effects.writes(op, class) || (cx.is_late && effects.writes(op, Class::RAW));
             let can_move = match data.op {
-                Op::Load(access) => passed.iter().all(|&op| !effects.writes(op, access.class)),
+                Op::Load(access) => passed.iter().all(|&op| !may_write(op, access.class)),
                 op => effects.is_pure(op) || matches!(op, Op::Format(_)),
             };
             let uses = || data.results.iter().flat_map(|&result| &users[result]);
