@@ -5,7 +5,7 @@ use crate::{Folder, main_with};
 fn assert_prints(body: &str, input: &str, expected: &str) {
     let folder = Folder::with(main_with(body));
     folder.write("in", input);
-    for flags in ["-O0", "-O2", "--target=rv32 --run", "--target=rv32 --run --checks"] {
+    for flags in ["-O0", "-O2", "-O2 --no-checks", "--target=rv32 --run", "--target=rv32 --run --checks"] {
         assert_eq!(folder.mxc(&format!("a.mx {flags} --input in")).out, expected, "{flags}");
     }
 }
@@ -38,4 +38,35 @@ fn a_sparse_array_of_objects_still_fits_in_memory() {
     let folder = Folder::with(format!("{class}\n{}", main_with(body)));
     folder.write("in", "7");
     assert_eq!(folder.mxc("a.mx --target=rv32 --run --input in").out, "0123456");
+}
+
+#[test]
+fn rows_that_are_never_made_take_no_room() {
+    for (rows, input) in [
+        ("new int[n][]; if (m > 0) for (int i = 0; i < n; i++) a[i] = new int[m];", "4 -5"),
+        ("new int[n][]; if (n < 100) for (int i = 0; i < n; i++) a[i] = new int[m];", "40000 40000"),
+        ("new int[2][]; if (m > 0) a[0] = new int[m];", "4 -5"),
+        ("new int[n + 3][]; for (int i = 0; i < n; i++) a[i] = new int[m];", "0 -5"),
+    ] {
+        let body = format!(
+            "int n = getInt(); int m = getInt(); int[][] a = {rows}
+            int[] c = new int[n + 9]; c[n % 2] = 7;
+            if (n == 50) {{ a[m][n] = 3; printInt(a[n][m]); }}
+            printInt(c[n % 4]);"
+        );
+        assert_prints(&body, input, "7");
+    }
+}
+
+/// With room for the array in each node, the list would take 1.6 GB.
+#[test]
+fn a_large_field_that_few_objects_get_still_fits_in_memory() {
+    let body = "int n = getInt(); N list = null;
+        for (int i = 0; i < n * 10000; i++) {
+            N x = new N; x.key = i; if (i == n) x.big = new int[10000]; x.next = list; list = x;
+        }
+        for (; list != null; list = list.next) if (list.key == n) { list.big[n] = 6; printInt(list.big[8 - n]); }";
+    let folder = Folder::with(format!("class N {{ int key; int[] big; N next; }};\n{}", main_with(body)));
+    folder.write("in", "4");
+    assert_eq!(folder.mxc("a.mx --target=rv32 --run --input in").out, "6");
 }

@@ -155,7 +155,14 @@ fn rewrite(func: &mut Function, layouts: &HashMap<Class, Layout>, edits: &HashMa
             }
             (_, Some(Edit::Flatten(layout, size))) => {
                 let (size, old) = (size.emit(b), linears.of(&b.func, b.func.arg(inst, 0)));
-                b.func.insts[inst].args[0] = position(b, &old, size);
+                // An array with a few spare places may get no object at all, and then the size may be negative.
+                let room = if matches!(layout, Layout::Strided(..)) {
+                    let (is_negative, zero) = (b.binary_imm(BinOp::Lt, size, 0), b.int(0));
+                    b.select(is_negative, zero, size)
+                } else {
+                    size
+                };
+                b.func.insts[inst].args[0] = position(b, &old, room);
                 b.func.blocks[b.block].insts.push(inst);
                 if let Layout::Strided(access, global) = *layout {
                     let (object, offset) = stride_place(b, global, b.func.result(inst));

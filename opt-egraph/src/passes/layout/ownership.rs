@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use cranelift_entity::{EntityRef, EntitySet};
 use mxc_ir::{
-    Access, Block, Cfg, Class, ClassKind, FuncId, Function, HEADER_BYTES, HashMap, HashSet, Inst, Liveness, Module, Op,
-    Value, Width,
+    Access, BinOp, Block, Cfg, Class, ClassKind, FuncId, Function, HEADER_BYTES, HashMap, HashSet, Inst, Liveness,
+    Module, Op, Terminator, Value, Width,
 };
 
 use crate::analysis::effects::{Effects, read_class, written_class};
@@ -19,6 +19,8 @@ use crate::context::{Context, is_huge};
 const MAX_UNPROVEN_BYTES: i32 = 32;
 /// Bounds an array of such places, which may be sparse: a program that fitted in memory must still fit.
 const MAX_UNPROVEN_ARRAY_BYTES: i32 = 1 << 25;
+/// Bounds the part of an array that the loop which fills it leaves out.
+const MAX_SPARE_BYTES: u32 = 64;
 /// Bounds a constant size, so that no sum of sizes wraps.
 const MAX_BYTES: i32 = 1 << 26;
 
@@ -234,7 +236,12 @@ impl<'a> Program<'a> {
                 let offsets: HashSet<i32> =
                     own.iter().filter_map(|it| it.offset.as_constant()).filter(is_inside).collect();
                 let is_dense = is_field || bytes.as_constant().is_some_and(|bytes| bytes as usize <= 16 * own.len());
+                let is_wanted = |it: &&Assignment| {
+                    (is_field && it.size.as_constant().is_some_and(|size| size <= MAX_UNPROVEN_BYTES))
+                        || follows_owner(func, nest, it, &bytes)
+                };
                 own.iter().all(is_prepared)
+                    && own.iter().all(is_wanted)
                     && ((own.iter().all(is_straight) && offsets.len() == own.len() && is_dense)
                         || (own.len() == 1 && !is_field && fills_in_loop(func, nest, own[0], &bytes).is_some()))
             })
@@ -282,6 +289,43 @@ impl<'a> Program<'a> {
     }
 }
 
+/// Whether every owner gets to an assignment, unless it is about empty. The size of an object that is never made can be
+/// anything, so no room may be taken for it.
+fn follows_owner(func: &Function, nest: &Nest, it: &Assignment, bytes: &Linear) -> bool {
+    let (cfg, start) = (&nest.shape.cfg, nest.def_blocks[it.owner]);
+    let (mut pending, mut seen) = (vec![start], HashSet::from_iter([it.block]));
+    while let Some(block) = pending.pop() {
+        if !seen.insert(block) {
+            continue;
+        }
+        let term = &func.blocks[block].term;
+        let edges = term.edges().iter().enumerate().filter(|edge| !shows_few_bytes(func, term, edge.0, bytes));
+        let targets: Vec<Block> = edges.map(|edge| edge.1.block).collect();
+        if matches!(term, Terminator::Return(_)) || targets.iter().any(|&next| cfg.rank(next) <= cfg.rank(start)) {
+            return false;
+        }
+        pending.extend(targets);
+    }
+    true
+}
+
+/// Whether an edge is taken only if a size is close to 0, like the one past a loop over all of an array.
+fn shows_few_bytes(func: &Function, term: &Terminator, edge: usize, bytes: &Linear) -> bool {
+    let Terminator::Branch(condition, _) = *term else { return false };
+    let mut linears = Linears::default();
+    let mut minus = |a: Value, b: Value| linears.of(func, a).plus(&linears.of(func, b), -1);
+    // None of these is positive on the edge.
+    let bounded = match (func.as_binary(condition), edge) {
+        (Some((BinOp::Lt | BinOp::Le, a, b)), 0) => vec![minus(a, b)],
+        (Some((BinOp::Lt | BinOp::Le, a, b)), _) => vec![minus(b, a)],
+        (Some((BinOp::Eq, a, b)), 0) | (Some((BinOp::Ne, a, b)), 1) => vec![minus(a, b), minus(b, a)],
+        (_, 1) => vec![linears.of(func, condition)],
+        _ => Vec::new(),
+    };
+    let is_close = |sum: Linear| bytes.distance(&sum).is_some_and(|rest| rest.unsigned_abs() <= 2 * MAX_SPARE_BYTES);
+    bounded.iter().any(|sum| [1, 4].into_iter().any(|factor| is_close(sum.clone().times(factor))))
+}
+
 /// Whether an assignment runs once in each round of a loop that walks over about all of an owner of this size.
 fn fills_in_loop(func: &Function, nest: &Nest, it: &Assignment, bytes: &Linear) -> Option<()> {
     let (loops, linears) = (&nest.shape.loops, &mut Linears::default());
@@ -291,7 +335,7 @@ fn fills_in_loop(func: &Function, nest: &Nest, it: &Assignment, bytes: &Linear) 
     let covered = linears.of(func, counted.bound).plus(&counted.first, -1).offset(counted.step).times(4 / counted.step);
     let is_dense = match (covered.as_constant(), bytes.as_constant()) {
         (Some(covered), Some(bytes)) => bytes / 4 <= covered,
-        _ => bytes.distance(&covered).is_some_and(|rest| rest.unsigned_abs() <= 64),
+        _ => bytes.distance(&covered).is_some_and(|rest| rest.unsigned_abs() <= MAX_SPARE_BYTES),
     };
     let is_beside_owner = loops[view.id].parent == loops.innermost(nest.def_blocks[it.owner]);
     (is_dense && is_beside_owner && view.runs_every_round(it.block) && view.leaves_only_at_latch(func)).then_some(())
