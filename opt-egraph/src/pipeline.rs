@@ -7,7 +7,7 @@ use crate::context::{Context, Global, Local};
 use crate::passes::calls::{accumulate, arguments, early_exits, inline, recompute, registers, returned, tail_calls};
 use crate::passes::layout::{classes, embed, initializers, statics, unread};
 use crate::passes::loops::{
-    bulk, closed_forms, jam, peel, reductions, relieve, rotate, unroll, unroll_fully, unswitch, version,
+    bulk, closed_forms, counters, jam, peel, reductions, relieve, rotate, unroll, unroll_fully, unswitch, version,
 };
 use crate::passes::memory::{
     addresses, bytes, cached_loads, carried_stores, dead_stores, late_stores, loads, long_lives, promote, scalars,
@@ -187,7 +187,7 @@ fn spare_accesses(func: &mut Function, cx: &mut Context) {
         passes(func, cx, &[&hoist::PASS, &loads::PASS, &hoist::PASS]);
     }
     passes(func, cx, &[&late_stores::PASS, &promote::PASS]);
-    passes(func, cx, &[&selects::EXTREMES, &reductions::PASS]);
+    passes(func, cx, &[&selects::EXTREMES, &reductions::PASS, &counters::PASS]);
     if cx.run(&jam::PASS, func) {
         cx.run(&egraph::PASS, func);
         simplify(func, cx);

@@ -125,9 +125,14 @@ impl LoopView<'_> {
         Some(func.resolve(func.blocks[self.preheader].term.edges()[0].args[self.index_of(func, param)?]))
     }
 
+    /// Its value in the next round.
+    pub fn next(&self, func: &Function, param: Value) -> Option<Value> {
+        Some(func.blocks[self.latch].term.edges()[self.stay].args[self.index_of(func, param)?])
+    }
+
     /// What a round adds to a header parameter. It may depend on other values of the loop.
     pub fn step(&self, func: &Function, linears: &mut Linears, param: Value) -> Option<Linear> {
-        let next = linears.of(func, func.blocks[self.latch].term.edges()[self.stay].args[self.index_of(func, param)?]);
+        let next = linears.of(func, self.next(func, param)?);
         (next.factor(param) == 1).then(|| next.plus(&Linear::atom(param), -1))
     }
 

@@ -25,6 +25,7 @@ pub mod layout {
 pub mod loops {
     pub mod bulk;
     pub mod closed_forms;
+    pub mod counters;
     pub mod jam;
     pub mod jam_order;
     pub mod peel;
@@ -74,6 +75,7 @@ pub const LOCALS: &[&Local] = &[
     &calls::tail_calls::PASS,
     &loops::bulk::PASS,
     &loops::closed_forms::PASS,
+    &loops::counters::PASS,
     &loops::jam::PASS,
     &loops::peel::PASS,
     &loops::reductions::PASS,

@@ -10,8 +10,7 @@ const PAIRS: [(BinOp, BinOp); 3] =
     [(BinOp::Div, BinOp::Rem), (BinOp::DivWrap, BinOp::RemWrap), (BinOp::DivUnsigned, BinOp::RemUnsigned)];
 
 fn run(func: &mut Function, cx: &mut Context) -> bool {
-    // A smaller gain is lost again to the register that the quotient holds meanwhile.
-    if 2 * (cx.costs.multiply + cx.costs.alu) > cx.costs.divide {
+    if cx.costs.multiply + cx.costs.alu >= cx.costs.divide {
         return false;
     }
     let division = |func: &Function, inst: Inst| {
