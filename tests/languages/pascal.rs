@@ -369,6 +369,12 @@ fn every_broken_rule_is_an_error() {
 }
 
 #[test]
+fn a_constant_short_circuits() {
+    let constants = "const N = 0; A = (N <> 0) and (1 div N > 0); O = (N = 0) or not (1 / N > 0);";
+    assert_eq!(pascal(&with(constants, "write(A, O)")).output(), "FALSETRUE");
+}
+
+#[test]
 fn long_programs_work_and_deep_ones_are_refused() {
     let sum = format!("i := 1; write(0{})", " + i".repeat(100_000));
     let brackets = format!("write({}1{})", "(".repeat(1000), ")".repeat(1000));

@@ -18,6 +18,21 @@ impl<'s> Translator<'_, 's> {
         self.list(Symbol::Constant(name.text, ty));
     }
 
+    pub(super) fn fold_short_circuit(
+        &mut self,
+        op: BinaryOp,
+        span: Span,
+        left: Operand<'s>,
+        right: ExprId,
+    ) -> Option<Operand<'s>> {
+        let was_skipped = self.is_skipped;
+        self.is_skipped |=
+            matches!(left.place, Place::Constant(Constant::Int(n), _) if (n != 0) == (op == BinaryOp::Or));
+        let right = self.expr(right);
+        self.is_skipped = was_skipped;
+        self.binary(op, span, left, right?)
+    }
+
     /// Emits the quadruple that `quad` makes for a new temporary, or in a constant gives the value that it would store.
     pub(super) fn compute(
         &mut self,
@@ -31,7 +46,9 @@ impl<'s> Translator<'_, 's> {
             return Some(temp);
         }
         let constant = |value| Operand { place: Place::Constant(value, ""), ty };
-        fold(quad(constant(Constant::Int(0)))).map(constant).or_else(|| self.error(span, "this divides by zero"))
+        let zero = constant(Constant::Int(0));
+        let value = if self.is_skipped { Some(zero) } else { fold(quad(zero)).map(constant) };
+        value.or_else(|| self.error(span, "this divides by zero"))
     }
 }
 

@@ -92,6 +92,7 @@ impl<'s> Translator<'_, 's> {
         let first = self.expr(id);
         links.into_iter().rev().fold(first, |left, ((op, span), right)| match (op, left) {
             (BinaryOp::And | BinaryOp::Or, Some(left)) if !self.is_folding => self.short_circuit(op, span, left, right),
+            (BinaryOp::And | BinaryOp::Or, Some(left)) => self.fold_short_circuit(op, span, left, right),
             _ => {
                 let (left, right) = left.zip(self.expr(right))?;
                 self.binary(op, span, left, right)

@@ -17,9 +17,20 @@ use crate::quads::*;
 
 pub fn translate<'s>(ast: &Ast<'s>, (name, block): Main<'s>, diagnostics: &mut Diagnostics) -> Option<Program<'s>> {
     let (program, open, promised, counters, nesting) = Default::default();
-    let (names, current, is_folding) = (predeclared(), RoutineId::MAIN, false);
-    let mut it =
-        Translator { ast, diagnostics, program, names, current, open, promised, counters, nesting, is_folding };
+    let (names, current, is_folding, is_skipped) = (predeclared(), RoutineId::MAIN, false, false);
+    let mut it = Translator {
+        ast,
+        diagnostics,
+        program,
+        names,
+        current,
+        open,
+        promised,
+        counters,
+        nesting,
+        is_folding,
+        is_skipped,
+    };
     it.program.routines.push(new_routine(name));
     it.names.open();
     it.block(block);
@@ -41,6 +52,8 @@ struct Translator<'a, 's> {
     nesting: Nesting,
     /// Whether this is a constant's expression, which is computed rather than emitted.
     is_folding: bool,
+    /// Whether this is the part of a constant's expression that `and` or `or` skips, so that only its types count.
+    is_skipped: bool,
 }
 
 #[derive(Clone, Copy)]
