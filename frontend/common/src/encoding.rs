@@ -19,10 +19,11 @@ fn detect(bytes: &[u8]) -> (&'static Encoding, bool) {
     if let Some((encoding, _)) = Encoding::for_bom(bytes) {
         return (encoding, true);
     }
-    // Programs are mostly ASCII, so in UTF-16 many bytes of one parity are zero.
-    let zeros = |parity| bytes.iter().skip(parity).step_by(2).filter(|&&byte| byte == 0).count();
-    if zeros(0).max(zeros(1)) > bytes.len() / 8 && bytes.len().is_multiple_of(2) {
-        (if zeros(1) >= zeros(0) { UTF_16LE } else { UTF_16BE }, true)
+    // A program starts with an ASCII character, so in UTF-16 one of its first two bytes is zero.
+    if let ([[first, second], ..], []) = bytes.as_chunks()
+        && (*first == 0) != (*second == 0)
+    {
+        (if *second == 0 { UTF_16LE } else { UTF_16BE }, true)
     } else if str::from_utf8(bytes).is_ok() {
         (UTF_8, true)
     } else if looks_like_gbk(bytes) {
@@ -32,10 +33,14 @@ fn detect(bytes: &[u8]) -> (&'static Encoding, bool) {
     }
 }
 
-/// An accented Latin letter followed by a plain one is valid GBK too, but common Chinese has two high bytes in a row.
+/// An accented Latin letter and the byte after it, even a `}` or `\`, are valid GBK too. But in most Chinese characters
+/// both bytes are high.
 fn looks_like_gbk(bytes: &[u8]) -> bool {
-    bytes.windows(2).any(|pair| pair.iter().all(|byte| !byte.is_ascii()))
-        && GBK.decode_without_bom_handling_and_without_replacement(bytes).is_some()
+    let (mut rest, mut lead) = (bytes.iter(), 0);
+    while rest.any(|byte| !byte.is_ascii()) {
+        lead += if rest.next().is_some_and(|second| !second.is_ascii()) { 1 } else { -1 };
+    }
+    lead > 0 && GBK.decode_without_bom_handling_and_without_replacement(bytes).is_some()
 }
 
 fn utf32(bytes: &[u8]) -> Option<String> {
@@ -52,7 +57,7 @@ mod tests {
 
     #[test]
     fn every_way_of_saving_gives_the_same_text() {
-        let text = "int a; // 中文\nint b;\n";
+        let text = &format!("int a; // {}\nint b;\n", "中文".repeat(50));
         let marked = format!("\u{feff}{text}");
         let files = [
             marked.clone().into_bytes(),
@@ -64,12 +69,13 @@ mod tests {
             GBK.encode(text).0.into_owned(),
         ];
         for file in files {
-            assert_eq!(decode(&file).0, text);
+            assert_eq!(&decode(&file).0, text);
         }
     }
 
     #[test]
     fn latin_1_is_not_taken_for_gbk() {
         assert_eq!(decode(b"\"caf\xe9\\n\""), ("\"café\\n\"".to_owned(), Some("windows-1252")));
+        assert_eq!(decode(b"{a\xe7\xe3o} {voc\xea}").0, "{ação} {você}");
     }
 }
