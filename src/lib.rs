@@ -13,7 +13,7 @@ mod options;
 use std::path::Path;
 
 use mxc_frontend::limits::{MAX_SOURCE_BYTES, STACK_BYTES};
-use mxc_frontend::{Diagnostic, Diagnostics, Goal, Listing, Product, Request, Source};
+use mxc_frontend::{Diagnostic, Diagnostics, Product, Request, Source};
 use mxc_runtime::Allocator;
 use tracing::info_span;
 
@@ -26,10 +26,10 @@ pub fn compile(name: &str, bytes: &[u8], options: &Options) -> Compilation {
     let (mut diagnostics, mut trace) = (Diagnostics::default(), Trace::default());
     let fits = bytes.len() <= MAX_SOURCE_BYTES;
     let source = Source::new(name, if fits { bytes } else { b"" });
-    let extension = Path::new(name).extension();
-    let language = options.language.or_else(|| Language::of_extension(extension?));
+    let (language, extension) = (options.language_of(name), Path::new(name).extension());
     let outcome = if fits {
-        on_large_stack(|| pipeline(&source, language.unwrap_or(Language::Mx), options, &mut diagnostics, &mut trace))
+        let work = || pipeline(&source, language.unwrap_or(Language::Mx), options, &mut diagnostics, &mut trace);
+        options.suit(name).and_then(|()| on_large_stack(work))
     } else {
         Err(format!("the file is larger than {} MiB", MAX_SOURCE_BYTES >> 20))
     };
@@ -63,24 +63,7 @@ fn pipeline(
     let language = language.front_end();
     let target = options.effective_target();
     let checks = options.checks.unwrap_or(target == Target::Vm || language.checked_by_default);
-    let goal = match options.emit {
-        Some(Emit::Nothing) => Goal::Check,
-        Some(Emit::Tokens) => Goal::Listing(Listing::Tokens),
-        Some(Emit::Ast) => Goal::Listing(Listing::Ast),
-        Some(Emit::Quads) => Goal::Listing(Listing::Quads),
-        Some(Emit::Symbols) => Goal::Listing(Listing::Symbols),
-        Some(Emit::Ir | Emit::Asm | Emit::Bytecode) | None => Goal::Module,
-    };
-    if matches!(goal, Goal::Listing(listing) if !language.listings.contains(&listing)) {
-        let error = Diagnostic::error(None, format!("the language `{}` has no such listing", language.name));
-        let own: Vec<String> = language.listings.iter().map(|it| format!("{it:?}").to_lowercase()).collect();
-        diagnostics.report(error.hint(format!("it has {}, ir, asm and bytecode", own.join(", "))));
-        return None;
-    }
-    if options.globals && language.name != mxc_pascal::LANGUAGE.name {
-        diagnostics.report(Diagnostic::error(None, "only a Pascal program can print its globals"));
-        return None;
-    }
+    let goal = options.goal();
     let request =
         Request { goal, checks, edition: options.edition.map(Edition::of_front_end), prints_globals: options.globals };
     let mut module = match info_span!("front end").in_scope(|| (language.translate)(source, &request, diagnostics))? {

@@ -8,7 +8,9 @@ fn main() -> ExitCode {
     cli::log::start();
     let args: Result<Vec<String>, _> = std::env::args_os().skip(1).map(|arg| arg.into_string()).collect();
     let Ok(args) = args else {
-        eprintln!("error: an argument is not valid Unicode; a file with such a name can be given on standard input");
+        cli::complain(
+            "error: an argument is not valid Unicode; a file with such a name can be given on standard input\n",
+        );
         return ExitCode::from(cli::USAGE_ERROR);
     };
     match args.first().map(String::as_str) {

@@ -2,7 +2,10 @@
 
 use std::ffi::OsStr;
 use std::num::NonZeroU32;
+use std::path::Path;
 use std::str::FromStr;
+
+use mxc_frontend::{Goal, Listing};
 
 use mxc_ir::Costs;
 
@@ -122,7 +125,7 @@ impl Language {
         }
     }
 
-    pub(crate) fn of_extension(extension: &OsStr) -> Option<Language> {
+    fn of_extension(extension: &OsStr) -> Option<Language> {
         let mut languages = Language::ALL.iter().map(|choice| choice.0);
         languages.find(|language| extension.eq_ignore_ascii_case(language.front_end().extension))
     }
@@ -138,6 +141,39 @@ impl Edition {
 }
 
 impl Options {
+    /// Fails if the options ask for what the language of this file does not have.
+    #[doc(hidden)]
+    pub fn suit(&self, name: &str) -> Result<(), String> {
+        let language = self.language_of(name).unwrap_or(Language::Mx);
+        let mxc_frontend::Language { name, listings, .. } = language.front_end();
+        if matches!(self.goal(), Goal::Listing(listing) if !listings.contains(&listing)) {
+            let own: Vec<String> = listings.iter().map(|it| format!("{it:?}").to_lowercase()).collect();
+            return Err(format!(
+                "the language `{name}` has no such listing; it has {}, ir, asm and bytecode",
+                own.join(", ")
+            ));
+        }
+        if self.globals && language != Language::Pascal {
+            return Err("only a Pascal program can print its globals".to_owned());
+        }
+        Ok(())
+    }
+
+    pub(crate) fn language_of(&self, name: &str) -> Option<Language> {
+        self.language.or_else(|| Language::of_extension(Path::new(name).extension()?))
+    }
+
+    pub(crate) fn goal(&self) -> Goal {
+        match self.emit {
+            Some(Emit::Nothing) => Goal::Check,
+            Some(Emit::Tokens) => Goal::Listing(Listing::Tokens),
+            Some(Emit::Ast) => Goal::Listing(Listing::Ast),
+            Some(Emit::Quads) => Goal::Listing(Listing::Quads),
+            Some(Emit::Symbols) => Goal::Listing(Listing::Symbols),
+            Some(Emit::Ir | Emit::Asm | Emit::Bytecode) | None => Goal::Module,
+        }
+    }
+
     pub(crate) fn effective_target(&self) -> Target {
         match self.emit {
             Some(Emit::Asm) => Target::Rv32,

@@ -5,7 +5,7 @@ use crate::isa::Inst;
 
 /// The address of the first instruction. Everything below it counts as a null access.
 pub(crate) const TEXT_BASE: u32 = 0x1_0000;
-pub(crate) const MEMORY_SIZE: u32 = 512 << 20;
+pub const MEMORY_SIZE: u32 = 512 << 20;
 /// ravel refuses a larger image.
 pub(crate) const MAX_IMAGE_SIZE: u32 = 256 << 20;
 

@@ -1,6 +1,6 @@
 //! `mxc FILE`: compiles a program, then writes it or runs it.
 
-use std::io::{self, ErrorKind, IsTerminal, Write};
+use std::io::{self, ErrorKind, IsTerminal};
 use std::path::Path;
 use std::process::ExitCode;
 
@@ -9,21 +9,25 @@ use mxc_judge::cases::FAULT_STATUS;
 use mxc_judge::cost::Model;
 use mxc_judge::profile::Profile;
 use mxc_judge::program::Mode;
-use mxc_vm::{Limits, Program, Stop};
+use mxc_vm::{Fault, Limits, Program, Stop};
 
 use super::arguments::Arguments;
-use super::report::{self, Report};
-use super::{files, sim, subcommand};
+use super::report::{self, Format, Report};
+use super::subcommand::{self, complain};
+use super::{files, sim};
 
 pub fn run(args: &[String]) -> ExitCode {
-    let respell = |arg: &String| match arg.as_str() {
+    let respell = |(at, arg): (usize, &String)| match arg.as_str() {
         "-" => files::STANDARD_STREAM.to_owned(),
         "-fsyntax-only" => "--syntax-only".to_owned(),
         "-t" => "--emit=ast".to_owned(),
-        "--report" => "--report=text".to_owned(),
+        "--report" if args.get(at + 1).is_none_or(|next| next.parse::<Format>().is_err()) => "--report=text".to_owned(),
+        _ if arg.starts_with('-') && matches!(arg.split_once('='), Some((_, "-"))) => {
+            arg.replace("=-", &format!("={}", files::STANDARD_STREAM))
+        }
         _ => arg.clone(),
     };
-    subcommand::run("", &args.iter().map(respell).collect::<Vec<_>>(), compile)
+    subcommand::run("", &args.iter().enumerate().map(respell).collect::<Vec<_>>(), compile)
 }
 
 fn compile(args: Arguments) -> Result<ExitCode, String> {
@@ -52,6 +56,7 @@ fn compile(args: Arguments) -> Result<ExitCode, String> {
             None => use_bytecode(&name, &bytes, &args, &options),
         };
     }
+    options.suit(&name)?;
     let (compilation, mut report) = match request {
         Some(request) => report::compile(&name, &bytes, &options, request),
         None => (mxc::compile(&name, &bytes, &options), None),
@@ -78,11 +83,6 @@ fn write(path: Option<&Path>, bytes: &[u8]) -> Result<ExitCode, String> {
     files::write_output(path, bytes).map(|()| ExitCode::SUCCESS)
 }
 
-/// Writes to standard error, with its colours only where they are wanted. If that fails there is nobody to tell.
-fn complain(text: &str) {
-    _ = anstream::stderr().write_all(text.as_bytes());
-}
-
 fn use_bytecode(name: &str, bytes: &[u8], args: &Arguments, options: &Options) -> Result<ExitCode, String> {
     let program = Program::from_bytes(bytes).map_err(|error| format!("cannot load {name}: {error}"))?;
     match (options.emit, &args.output) {
@@ -98,13 +98,15 @@ fn interpret(program: &Program, args: &Arguments) -> Result<ExitCode, String> {
     let limits = Limits { steps: args.max_steps, memory: args.max_memory.unwrap_or(Limits::default().memory) };
     let streams =
         mxc_vm::Streams { input: &mut input, output: &mut io::stdout().lock(), by_line: io::stdout().is_terminal() };
-    let message = match mxc_vm::run(program, streams, limits) {
+    let fault = match mxc_vm::run(program, streams, limits) {
         Ok(status) => return Ok(ExitCode::from(status as u8)),
         Err(Stop::Io(error)) if error.kind() == ErrorKind::BrokenPipe => return Ok(ExitCode::SUCCESS),
-        Err(Stop::Io(error)) => format!("error: the program's input or output failed: {error}\n"),
-        Err(Stop::Fault(fault)) => super::fault::describe(program, &fault, args.json_errors),
+        Err(Stop::Io(error)) => {
+            Fault { message: format!("the program's input or output failed: {error}"), frames: Vec::new() }
+        }
+        Err(Stop::Fault(fault)) => fault,
     };
-    complain(&message);
+    complain(&super::fault::describe(program, &fault, args.json_errors));
     Ok(ExitCode::from(FAULT_STATUS))
 }
 
@@ -112,7 +114,7 @@ fn simulate(name: &str, assembly: &str, args: &Arguments, report: Option<Report>
     let mut input = files::program_input(args.input.as_deref())?;
     let program = mxc_judge::asm::assemble(&[(name, assembly)], Mode::Strict).map_err(|error| error.to_string())?;
     let model = if args.tune == Some(Tune::Reimu) { Model::Reimu } else { Model::Ravel };
-    let run = sim::simulate_to_stdout(&program, &mut input, args.max_steps);
+    let run = sim::simulate_to_stdout(&program, &mut input, args.max_steps)?;
     if let Some(mut report) = report {
         report.profile = Some((Profile::new(&program, &run), model));
         report.deliver()?;

@@ -51,15 +51,23 @@ pub fn source_path(path: Option<&Path>) -> Option<PathBuf> {
 
 /// Whether two paths lead to one file.
 pub fn same_file(a: &Path, b: &Path) -> bool {
-    (a == b && a != STANDARD_STREAM) || matches!((fs::canonicalize(a), fs::canonicalize(b)), (Ok(a), Ok(b)) if a == b)
+    // A file that does not exist yet is known by its folder.
+    let resolve = |path: &Path| {
+        let in_folder =
+            || Some(fs::canonicalize(std::path::absolute(path).ok()?.parent()?).ok()?.join(path.file_name()?));
+        fs::canonicalize(path).ok().or_else(in_folder)
+    };
+    a != STANDARD_STREAM && resolve(a).is_some_and(|a| Some(a) == resolve(b))
 }
 
 /// Writes to a file, or to standard output, where a reader that has left is no error.
 pub fn write_output(path: Option<&Path>, bytes: &[u8]) -> Result<(), String> {
-    match path.filter(|&path| path != STANDARD_STREAM) {
-        Some(path) => {
-            replace(path, bytes).map_err(|error| format!("cannot write {}: {}", path.display(), error.kind()))
-        }
+    // Were the file behind `/dev/stdout` replaced, whoever has it open would not see the output.
+    match path.filter(|&path| path != STANDARD_STREAM && path != "/dev/stdout") {
+        Some(path) => replace(path, bytes).map_err(|error| match error.kind() {
+            io::ErrorKind::NotFound => format!("cannot write {}: its folder does not exist", path.display()),
+            kind => format!("cannot write {}: {kind}", path.display()),
+        }),
         None => match io::stdout().write_all(bytes).and_then(|()| io::stdout().flush()) {
             Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(format!("cannot write the output: {error}")),
             _ => Ok(()),

@@ -64,7 +64,9 @@ fn fuzz(args: Args) -> Result<ExitCode, String> {
         return Err("no configuration has such flags".into());
     }
     remember_panics();
-    let report = |finding: &Finding| report(finding, &args.save).unwrap_or_else(|error| eprintln!("error: {error}"));
+    let report = |finding: &Finding| {
+        report(finding, &args.save).unwrap_or_else(|error| subcommand::complain(&format!("error: {error}\n")))
+    };
     let findings = match &args.reduce {
         Some(path) => {
             let input = args.input.as_deref().map(read_text).transpose()?.unwrap_or_default();

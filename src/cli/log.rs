@@ -11,7 +11,7 @@ pub fn start() {
     match layer() {
         Ok(Some(layer)) => tracing_subscriber::registry().with(layer).init(),
         Ok(None) => {}
-        Err(error) => eprintln!("warning: MXC_LOG is ignored: {error}"),
+        Err(error) => super::complain(&format!("warning: MXC_LOG is ignored: {error}\n")),
     }
 }
 

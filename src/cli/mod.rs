@@ -12,4 +12,4 @@ mod report;
 pub mod sim;
 mod subcommand;
 
-pub use subcommand::USAGE_ERROR;
+pub use subcommand::{USAGE_ERROR, complain};

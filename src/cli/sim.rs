@@ -1,6 +1,7 @@
 //! `mxc sim`: assembles, links and simulates RV32IMA files.
 
 use std::fs::File;
+use std::hint::black_box;
 use std::io::{self, BufRead, BufReader, BufWriter, ErrorKind};
 use std::process::ExitCode;
 
@@ -9,10 +10,10 @@ use mxc_judge::asm::assemble;
 use mxc_judge::cases::FAULT_STATUS;
 use mxc_judge::cost::Model;
 use mxc_judge::profile::Profile;
-use mxc_judge::program::{Mode, Program};
+use mxc_judge::program::{MEMORY_SIZE, Mode, Program};
 use mxc_judge::sim::{Failure, Limits, Run, simulate};
 
-use super::subcommand;
+use super::subcommand::{self, complain};
 
 /// Simulate RV32IMA assembly and count its cycles.
 #[derive(FromArgs)]
@@ -53,17 +54,21 @@ fn sim(args: Args) -> Result<ExitCode, String> {
     };
     Ok(match assemble(&files, if args.lax { Mode::Lax } else { Mode::Strict }) {
         Ok(program) => {
-            summarize(&program, &simulate_to_stdout(&program, &mut input, args.max_steps), args.model, args.profile)
+            summarize(&program, &simulate_to_stdout(&program, &mut input, args.max_steps)?, args.model, args.profile)
         }
         Err(error) => {
-            eprintln!("error: {error}");
+            complain(&format!("error: {error}\n"));
             ExitCode::FAILURE
         }
     })
 }
 
-pub fn simulate_to_stdout(program: &Program, input: &mut dyn BufRead, max_steps: Option<u64>) -> Run {
-    simulate(program, input, &mut BufWriter::new(io::stdout().lock()), Limits { max_steps, deadline: None })
+pub fn simulate_to_stdout(program: &Program, input: &mut dyn BufRead, max_steps: Option<u64>) -> Result<Run, String> {
+    // The simulator's own allocation would abort. Nothing reads this one, so it must be kept from the optimizer.
+    if black_box(&mut Vec::<u8>::new()).try_reserve_exact(MEMORY_SIZE as usize).is_err() {
+        return Err(format!("the simulator cannot reserve its memory of {} MiB", MEMORY_SIZE >> 20));
+    }
+    Ok(simulate(program, input, &mut BufWriter::new(io::stdout().lock()), Limits { max_steps, deadline: None }))
 }
 
 /// Prints how a run ended and what it cost, on standard error.
@@ -72,13 +77,13 @@ pub fn summarize(program: &Program, run: &Run, model: Model, profile: bool) -> E
         Ok(status) => *status as u8,
         Err(Failure::Io(error)) if error.kind() == ErrorKind::BrokenPipe => return ExitCode::SUCCESS,
         Err(failure) => {
-            eprintln!("error: {failure}");
+            complain(&format!("error: {failure}\n"));
             FAULT_STATUS
         }
     };
     if profile {
-        eprint!("{}", Profile::new(program, run).text(model));
+        complain(&Profile::new(program, run).text(model));
     }
-    eprintln!("{}", run.counts.summary(model));
+    complain(&format!("{}\n", run.counts.summary(model)));
     ExitCode::from(status)
 }

@@ -18,7 +18,7 @@ pub fn run<Args: FromArgs>(name: &str, args: &[String], body: fn(Args) -> Result
         Err(complaint) => Err(format!("{}\nRun `{command} --help` for the options.", complaint.output.trim_end())),
     };
     result.unwrap_or_else(|message| {
-        eprintln!("error: {message}");
+        complain(&format!("error: {message}\n"));
         ExitCode::from(USAGE_ERROR)
     })
 }
@@ -26,7 +26,7 @@ pub fn run<Args: FromArgs>(name: &str, args: &[String], body: fn(Args) -> Result
 /// argh wants an option and its value as two words.
 fn split(arg: &str) -> Vec<&str> {
     match (arg.split_once('='), arg.strip_prefix("-O")) {
-        (Some((option, value)), _) if option.starts_with("--") => vec![option, value],
+        (Some((option, value)), _) if option.starts_with("--") || matches!(option, "-o" | "-O") => vec![option, value],
         (_, Some(level)) if !level.is_empty() => vec!["-O", level],
         _ => vec![arg],
     }
@@ -38,4 +38,9 @@ pub fn print(text: &str) -> Result<(), String> {
         Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => Err(format!("standard output: {error}")),
         _ => Ok(()),
     }
+}
+
+/// Writes to standard error, with its colours only where they are wanted. If that fails there is nobody to tell.
+pub fn complain(text: &str) {
+    _ = anstream::stderr().write_all(text.as_bytes());
 }

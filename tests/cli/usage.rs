@@ -27,7 +27,10 @@ fn wrong_usage_is_status_2() {
         ("missing.mx", "cannot read missing.mx"),
         (".", "cannot read ."),
         ("a.mx --input missing", "cannot read missing"),
-        ("a.mx -o missing/a.mxb", "cannot write missing/a.mxb"),
+        ("a.mx -o missing/a.mxb", "cannot write missing/a.mxb: its folder does not exist"),
+        ("a.mx -o new --report-file ./new", "name the same file"),
+        ("a.mx --emit=quads", "no such listing"),
+        ("a.mx --globals", "only a Pascal program"),
         ("a.mx -o ./a.mx", "would overwrite the source"),
         ("a.mx --target=x86", "expected one of: vm, rv32"),
         ("a.mx -O3", "expected one of: 0, 1, 2"),
@@ -120,4 +123,39 @@ fn errors_under_an_unknown_extension_say_which_language_was_assumed() {
     assert_eq!(folder.mxc("a.txt").err, "");
     assert_eq!(folder.mxc("a.pp --lang=pascal").out, "1");
     assert!(folder.mxc("a.pp --lang=pascal -t").err.contains("it has tokens, quads, symbols, ir, asm and bytecode"));
+}
+
+#[test]
+fn a_value_follows_a_space_or_an_equals_sign() {
+    let folder = Folder::with(main_with(""));
+    let assembly = folder.mxc("--emit asm -O1 -o - a.mx").out;
+    for args in ["--emit=asm -O=1 -o=- a.mx", "--emit=asm -O 1 --output=- a.mx"] {
+        assert_eq!(folder.mxc(args).out, assembly, "{args}");
+    }
+    assert!(folder.mxc("--report json --report-file=- a.mx").out.starts_with('{'));
+}
+
+#[test]
+fn a_closed_standard_error_leaves_the_status_alone() {
+    let folder = Folder::with(main_with("return 6;"));
+    for (args, status) in [(&["--target=rv32", "--profile", "a.mx"][..], 6), (&["--wrong"], 2)] {
+        let (_, closed) = std::io::pipe().unwrap();
+        assert_eq!(finish(folder.command(args).stderr(closed)).status, status);
+    }
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn the_shell_may_redirect_the_output_and_cap_the_memory() {
+    let folder = Folder::with(main_with(""));
+    let shell = |line: &str| {
+        let mut command = std::process::Command::new("bash");
+        finish(command.args(["-c", line, env!("CARGO_BIN_EXE_mxc")]).current_dir(folder.0.path()))
+    };
+    shell(r#"{ echo before; "$0" --target=rv32 -o /dev/stdout a.mx; } > log"#);
+    assert_eq!(folder.read("log"), format!("before\n{}", folder.mxc("--emit=asm a.mx").out).as_bytes());
+    folder.write("b.mx", main_with("printInt(1);"));
+    assert!(shell(r#""$0" --error-format=json b.mx > /dev/full"#).err.starts_with('{'));
+    let ran = shell(r#"ulimit -v 400000; "$0" --target=rv32 --run a.mx"#);
+    assert!(ran.status == 2 && ran.err.contains("cannot reserve its memory"), "{ran:?}");
 }
