@@ -94,3 +94,38 @@ impl<'a> Program<'a> {
         lines.collect::<Vec<_>>().join(" | ")
     }
 }
+
+#[test]
+fn one_mistake_is_reported_once() {
+    for (name, source) in [
+        ("a.pas", "program p; var i: integer\nfunction F: integer;\nbegin end;\nbegin end."),
+        ("a.pas", "program p; var i: integer\nbegin\ni := 1;\ni := 2;\nend."),
+        ("a.pas", "program p; var i: integer;\nF(a: real): real;\nbegin end;\nbegin end."),
+        ("a.pas", "program p; procedure Q; begin\nprocedure R;\nvar i: integer; begin end;\nbegin end."),
+        ("a.pas", "program p; begin\nrepeat until 1 <;\nend."),
+        ("a.pas", "program p; begin case 1 of\n1: write(1);\n2: write(2);\nelse write(3)\nend;\nend."),
+        ("a.mx", "int main() { int i\nfor (i = 0; i < 1; i++) {} }"),
+        ("a.mx", "int main() { if (true return;\nelse return; }"),
+        ("a.mx", "class A { f() {} }; int main() { new A().f(); }"),
+        ("a.qwq", "template <typename T> def f(T a) { b; } f(1); f(true);"),
+        ("a.qwq", "if (1 <) {\n}\nelif (true) {\n}\nelse {\n}"),
+        ("a.qwq", "class B : A {\ndef f() {}\n}"),
+        ("a.qwq", "class A { def f() { print(1)\n}\n}\nclass B {\ndef g() {}\n}"),
+        ("a.mol", "i = 0\ni ::: {\ni = 1;\n}();"),
+    ] {
+        let errors = Program::new(name, source).errors();
+        assert_eq!(errors.matches("error: ").count(), 1, "{errors}");
+    }
+}
+
+#[test]
+fn independent_syntax_errors_are_all_reported() {
+    for (name, source) in [
+        ("a.pas", "program p; var i integer;\nbegin\nwhile do begin\ni := ;\nend\nend."),
+        ("a.qwq", "class A { int ;\ndef f() { while () {\nprint();\n} } }"),
+        ("a.mol", "i = ;\ni < ::: {\ni = ;\n}();"),
+    ] {
+        let errors = Program::new(name, source).errors();
+        assert_eq!(errors.matches("error: ").count(), 3, "{errors}");
+    }
+}

@@ -316,7 +316,7 @@ fn every_broken_rule_is_an_error() {
     let sources = "2147483648; ¶ 1e5; ¶ .5; ¶ 'ab'; ¶ ''; ¶ '😀'; ¶ ‘a’; ¶ \"text\"; ¶ // note ¶ 1 & 2; ¶ x; ¶ x += 1; \
         ¶ { => .; x; }; ¶ { x = 1; }(); x; ¶ [a, a] {}; ¶ [1] {}; ¶ 1 = 2; ¶ a = 0; a() = 1; ¶ a = 0; -a.0 = 1; \
         ¶ a = 0; a[0]; ¶ {1}; ¶ { 1; ¶ 1 ::: 1 ::: 1; ¶ 1 ? 2; ¶ => ; ¶ if (1) { 2; } ¶ while (1) { 2; } ¶ return 1; \
-        ¶ var a = 1; ¶ print(1); ¶ write(1); ¶ None; ¶ a = 0; a++; ¶ a = １;";
+        ¶ var a = 1; ¶ print(1); ¶ write(1); ¶ None; ¶ a = 0; a++; ¶ a = １; ¶ { Write(1) }();";
     let line = |source| format!("{source}\n    {}\n", moonlight(source).complaints());
     expect_test::expect_file!["moonlight_errors.txt"].assert_eq(&sources.split(" ¶ ").map(line).collect::<String>());
 }

@@ -420,7 +420,9 @@ fn every_broken_rule_is_an_error() {
         ¶ template <typename T> class B extends B<Box<T>> {} B<int> b; \
         ¶ template <typename T> class B { B<Box<T>> x; B<array<T, 1>> y; } B<int> b; \
         ¶ int main() { } ¶ for (int x : a) {} ¶ class B : A {} ¶ print(i, i); ¶ def g(x) {} ¶ a = {1, 2, 3}; ¶ cout << i; \
-        ¶ len(a); ¶ i = true ? 1 : 2; ¶ i & 1;";
+        ¶ len(a); ¶ i = true ? 1 : 2; ¶ i & 1; ¶ int g(int x) {} \
+        ¶ class B { B(int x) {} } ¶ class B extends A { int k = super.n; } \
+        ¶ class B { private: def B() {} } class C extends B { def C() {} }";
     let line = |case| format!("{case}\n    {}\n", qwq(&format!("{declarations}\n{case}")).complaints());
     expect_test::expect_file!["qwq_errors.txt"].assert_eq(&cases.split(" ¶ ").map(line).collect::<String>());
 }

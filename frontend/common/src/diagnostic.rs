@@ -63,7 +63,9 @@ impl Diagnostics {
             Severity::Error => &mut self.errors,
             Severity::Warning => &mut self.warnings,
         };
-        if list.len() < MAX_DIAGNOSTICS {
+        // Each copy of a template would repeat its mistakes.
+        let is_repeated = |earlier: &Diagnostic| earlier.span == diagnostic.span && earlier.title == diagnostic.title;
+        if list.len() < MAX_DIAGNOSTICS && !list.iter().any(is_repeated) {
             list.push(diagnostic);
         }
     }

@@ -2,7 +2,7 @@
 
 use std::cmp::Ordering;
 
-use lalrpop_util::ParseError;
+use lalrpop_util::{ErrorRecovery, ParseError};
 
 use crate::limits::{MAX_NESTING, too_deep};
 use crate::syntax::syntax_error;
@@ -19,6 +19,8 @@ pub trait Terminal: Copy {
     /// A token of a statement, the later one at which parsing fails, and what to do instead.
     const SLIPS: &[(&str, &str, &str)];
     const IGNORES_CASE: bool = false;
+    /// The hints for a file that opens more blocks than it closes, and fewer.
+    const UNMATCHED: [&str; 2] = ["the file has more `{` than `}`", "the file has more `}` than `{`"];
 
     fn role(self) -> Role;
 
@@ -32,8 +34,13 @@ pub trait Terminal: Copy {
 /// What a token does for the structure of a file.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Role {
+    /// What opens a block, which may be a keyword.
     OpenBrace,
     CloseBrace,
+    /// Starts a definition whose body cannot be parsed without it.
+    Heading,
+    /// Goes on with an `if` statement.
+    Else,
     /// Any other kind of bracket.
     Open,
     Close,
@@ -48,6 +55,8 @@ pub struct Recovery<'a, T> {
     recoveries: usize,
     /// A hint, if the braces cannot match.
     imbalance: Option<&'static str>,
+    /// The last token of each statement that has an error.
+    broken_ends: Vec<Span>,
 }
 
 impl<'a, T: Terminal> Recovery<'a, T> {
@@ -58,7 +67,7 @@ impl<'a, T: Terminal> Recovery<'a, T> {
             match token.role() {
                 Role::OpenBrace | Role::Open => depth += 1,
                 Role::CloseBrace | Role::Close => depth = depth.saturating_sub(1),
-                Role::Semicolon | Role::Other => {}
+                Role::Heading | Role::Else | Role::Semicolon | Role::Other => {}
             }
             if depth > MAX_NESTING {
                 diagnostics.report(too_deep(span));
@@ -68,10 +77,10 @@ impl<'a, T: Terminal> Recovery<'a, T> {
         let count = |role| tokens.iter().filter(|(token, _)| token.role() == role).count();
         let imbalance = match count(Role::OpenBrace).cmp(&count(Role::CloseBrace)) {
             Ordering::Equal => None,
-            Ordering::Greater => Some("the file has more `{` than `}`"),
-            Ordering::Less => Some("the file has more `}` than `{`"),
+            Ordering::Greater => Some(T::UNMATCHED[0]),
+            Ordering::Less => Some(T::UNMATCHED[1]),
         };
-        Some(Recovery { source, tokens, diagnostics, recoveries: 0, imbalance })
+        Some(Recovery { source, tokens, diagnostics, recoveries: 0, imbalance, broken_ends: Vec::new() })
     }
 
     /// The tokens as lalrpop takes them.
@@ -79,42 +88,85 @@ impl<'a, T: Terminal> Recovery<'a, T> {
         self.tokens.iter().map(|&(token, span)| (span.start, token, span.end))
     }
 
-    /// Reports a syntax error, or hands it back if parsing should stop.
-    pub fn recover(&mut self, error: ParseError<u32, T, Diagnostic>) -> Result<(), ParseError<u32, T, Diagnostic>> {
-        let error = self.describe(error);
-        self.recoveries += 1;
-        // With a brace missing, everything after it would be read at the wrong level.
-        if self.imbalance.is_some() || self.recoveries > MAX_RECOVERIES {
-            return Err(ParseError::User { error: error.maybe_hint(self.imbalance) });
+    /// Reports a syntax error for which the parser has skipped some text, and fails if parsing should stop.
+    pub fn recover(
+        &mut self,
+        recovered: ErrorRecovery<u32, T, Diagnostic>,
+        skipped: Span,
+    ) -> Result<(), ParseError<u32, T, Diagnostic>> {
+        let is_at_else =
+            matches!(recovered.error, ParseError::UnrecognizedToken { token, .. } if token.1.role() == Role::Else);
+        let error = self.describe(recovered.error);
+        // An earlier error may have taken the `if` with it.
+        if !is_at_else || self.recoveries == 0 {
+            self.report(error.clone());
         }
-        self.report(error);
+        self.recoveries += 1;
+        let [start, end] = [skipped.start, skipped.end].map(|offset| self.before(offset).len());
+        // With a brace missing or skipped, everything after it would be read at the wrong level.
+        if self.imbalance.is_some() || !keeps_structure(&self.tokens[start..end]) || self.recoveries > MAX_RECOVERIES {
+            return Err(ParseError::User { error });
+        }
+        self.broken_ends.extend(statement_end(&self.tokens[end..]));
         Ok(())
     }
 
     /// Gives what was parsed, unless the lexer or the parser has found an error.
     pub fn finish<Root>(mut self, parsed: Result<Root, ParseError<u32, T, Diagnostic>>) -> Option<Root> {
-        let root = parsed.map_err(|error| self.report(self.describe(error))).ok()?;
-        (!self.diagnostics.has_errors()).then_some(root)
+        match parsed {
+            Ok(root) => return (!self.diagnostics.has_errors()).then_some(root),
+            Err(error) if self.recoveries == 0 => self.report(self.describe(error)),
+            // Either `recover` has reported it, or the parser has lost its way since then.
+            Err(_) => {}
+        }
+        None
     }
 
-    /// Drops an error whose line has one already, since it is probably an effect of that one.
+    /// Drops an error that is probably an effect of another: on the same line, or where that one's statement ends.
     pub fn report(&mut self, error: Diagnostic) {
-        let line = |error: &Diagnostic| error.span.map(|span| self.source.line_column(span.start).0);
-        if !self.diagnostics.errors().iter().any(|earlier| line(earlier) == line(&error)) {
+        let line = |span: Span| self.source.line_column(span.start).0;
+        let earlier = self.diagnostics.errors().iter().filter_map(|earlier| earlier.span);
+        if !earlier.chain(self.broken_ends.iter().copied()).any(|span| Some(line(span)) == error.span.map(line)) {
             self.diagnostics.report(error);
         }
     }
 
+    fn before(&self, offset: u32) -> &'a [(T, Span)] {
+        &self.tokens[..self.tokens.partition_point(|(_, span)| span.start < offset)]
+    }
+
     fn describe(&self, error: ParseError<u32, T, Diagnostic>) -> Diagnostic {
-        let before = |offset| &self.tokens[..self.tokens.partition_point(|(_, span)| span.start < offset)];
-        let error =
-            syntax_error(error, self.source, &T::VOCABULARY, |offset| before(offset).last().map(|(_, span)| span.end));
-        let mut recent = before(error.span.map_or(0, |span| span.end)).iter().rev();
+        let previous_end = |offset| self.before(offset).last().map(|(_, span)| span.end);
+        let error = syntax_error(error, self.source, &T::VOCABULARY, previous_end).maybe_hint(self.imbalance);
+        let mut recent = self.before(error.span.map_or(0, |span| span.end)).iter().rev();
         let Some(found) = recent.next().map(|&(_, span)| &self.source[span]) else { return error };
         let mut statement = recent
             .take_while(|(token, _)| !matches!(token.role(), Role::Semicolon | Role::OpenBrace | Role::CloseBrace))
             .map(|&(_, span)| &self.source[span]);
-        let slip = |earlier| T::SLIPS.iter().find(|slip| (slip.0, slip.1) == (earlier, found)).map(|slip| slip.2);
+        // A missing brace explains an error better than a slip does.
+        let slips = if self.imbalance.is_some() { &[] } else { T::SLIPS };
+        let slip = |earlier| slips.iter().find(|slip| (slip.0, slip.1) == (earlier, found)).map(|slip| slip.2);
         error.maybe_hint(T::habit(found).or_else(|| statement.find_map(|text| slip(text).or_else(|| T::habit(text)))))
     }
+}
+
+/// Whether what follows these tokens has the same shape without them.
+fn keeps_structure<T: Terminal>(skipped: &[(T, Span)]) -> bool {
+    let step = |depth: usize, (token, _): &(T, Span)| match token.role() {
+        Role::OpenBrace => Some(depth + 1),
+        Role::CloseBrace => depth.checked_sub(1),
+        Role::Heading => None,
+        Role::Else | Role::Open | Role::Close | Role::Semicolon | Role::Other => Some(depth),
+    };
+    skipped.iter().try_fold(0, step) == Some(0)
+}
+
+/// The token at which parsing resumes, or its closing brace if it opens a block.
+fn statement_end<T: Terminal>(tokens: &[(T, Span)]) -> Option<Span> {
+    let mut depth = 0;
+    let (_, span) = tokens.iter().find(|(token, _)| {
+        depth += i32::from(token.role() == Role::OpenBrace) - i32::from(token.role() == Role::CloseBrace);
+        depth <= 0
+    })?;
+    Some(*span)
 }

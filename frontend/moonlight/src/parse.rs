@@ -108,6 +108,12 @@ impl Parser<'_> {
         }
     }
 
+    pub fn neither_array_nor_function(&mut self, end: u32) -> ExprKind {
+        let error = Diagnostic::error(Span::new(end, end), "expected `;` before the `}`, or `[` after it");
+        self.recovery.report(error.hint("a function is `{ statement; }`, and an array is `{value}[length]`"));
+        ExprKind::Int(0)
+    }
+
     pub fn target(&mut self, target: ExprId) -> ExprId {
         let Expr { kind, span } = &self.ast.exprs[target];
         if !matches!(kind, ExprKind::Name | ExprKind::Index { .. }) {

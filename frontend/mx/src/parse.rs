@@ -43,6 +43,8 @@ impl Terminal for Token {
         match self {
             Token::OpenBrace => Role::OpenBrace,
             Token::CloseBrace => Role::CloseBrace,
+            Token::Class => Role::Heading,
+            Token::Else => Role::Else,
             Token::OpenParen | Token::OpenBracket | Token::HoleStart => Role::Open,
             Token::CloseParen | Token::CloseBracket | Token::HoleEnd => Role::Close,
             Token::Semicolon => Role::Semicolon,

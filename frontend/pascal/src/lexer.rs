@@ -56,13 +56,16 @@ const KEYWORDS: &[(&str, Token)] = &[
 type Lexer<'s, 'd> = Scanner<'s, 'd, Token>;
 
 pub fn tokenize(source: &Source, diagnostics: &mut Diagnostics) -> Option<Vec<(Token, Span)>> {
+    // In a `case` statement, which the parser refuses, a `;` may precede `else`.
+    let mut has_case = false;
     Scanner::run(source, diagnostics, |lexer, token| {
         let (text, previous) = (lexer.text(), lexer.tokens.last().map(|&(token, _)| token));
         match token {
             Token::Name => {
                 let keyword = KEYWORDS.iter().find(|(word, _)| text.eq_ignore_ascii_case(word));
                 let token = keyword.map_or(token, |&(_, keyword)| keyword);
-                if token == Token::Else && previous == Some(Token::Semicolon) {
+                has_case |= text.eq_ignore_ascii_case("case");
+                if token == Token::Else && previous == Some(Token::Semicolon) && !has_case {
                     lexer.error("`else` cannot follow a `;`", "delete the `;` before it, which ends the `if`");
                     lexer.tokens.pop();
                 }

@@ -34,11 +34,17 @@ impl Terminal for Token {
     ];
     const SLIPS: &[(&str, &str, &str)] = &[("*", "*", "this Pascal has no `**`; `sqr(x)` is the square of `x`")];
     const IGNORES_CASE: bool = true;
+    const UNMATCHED: [&str; 2] =
+        ["a `begin` has no `end`, or a `repeat` no `until`", "an `end` has no `begin`, or an `until` no `repeat`"];
 
     fn role(self) -> Role {
         match self {
-            Token::OpenParen | Token::Begin | Token::Repeat => Role::Open,
-            Token::CloseParen | Token::End | Token::Until => Role::Close,
+            Token::Begin | Token::Repeat => Role::OpenBrace,
+            Token::End | Token::Until => Role::CloseBrace,
+            Token::Procedure | Token::Function => Role::Heading,
+            Token::Else => Role::Else,
+            Token::OpenParen => Role::Open,
+            Token::CloseParen => Role::Close,
             Token::Semicolon => Role::Semicolon,
             _ => Role::Other,
         }

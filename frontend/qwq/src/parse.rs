@@ -43,6 +43,7 @@ impl Terminal for Token {
         ("this", "->", "write `this.name`"),
         ("print", ",", "`print` takes one value"),
         ("def", ")", "each parameter has a type, as in `def name(int a)`"),
+        ("(", "int", "qwq has no casts, and a function is written `def name(int a) -> int { ... }`"),
         ("=", "{", "there are no array literals: assign the elements one by one"),
     ];
 
@@ -50,6 +51,8 @@ impl Terminal for Token {
         match self {
             Token::OpenBrace => Role::OpenBrace,
             Token::CloseBrace => Role::CloseBrace,
+            Token::Class => Role::Heading,
+            Token::Elif | Token::Else => Role::Else,
             Token::OpenParen | Token::OpenBracket => Role::Open,
             Token::CloseParen | Token::CloseBracket => Role::Close,
             Token::Semicolon => Role::Semicolon,
@@ -86,6 +89,11 @@ impl<'s> Parser<'s, '_> {
     pub fn brackets_after_name(&mut self, span: Span) {
         let error = Diagnostic::error(span, "an array's length belongs to its type");
         self.recovery.report(error.hint("write it like `array<int, 10> a;`"));
+    }
+
+    pub fn missing_def(&mut self, name: Name) {
+        let error = Diagnostic::error(name.span, "a method starts with `def`, and so does a constructor");
+        self.recovery.report(error.hint(format!("write `def {}(...)`", name.text)));
     }
 
     pub fn else_if(&mut self, span: Span) {

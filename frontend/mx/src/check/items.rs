@@ -81,6 +81,7 @@ impl Checker<'_> {
             (_, None) => {
                 let error = Diagnostic::error(name.span, format!("`{}` needs a return type", name.text));
                 self.report(error.hint("only the constructor, which is named like its class, has none"));
+                self.routines.entry((owner, name.text)).or_insert(id);
                 return self.analysis.results[id] = Type::UNKNOWN;
             }
             (_, Some(_)) => *self.routines.entry((owner, name.text)).or_insert(id),

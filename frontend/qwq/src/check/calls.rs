@@ -137,10 +137,18 @@ impl<'s> Checker<'_, 's> {
         }
     }
 
-    /// Also gives `None` if there is nothing to call.
-    pub(super) fn super_constructor(&mut self, parent: ClassId, call: &Call<'s>) -> Option<ExprId> {
-        let Application { func, mut args, .. } = self.constructor(parent, call.name, &call.args)??;
-        args.insert(0, self.this(call.name.span)?);
-        self.node(ExprKind::Call { func, slot: None, args }, Type::Void, call.name.span)
+    /// `call` is `None` where `super();` is implied. Also gives `None` if there is nothing to call.
+    pub(super) fn super_constructor(&mut self, parent: ClassId, call: Option<&Call<'s>>, span: Span) -> Option<ExprId> {
+        let (name, args) = call.map_or((Name { text: "super", span }, &[][..]), |call| (call.name, &call.args));
+        if let (None, Some(member)) = (call, self.classes[parent].constructor)
+            && let Entity::Callable(Callable::Func(func, _)) = member.entity
+            && !self.program.funcs[func].params.is_empty()
+        {
+            let error = Diagnostic::error(span, "this constructor must begin with `super(...);`");
+            return self.report(error.related(member.span, "this one takes arguments"));
+        }
+        let Application { func, mut args, .. } = self.constructor(parent, name, args)??;
+        args.insert(0, self.this(name.span)?);
+        self.node(ExprKind::Call { func, slot: None, args }, Type::Void, name.span)
     }
 }

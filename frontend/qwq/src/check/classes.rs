@@ -37,10 +37,10 @@ enum State {
 
 #[derive(Clone, Copy)]
 pub struct Member {
-    entity: Entity,
+    pub entity: Entity,
     owner: ClassId,
     visibility: Visibility,
-    span: Span,
+    pub span: Span,
 }
 
 impl<'s> Checker<'_, 's> {
@@ -218,7 +218,10 @@ impl<'s> Checker<'_, 's> {
             return Some(member.entity);
         }
         let owner = &self.program.classes[member.owner].name;
-        let title = format!("`{}` is {} in `{owner}`", name.text, member.visibility.spelling());
+        let title = match self.classes[member.owner].constructor.is_some_and(|it| it.span == member.span) {
+            true => format!("the constructor of `{owner}` is {}", member.visibility.spelling()),
+            false => format!("`{}` is {} in `{owner}`", name.text, member.visibility.spelling()),
+        };
         self.report(Diagnostic::error(name.span, title).related(member.span, "declared here"))
     }
 }

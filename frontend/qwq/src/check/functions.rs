@@ -1,6 +1,6 @@
 //! Declares functions, and checks the three kinds of body.
 
-use mxc_frontend::{Name, Span};
+use mxc_frontend::Span;
 
 use super::{Callable, Checker, Entity};
 use crate::ast::{self, Call, Init, Item};
@@ -103,8 +103,7 @@ impl<'a, 's> Checker<'a, 's> {
                 it.context.class.filter(|&class| function.constructs(&it.ast.classes[it.classes[class].declaration].0));
             if let Some(parent) = class.and_then(|class| it.program.classes[class].parent) {
                 let explicit = rest.first().and_then(|&first| it.as_super_call(first));
-                let implied = Call { name: Name { text: "super", ..function.name }, argument: None, args: Vec::new() };
-                body.extend(it.super_constructor(parent, explicit.unwrap_or(&implied)).map(Stmt::Expr));
+                body.extend(it.super_constructor(parent, explicit, function.name.span).map(Stmt::Expr));
                 rest = &rest[usize::from(explicit.is_some())..];
             }
             it.block(rest, &mut body);

@@ -179,7 +179,8 @@ impl<'s> Checker<'_, 's> {
         if found.is_some() || self.diagnostics.is_full() {
             return found;
         }
-        let habit = Token::habit(name.text).map(str::to_owned);
+        let of_super = (name.text == "super").then_some("`super.name(...)` calls a method; a field is `this.name`");
+        let habit = Token::habit(name.text).or(of_super).map(str::to_owned);
         let members = self.context.class.into_iter().flat_map(|class| self.member_names(class));
         let known =
             self.locals.visible().chain(members).chain(self.top.keys().copied()).chain(["true", "false", "null"]);
