@@ -70,3 +70,19 @@ fn a_large_field_that_few_objects_get_still_fits_in_memory() {
     folder.write("in", "4");
     assert_eq!(folder.mxc("a.mx --target=rv32 --run --input in").out, "6");
 }
+
+/// The index -1 is where the length is.
+#[test]
+fn a_store_before_an_array_does_not_become_its_length() {
+    let size = "int size(int[] a, int k) { if (k == 0) return a.size(); return size(a, k - 1) * size(a, k / 2); }";
+    let (start, sizes) = ("int k = getInt(); int[] b = new int[k];", "printInt(size(a, k)); printInt(size(b, k));");
+    let store = "a[-1] = 5; printInt((k > 200 ? a : b)[k]);";
+    for (body, flags, expected) in [
+        (format!("int[] a = new int[0]; {start} if (k > 100) {{ {store} }} {sizes}"), "--target=rv32 --run", "016"),
+        (format!("int[] a = new int[3]; {start} {sizes} {store}"), "-O2", "8116"),
+    ] {
+        let folder = Folder::with(format!("{size}\n{}", main_with(&body)));
+        folder.write("in", "2");
+        assert_eq!(folder.mxc(&format!("a.mx {flags} --input in")).out, expected, "{body}");
+    }
+}

@@ -382,3 +382,18 @@ fn generated_programs_agree() {
         }
     }
 }
+
+/// `x.0` is where a closure has its number of parameters, or its second capture.
+#[test]
+fn indexing_a_function_in_code_that_never_runs_leaves_it_alone() {
+    let arity = "f = [a]{ => a + 1; }; g = [a, b]{ => a + b; }; x = {0}[1]; x = f;
+        ReadInt() ? x.0 = 7 : 0; Write((ReadInt() ? g : f)(1));";
+    assert_eq!(Program { input: "0 0", ..moonlight(arity) }.output(), "2\n");
+    let capture = "make = [p, n]{
+            q = p * 3; r = p + n; f = []{ => r * 100 + q; }; keep = {f}[n]; x = {0}[n]; keep.0 = x; x = f;
+            i = 0; i < n ::: { i * p > 100 ? x.0 = x.0 + i : 0; i += 1; }();
+            => keep;
+        };
+        k = ReadInt(); k > 0 ::: { t = make(k, 9 + k); Write((t.k)()); Write(t.(ReadInt()).k); k -= 1; }();";
+    assert_eq!(Program { input: "2 0 0", ..moonlight(capture) }.output(), "1306\n0\n1103\n0\n");
+}

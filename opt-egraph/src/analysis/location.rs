@@ -60,12 +60,14 @@ impl Location {
     }
 
     /// Whether it is a real place in a root of this size, even if the access to it never runs. An index that is out of
-    /// range can still land in the root: on the header, or in the next embedded object.
+    /// range can still land in the root: on the header, or in the next embedded object. In a collected program what is
+    /// indexed may even be a closure, since a payload has no type.
     pub fn is_surely_inside(&self, tables: &Tables, size: i32) -> bool {
         let last = size.saturating_sub(self.access.width.bytes());
-        let has_header = tables.classes[self.access.class].kind == ClassKind::Element && last > 0;
-        let first = if has_header { HEADER_BYTES } else { 0 };
-        !self.is_embedded() && self.constant_offset().is_some_and(|offset| (first..=last).contains(&offset))
+        let is_element = tables.classes[self.access.class].kind == ClassKind::Element;
+        let first = if is_element { HEADER_BYTES } else { 0 };
+        let is_doubtful = self.is_embedded() || (is_element && tables.collected);
+        !is_doubtful && self.constant_offset().is_some_and(|offset| (first..=last).contains(&offset))
     }
 
     /// Whether two places are the same, by comparing what their addresses do not have in common.
@@ -196,16 +198,22 @@ impl Locations {
 
 /// Knows where a location can be read without a fault: below an access that shows it.
 pub struct Validity {
-    shown: HashMap<(Value, Linear, Option<Linear>), SmallVec<[Block; 2]>>,
+    shown: HashMap<(Value, Linear, Part), SmallVec<[Block; 2]>>,
 }
+
+/// One element of an object, or `None` for all its fields. The same offset in another class shows nothing, since the
+/// object is then of another kind.
+type Part = Option<(Access, Linear)>;
 
 impl Validity {
     pub fn new(func: &Function, locations: &mut Locations) -> Validity {
         let mut shown: HashMap<_, SmallVec<[Block; 2]>> = HashMap::default();
         for (block, inst) in func.placed_insts() {
-            let Some(Location { root, inner, offset: Some(offset), .. }) = locations.of(func, inst) else { continue };
-            for offset in [None, Some(offset)] {
-                let blocks = shown.entry((root, inner.clone(), offset)).or_default();
+            let Some(Location { access, root, inner, offset: Some(offset) }) = locations.of(func, inst) else {
+                continue;
+            };
+            for part in [None, Some((access, offset))] {
+                let blocks = shown.entry((root, inner.clone(), part)).or_default();
                 if blocks.last() != Some(&block) {
                     blocks.push(block);
                 }
@@ -220,7 +228,8 @@ impl Validity {
             None => func.as_global(location.root).map(|global| tables.globals[global].size as i32),
         };
         let is_field = matches!(tables.classes[location.access.class].kind, ClassKind::Field | ClassKind::Length);
-        let key = (location.root, location.inner.clone(), location.offset.clone().filter(|_| !is_field));
+        let part = location.offset.clone().filter(|_| !is_field).map(|offset| (location.access, offset));
+        let key = (location.root, location.inner.clone(), part);
         let mut shown = self.shown.get(&key).into_iter().flatten().take(64);
         size.is_some_and(|size| location.is_surely_inside(tables, size))
             || shown.any(|&above| shape.dominators.dominates(above, block))

@@ -95,7 +95,9 @@ fn preset(func: &Function, cx: &mut Context, shape: &Shape, with_addresses: bool
     let mut locations = Locations::new(func);
     let returns: Vec<Block> =
         func.blocks.keys().filter(|&it| matches!(func.blocks[it].term, Terminator::Return(_))).collect();
-    let always_runs = |block| !returns.is_empty() && returns.iter().all(|&it| shape.dominators.dominates(block, it));
+    // A check may stop the program before a store that is out of place, and what it prints until then must be right.
+    let ends_by_returning = !cx.module.tables.checks && !returns.is_empty();
+    let always_runs = |block| ends_by_returning && returns.iter().all(|&it| shape.dominators.dominates(block, it));
     for (class, touches) in touches {
         // The block that dominates each touch and all the later ones.
         let mut above: Vec<Block> = touches.iter().map(|touch| touch.0).collect();
