@@ -451,3 +451,16 @@ fn generated_programs_agree() {
         assert!(output.ends_with("end|"), "seed {seed} ends early: {output}");
     }
 }
+
+/// With an array for each of the eight rounds or calls, 10,000 frames would take 80 MB.
+#[test]
+fn copied_code_does_not_multiply_the_arrays_in_a_frame() {
+    let use_array = "array<int, 250> a; a[k % 250] = 1; s = s + a[k * 251 % 250];";
+    for body in [format!("for i in (0, 8) {{ int k = n + i; {use_array} }}"), "s = add(s, n + s);".repeat(8)] {
+        let source = format!(
+            "def add(int s, int k) -> int {{ {use_array} return s; }}
+            def f(int n) -> int {{ if (n == 0) {{ return 0; }} int s; {body} return f(n - 1) + s; }} print(f(10000));"
+        );
+        assert_eq!(qwq(&source).run(Target::Rv32, Level::O2, None), "80000\n");
+    }
+}

@@ -22,6 +22,8 @@ const MAX_CALLER: usize = 5000;
 const MAX_DEPTH: usize = 32;
 /// The size that a function may reach by being inlined into itself.
 const MAX_UNFOLDED: usize = 260;
+/// The bytes that the objects in a recursion's frame may reach by inlining: it must still go deep.
+const MAX_RECURSIVE_FRAME: usize = 1024;
 
 fn run(func: &mut Function, cx: &mut Context) -> bool {
     if !func.insts.values().any(|data| matches!(data.op, Op::Call(_) | Op::CallIndirect)) {
@@ -38,7 +40,8 @@ fn run(func: &mut Function, cx: &mut Context) -> bool {
     }
     // The budget goes to the hottest calls first.
     calls.sort_by(|a, b| b.0.total_cmp(&a.0));
-    let mut size = func.size();
+    let (mut size, mut frame) = (func.size(), frame_bytes(func));
+    let may_recur = cx.effects.of(Op::Call(cx.current)).is_heavy && !cx.heat.once.contains(cx.current);
     let mut chosen = HashSet::default();
     for (heat, inst, callee) in calls {
         let (target, pos) = (&cx.module.funcs[callee], func.insts[inst].pos);
@@ -60,19 +63,26 @@ fn run(func: &mut Function, cx: &mut Context) -> bool {
         let is_too_deep =
             added <= MAX_CALLER && { positions }.any(|pos| cx.module.tables.frames(pos).nth(MAX_DEPTH).is_some());
         let has_room = size + added <= MAX_CALLER;
+        let objects = if may_recur && added <= MAX_CALLER { frame_bytes(target) } else { 0 };
         if is_too_deep {
             missed!(cx, pos, "`{name}` is not inlined: {MAX_DEPTH} calls are inlined in it already, one in another");
         } else if is_recursive {
             missed!(cx, pos, "`{name}` is not inlined: it is recursive");
+        } else if objects > 0 && frame + objects > MAX_RECURSIVE_FRAME {
+            missed!(cx, pos, "`{name}` is not inlined: its {objects} bytes of objects would be in every frame");
         } else if !(added <= TINY || (has_room && (is_only_call || (cx.pays(added <= limit) && cx.grow(added))))) {
             missed!(cx, pos, "`{name}` is not inlined: its {added} instructions are too many for this call");
         } else if apply!(cx, pos, "inlined `{name}`") {
-            size += added;
+            (size, frame) = (size + added, frame + objects);
             chosen.insert(inst);
         }
     }
     expand(func, cx, None, |inst| chosen.contains(&inst));
     changed || !chosen.is_empty()
+}
+
+fn frame_bytes(func: &Function) -> usize {
+    func.insts.values().map(|data| if let Op::Slot(bytes) = data.op { bytes as usize } else { 0 }).sum()
 }
 
 /// Turns an indirect call of a known function into a direct one.
@@ -101,6 +111,7 @@ fn into_itself(func: &mut Function, cx: &mut Context) -> bool {
         func.placed_insts().map(|(_, inst)| inst).filter(|&inst| func.insts[inst].op == own).collect();
     let added = calls.len() * func.size();
     let allowed = !calls.is_empty()
+        && (calls.len() + 1) * frame_bytes(func) <= MAX_RECURSIVE_FRAME
         && cx.pays(added + func.size() <= MAX_UNFOLDED)
         && cx.grow(added)
         && apply!(cx, func.insts[calls[0]].pos, "inlined `{}` into itself", func.name);

@@ -28,7 +28,13 @@ fn run(func: &mut Function, cx: &mut Context) -> bool {
         for inst in std::mem::take(&mut func.blocks[block].insts) {
             let (op, pos) = (func.insts[inst].op, func.insts[inst].pos);
             let mut home = block;
-            if cx.effects.is_pure(op) || matches!(op, Op::Check(_)) {
+            if let (Op::Slot(_), Some(id)) = (op, shape.loops.around(block).last())
+                && apply!(cx, pos, "all rounds of a loop share an object in the frame")
+            {
+                // In the loop, each unrolled round would get room of its own.
+                home = shape.cfg.preds[shape.loops[id].header][0];
+                (def_blocks[func.result(inst)], changed) = (home, true);
+            } else if cx.effects.is_pure(op) || matches!(op, Op::Check(_)) {
                 let args: Values = func.insts[inst].args.iter().map(|&arg| func.resolve(arg)).collect();
                 let is_total = can_speculate(func, inst);
                 for id in shape.loops.around(block).take(if is_total { usize::MAX } else { 1 }) {
