@@ -161,3 +161,21 @@ fn a_prompt_is_flushed_and_a_closed_pipe_ends_the_run_quietly() {
     child.stderr.take().unwrap().read_to_string(&mut complaints).unwrap();
     assert_eq!((child.wait().unwrap().code(), complaints.as_str()), (Some(0), ""));
 }
+
+#[test]
+fn dividing_the_least_integer_by_minus_one_wraps_without_checks_where_the_language_says_so() {
+    let programs = [
+        ("a.pas", "program p; var a, b: integer; begin read(a, b); writeln(a div b); writeln(a mod b) end."),
+        ("a.qwq", "int a = -2147483648; int b = -1; print(a / b); print(a % b);"),
+        ("a.mol", "a = ReadInt(); b = ReadInt(); Write(a / b); Write(a % b);"),
+    ];
+    let folder = Folder::with("");
+    folder.write("in", "-2147483648 -1");
+    for (name, source) in programs {
+        folder.write(name, source);
+        for level in ["-O0", "-O2"] {
+            let ran = folder.mxc(&format!("{name} --target=rv32 --run --no-checks --input in {level}"));
+            assert_eq!((ran.status, ran.out.as_str()), (0, "-2147483648\n0\n"), "{name} {level}: {}", ran.err);
+        }
+    }
+}

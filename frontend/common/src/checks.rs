@@ -65,11 +65,11 @@ impl Checks<'_> {
         self.builder.float_op(FloatOp::ToInt, &[number])
     }
 
-    /// Computes [`BinOp::Div`] or [`BinOp::Rem`]. With checks on, zero faults and `INT_MIN / -1` wraps.
+    /// Computes [`BinOp::Div`] or [`BinOp::Rem`]. `INT_MIN / -1` wraps, and with checks on, zero faults.
     pub fn divide(&mut self, op: BinOp, a: Value, b: Value) -> Value {
         let zero = self.builder.int(0);
         self.require(BinOp::Ne, b, zero, "division by zero", &[]);
         let wrapping = if op == BinOp::Div { BinOp::DivWrap } else { BinOp::RemWrap };
-        self.builder.binary(if self.tables.checks { wrapping } else { op }, a, b)
+        self.builder.binary(wrapping, a, b)
     }
 }

@@ -96,8 +96,11 @@ impl Lowering<'_> {
 
     fn binary(&mut self, op: BinaryOp, a: Value, b: Value) -> Value {
         let (op, a, b) = match op {
-            BinaryOp::Div => return self.checks().divide(BinOp::Div, a, b),
-            BinaryOp::Rem => return self.checks().divide(BinOp::Rem, a, b),
+            BinaryOp::Div if self.module.tables.checks => return self.checks().divide(BinOp::Div, a, b),
+            BinaryOp::Rem if self.module.tables.checks => return self.checks().divide(BinOp::Rem, a, b),
+            // Without checks, Mx* leaves `INT_MIN / -1` undefined.
+            BinaryOp::Div => (BinOp::Div, a, b),
+            BinaryOp::Rem => (BinOp::Rem, a, b),
             BinaryOp::Mul => (BinOp::Mul, a, b),
             BinaryOp::Add => (BinOp::Add, a, b),
             BinaryOp::Sub => (BinOp::Sub, a, b),
