@@ -86,3 +86,18 @@ fn a_store_before_an_array_does_not_become_its_length() {
         assert_eq!(folder.mxc(&format!("a.mx {flags} --input in")).out, expected, "{body}");
     }
 }
+
+/// The row is filled before the index is checked, so it cannot be in `a` yet.
+#[test]
+fn a_row_for_an_index_out_of_range_touches_nothing_else() {
+    let body = "int n = getInt(); int k = getInt(); int[][] a = new int[n][]; int[] b = new int[n];
+        for (int i = n; i > 0; i--) {
+            int[] row = new int[4]; row[k] = 7; printInt(row[i % 4]); printInt(b[k * k / 2]); a[i] = row;
+        }
+        printInt((k > 100 ? a : null).size());";
+    let folder = Folder::with(main_with(body));
+    folder.write("in", "4 2");
+    let run = folder.mxc("a.mx -O2 --input in");
+    assert_eq!(run.out, "00");
+    assert!(run.err.contains("index 4 is out of range for length 4"), "{}", run.err);
+}

@@ -4,7 +4,8 @@
 //! A class of pointers qualifies if it only ever gets new objects of one size, and the program cannot tell those from
 //! null. A place must then never be wanted for two objects at once. Either each place is provably assigned once, or
 //! nothing else refers to the old object when it is assigned again: see [`super::ownership`]. No object is ever freed
-//! here, so a collected program is left alone.
+//! here, so a collected program is left alone. So is one with checks: an object would be written in its place before
+//! the check that there is such a place, and the checks for null rule out nearly every class anyway.
 
 use std::collections::BTreeMap;
 
@@ -49,7 +50,7 @@ enum Edit {
 type Edits = BTreeMap<FuncId, HashMap<Inst, Edit>>;
 
 fn run(cx: &mut Context) -> bool {
-    if cx.module.tables.collected {
+    if cx.module.tables.collected || cx.module.tables.checks {
         return false;
     }
     let claims = Program::new(cx).claims();
