@@ -179,3 +179,18 @@ fn dividing_the_least_integer_by_minus_one_wraps_without_checks_where_the_langua
         }
     }
 }
+
+#[test]
+fn an_address_left_in_a_dead_slot_does_not_keep_a_queue_alive() {
+    let folder = Folder::with("");
+    folder.write(
+        "a.qwq",
+        "class Node { int v; Node next; } Node tail(); int count;
+        for i in (0, 3000000) { Node n(); n.v = 1; tail.next = n; tail = tail.next; count = count + tail.v; }
+        print(count);",
+    );
+    for level in 0..=2 {
+        let ran = folder.mxc(&format!("a.qwq -O{level} --max-memory=16M"));
+        assert_eq!((ran.status, ran.out.as_str()), (0, "3000000\n"), "-O{level}: {}", ran.err);
+    }
+}

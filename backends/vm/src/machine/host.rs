@@ -95,22 +95,4 @@ impl Machine<'_> {
         }
         Ok([0; 2])
     }
-
-    /// Registers have no addresses, so a collector gets a copy of them and of the frames.
-    fn stack_roots(&mut self) -> Option<[u32; 2]> {
-        let func = &self.program.funcs[self.code.origins[self.cursor.pc].func as usize];
-        let registers =
-            &self.stack[..self.stack.len().min(self.cursor.base + FIRST_REGISTER + func.registers as usize)];
-        let frames = self.cursor.frame_area.end..self.memory.frame_area.end;
-        let size = u32::try_from(4 * registers.len() + frames.len()).ok()?;
-        if self.memory.roots.len() < size as usize {
-            let start = self.memory.allocate(size.checked_mul(2)?)?;
-            self.memory.roots = start..start + 2 * size;
-        }
-        let start = self.memory.roots.start;
-        self.memory.copy(start, frames.start, frames.len())?;
-        let words = self.memory.slice(start + frames.len() as u32, 4 * registers.len())?.as_chunks_mut().0;
-        words.iter_mut().zip(registers).for_each(|(word, &bits)| *word = (bits as u32).to_le_bytes());
-        Some([start, start + size])
-    }
 }

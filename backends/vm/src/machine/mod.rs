@@ -12,6 +12,7 @@ mod load;
 mod memory;
 mod meter;
 mod ops;
+mod roots;
 mod streams;
 mod window;
 
@@ -24,6 +25,7 @@ pub use fault::{Fault, Frame};
 use load::Code;
 use memory::Memory;
 use meter::Meter;
+use roots::Lives;
 use streams::Buffers;
 pub use streams::Streams;
 use window::{Cursor, FIRST_REGISTER, Pause, WINDOW};
@@ -66,6 +68,7 @@ pub fn run<'a>(program: &'a Program, streams: Streams<'a>, limits: Limits) -> Re
         code,
         memory,
         stack: vec![0; 4 * WINDOW],
+        lives: Lives::default(),
         buffers: Buffers::new(streams),
         formatted: Vec::new(),
     };
@@ -88,6 +91,7 @@ struct Machine<'a> {
     memory: Memory,
     /// The registers of all active calls.
     stack: Vec<u64>,
+    lives: Lives,
     buffers: Buffers<'a>,
     /// Room for a text that is being formatted.
     formatted: Vec<u8>,

@@ -1,7 +1,7 @@
 //! Gives a fixed address to each object of constant size that is allocated at most once, and names it directly wherever
 //! no other object can be meant.
 
-use mxc_ir::{Builder, Contents, Function, GlobalId, Inst, Op, Shape, ValueDef};
+use mxc_ir::{Builder, Contents, FuncId, Function, GlobalId, HashSet, Inst, Op, Shape, ValueDef};
 
 use crate::analysis::heat::Heat;
 use crate::analysis::points_to::PointsTo;
@@ -17,12 +17,28 @@ fn allocate(cx: &mut Context) -> bool {
     let once = Heat::new(cx, &cx.call_graph()).once;
     let taken: u64 = cx.module.used_globals().into_iter().map(|id| u64::from(cx.module.tables.globals[id].size)).sum();
     let all = if cx.module.tables.checks { MAX_BYTES_WITH_CHECKS } else { MAX_BYTES }.saturating_sub(taken);
-    let mut room = all;
-    once.iter().for_each(|id| cx.with_func(id, |func, cx| allocate_in(func, cx, &mut room)));
+    let (mut room, mortal) = (all, if cx.module.tables.collected { mortal_objects(cx) } else { HashSet::default() });
+    once.iter().for_each(|id| cx.with_func(id, |func, cx| allocate_in(func, cx, &mortal, &mut room)));
     room != all
 }
 
-fn allocate_in(func: &mut Function, cx: &mut Context, room: &mut u64) {
+/// The objects with pointers that others may take the place of. At a fixed address, the first node of a queue would
+/// keep every later one from being collected.
+fn mortal_objects(cx: &Context) -> HashSet<(FuncId, Inst)> {
+    let points_to = PointsTo::new(cx.module, &cx.call_graph());
+    let mut mortal = HashSet::default();
+    for (id, func) in cx.module.defined() {
+        for (_, inst) in func.placed_insts().filter(|it| func.insts[it.1].op == Op::Alloc(Contents::Pointers)) {
+            let group = points_to.group(id, func, func.result(inst)).and_then(|group| points_to.data(group));
+            if group.is_none_or(|group| group.allocations.len() + group.globals.len() > 1) {
+                mortal.insert((id, inst));
+            }
+        }
+    }
+    mortal
+}
+
+fn allocate_in(func: &mut Function, cx: &mut Context, mortal: &HashSet<(FuncId, Inst)>, room: &mut u64) {
     let (shape, before) = (Shape::new(func), *room);
     for block in func.blocks.keys().filter(|&block| shape.loops.depth(block) == 0) {
         Builder::rewrite_block(func, block, |b, inst| {
@@ -32,6 +48,10 @@ fn allocate_in(func: &mut Function, cx: &mut Context, room: &mut u64) {
             };
             if u64::from(size) > *room {
                 missed!(cx, b.pos, "an object of {size} bytes is too large for a fixed address");
+                return true;
+            }
+            if mortal.contains(&(cx.current, inst)) {
+                missed!(cx, b.pos, "an object gets no fixed address, so that it can be collected");
                 return true;
             }
             if !apply!(cx, b.pos, "an object that is allocated once has a fixed address") {
