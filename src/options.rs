@@ -6,7 +6,6 @@ use std::path::Path;
 use std::str::FromStr;
 
 use mxc_frontend::{Goal, Listing};
-
 use mxc_ir::Costs;
 
 /// Start from `Options::default()`, which checks and compiles for the VM.

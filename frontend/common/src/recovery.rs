@@ -88,11 +88,12 @@ impl<'a, T: Terminal> Recovery<'a, T> {
         self.tokens.iter().map(|&(token, span)| (span.start, token, span.end))
     }
 
-    /// Reports a syntax error for which the parser has skipped some text, and fails if parsing should stop.
+    /// Reports a syntax error for which the parser has skipped from `start` to `end`, and fails if parsing should stop.
     pub fn recover(
         &mut self,
         recovered: ErrorRecovery<u32, T, Diagnostic>,
-        skipped: Span,
+        start: u32,
+        end: u32,
     ) -> Result<(), ParseError<u32, T, Diagnostic>> {
         let is_at_else =
             matches!(recovered.error, ParseError::UnrecognizedToken { token, .. } if token.1.role() == Role::Else);
@@ -102,7 +103,8 @@ impl<'a, T: Terminal> Recovery<'a, T> {
             self.report(error.clone());
         }
         self.recoveries += 1;
-        let [start, end] = [skipped.start, skipped.end].map(|offset| self.before(offset).len());
+        // If nothing is skipped, lalrpop gives the next token's start and the last one's end.
+        let [start, end] = [start.min(end), end].map(|offset| self.before(offset).len());
         // With a brace missing or skipped, everything after it would be read at the wrong level.
         if self.imbalance.is_some() || !keeps_structure(&self.tokens[start..end]) || self.recoveries > MAX_RECOVERIES {
             return Err(ParseError::User { error });

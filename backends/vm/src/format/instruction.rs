@@ -124,6 +124,11 @@ impl Instr {
         self.show()
     }
 
+    /// Whether the instruction after it may run next.
+    pub fn falls_through(&self) -> bool {
+        !matches!(self, Instr::Jump { .. } | Instr::Return { .. } | Instr::Trap {})
+    }
+
     pub fn parts(&mut self, mut visit: impl FnMut(Part)) {
         self.walk(&mut visit);
     }

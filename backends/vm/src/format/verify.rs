@@ -49,7 +49,7 @@ impl Tables {
         require(func.params <= func.registers && func.registers <= MAX_REGISTERS, "the number of registers is wrong")?;
         require(func.results <= MAX_REGISTERS && func.frame_bytes <= MAX_AREA_BYTES, "the frame is too large")?;
         let last = func.code.last().map(|line| &line.instr);
-        let ends = matches!(last, Some(Instr::Jump { .. } | Instr::Return { .. } | Instr::Trap {}));
+        let ends = last.is_some_and(|instr| !instr.falls_through());
         require(ends, "control runs off the end")?;
         let length = func.code.len();
         for (index, line) in func.code.iter_mut().enumerate() {

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use super::Machine;
 use super::host::INVALID_ACCESS;
-use super::window::Link;
+use super::window::caller;
 use crate::format::{Instr, Line};
 
 /// How many of the innermost frames a long call stack keeps, and how many of the outermost.
@@ -73,11 +73,7 @@ impl<'a> Machine<'a> {
 
     /// The operations of the active calls, innermost first.
     fn call_sites(&self) -> impl Iterator<Item = usize> {
-        let mut base = self.cursor.base;
-        std::iter::from_fn(move || {
-            let link = Link::unpack(*self.stack.get(base).filter(|_| base > 0)?);
-            base = base.checked_sub(link.frame.max(1))?;
-            link.resume.checked_sub(1)
-        })
+        let innermost = caller(&self.stack, self.cursor.base);
+        std::iter::successors(innermost, |&(base, _)| caller(&self.stack, base)).map(|(_, pc)| pc)
     }
 }

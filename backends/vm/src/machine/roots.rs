@@ -5,15 +5,14 @@
 use mxc_ir::HashMap;
 
 use super::Machine;
-use super::window::{FIRST_REGISTER, Link, SCRATCH};
-use crate::format::{Func, Instr, Part};
+use super::window::{FIRST_REGISTER, SCRATCH, caller};
+use crate::format::{Func, Part};
 
 /// A bit for each of a function's first registers. The later ones always count as live.
 type Registers = u128;
 
 /// For each function that a collection has met, the registers whose values outlast each instruction.
-#[derive(Default)]
-pub struct Lives(HashMap<u32, Vec<Registers>>);
+pub type Lives = HashMap<u32, Vec<Registers>>;
 
 impl Machine<'_> {
     /// Registers have no addresses, so a collector gets a copy of them and of the frames.
@@ -37,16 +36,16 @@ impl Machine<'_> {
 
     fn clear_dead_slots(&mut self) {
         let (mut base, mut pc) = (self.cursor.base, self.cursor.pc);
-        while base > 0 {
+        // The outermost window belongs to no function, and has no caller.
+        while let Some(outer) = caller(&self.stack, base) {
             let origin = self.code.origins[pc];
             let func = &self.program.funcs[origin.func as usize];
-            let live = self.lives.0.entry(origin.func).or_insert_with(|| outlasting(func))[*origin.lines().end()];
+            let live = self.lives.entry(origin.func).or_insert_with(|| outlasting(func))[*origin.lines().end()];
             let dead = (0..func.registers.min(Registers::BITS) as usize).filter(|reg| live >> reg & 1 == 0);
             for slot in dead.map(|reg| FIRST_REGISTER + reg).chain(SCRATCH.map(usize::from)) {
                 self.stack[base + slot] = 0;
             }
-            let link = Link::unpack(self.stack[base]);
-            (base, pc) = (base - link.frame, link.resume - 1);
+            (base, pc) = outer;
         }
     }
 }
@@ -61,7 +60,7 @@ fn outlasting(func: &Func) -> Vec<Registers> {
             Part::Written(reg) => written[at] |= bit(*reg),
             Part::Target(target) => preds[*target as usize].push(at),
         });
-        if !matches!(line.instr, Instr::Jump { .. } | Instr::Return { .. } | Instr::Trap {}) {
+        if line.instr.falls_through() {
             preds[at + 1].push(at);
         }
     }

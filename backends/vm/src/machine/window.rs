@@ -34,6 +34,12 @@ pub enum Pause {
     Exit(i32),
 }
 
+/// The window of the call that made the one at `base`, and the operation that made it.
+pub fn caller(stack: &[u64], base: usize) -> Option<(usize, usize)> {
+    let link = Link::unpack(*stack.get(base).filter(|_| base > 0)?);
+    Some((base.checked_sub(link.frame.max(1))?, link.resume.checked_sub(1)?))
+}
+
 /// How to return from a call.
 pub struct Link {
     pub resume: usize,

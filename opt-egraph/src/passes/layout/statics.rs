@@ -1,7 +1,7 @@
 //! Gives a fixed address to each object of constant size that is allocated at most once, and names it directly wherever
 //! no other object can be meant.
 
-use mxc_ir::{Builder, Contents, FuncId, Function, GlobalId, HashSet, Inst, Op, Shape, ValueDef};
+use mxc_ir::{Builder, CallGraph, Contents, FuncId, Function, GlobalId, HashSet, Inst, Op, Shape, ValueDef};
 
 use crate::analysis::heat::Heat;
 use crate::analysis::points_to::PointsTo;
@@ -14,18 +14,20 @@ const MAX_BYTES: u64 = 240 << 20;
 const MAX_BYTES_WITH_CHECKS: u64 = 170 << 20;
 
 fn allocate(cx: &mut Context) -> bool {
-    let once = Heat::new(cx, &cx.call_graph()).once;
+    let graph = cx.call_graph();
+    let once = Heat::new(cx, &graph).once;
     let taken: u64 = cx.module.used_globals().into_iter().map(|id| u64::from(cx.module.tables.globals[id].size)).sum();
     let all = if cx.module.tables.checks { MAX_BYTES_WITH_CHECKS } else { MAX_BYTES }.saturating_sub(taken);
-    let (mut room, mortal) = (all, if cx.module.tables.collected { mortal_objects(cx) } else { HashSet::default() });
+    let mortal = if cx.module.tables.collected { mortal_objects(cx, &graph) } else { HashSet::default() };
+    let mut room = all;
     once.iter().for_each(|id| cx.with_func(id, |func, cx| allocate_in(func, cx, &mortal, &mut room)));
     room != all
 }
 
 /// The objects with pointers that others may take the place of. At a fixed address, the first node of a queue would
 /// keep every later one from being collected.
-fn mortal_objects(cx: &Context) -> HashSet<(FuncId, Inst)> {
-    let points_to = PointsTo::new(cx.module, &cx.call_graph());
+fn mortal_objects(cx: &Context, graph: &CallGraph) -> HashSet<(FuncId, Inst)> {
+    let points_to = PointsTo::new(cx.module, graph);
     let mut mortal = HashSet::default();
     for (id, func) in cx.module.defined() {
         for (_, inst) in func.placed_insts().filter(|it| func.insts[it.1].op == Op::Alloc(Contents::Pointers)) {
