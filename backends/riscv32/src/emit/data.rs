@@ -7,6 +7,9 @@ use mxc_ir::{Address, FormatId, Global, GlobalId, Module};
 pub const ROOTS_START: &str = ".Lroots";
 pub const ROOTS_END: &str = ".Lroots_end";
 
+/// The most bytes in one `.zero`. REIMU refuses 1 MiB and more.
+const MAX_ZERO_BYTES: usize = (1 << 20) - 16;
+
 /// The dot keeps a name apart from libc's and the registers', and the number from every other one.
 pub fn symbol(module: &Module, address: Address) -> String {
     let (name, kind, number) = match address {
@@ -72,7 +75,16 @@ fn print_global(out: &mut String, module: &Module, id: GlobalId) -> fmt::Result 
         done = offset as usize + 4;
     }
     if global.constant { print_bytes(out, &bytes[done..]) } else { print_words(out, &bytes[done..]) }?;
-    if size > filled { writeln!(out, "\t.zero {}", size - filled) } else { Ok(()) }
+    print_zeros(out, size - filled)
+}
+
+pub fn print_zeros(out: &mut String, mut count: usize) -> fmt::Result {
+    while count > 0 {
+        let part = count.min(MAX_ZERO_BYTES);
+        writeln!(out, "\t.zero {part}")?;
+        count -= part;
+    }
+    Ok(())
 }
 
 /// Whole words: as a string if they are one that every assembler reads alike.
@@ -85,7 +97,7 @@ fn print_bytes(out: &mut String, bytes: &[u8]) -> fmt::Result {
     }
     let text = bytes[..length].escape_ascii().to_string().replace("\\'", "'");
     writeln!(out, "\t.string \"{text}\"")?;
-    if bytes.len() > length + 1 { writeln!(out, "\t.zero {}", bytes.len() - length - 1) } else { Ok(()) }
+    print_zeros(out, bytes.len() - length - 1)
 }
 
 fn print_words(out: &mut String, bytes: &[u8]) -> fmt::Result {

@@ -7,7 +7,7 @@ mod listing;
 mod trail;
 
 use std::collections::BTreeSet;
-use std::fmt::Write;
+use std::fmt::{self, Write};
 
 use cranelift_entity::SecondaryMap;
 use mxc_ir::{Address, FormatId, FuncId, Host, Module, Op};
@@ -75,21 +75,28 @@ impl<'a> Emitter<'a> {
         if self.has_wrapper {
             self.wrapper((clobbers | self.saved) - RegSet::CALLER_SAVED);
         }
-        let mut out = "\t.text\n\t.globl main\n".to_owned();
-        let formats: Vec<FormatId> = self.formats.into_iter().collect();
+        let mut out = String::new();
+        self.print(&mut out).expect("writing to a string cannot fail");
+        out
+    }
+
+    fn print(&self, out: &mut String) -> fmt::Result {
+        writeln!(out, "\t.text\n\t.globl main")?;
+        self.listing.print(out)?;
+        let formats: Vec<FormatId> = self.formats.iter().copied().collect();
         let globals: Vec<_> = self.module.used_globals().into_iter().collect();
-        // Writing to a string cannot fail.
-        _ = self.listing.print(&mut out);
-        _ = data::print(&mut out, self.module, &globals, &formats);
+        data::print(out, self.module, &globals, &formats)?;
         if self.has_wrapper {
-            _ = writeln!(out, "{MAIN_FRAME}:\n\t.zero 4");
+            writeln!(out, "{MAIN_FRAME}:\n\t.zero 4")?;
         }
         if self.module.tables.checks {
-            let margin = LIBC_STACK_BYTES + self.frame_bytes;
-            _ = writeln!(out, "\t.p2align 4\n\t.zero {margin}\n{STACK_LIMIT}:\n\t.zero {STACK_BYTES}");
-            _ = writeln!(out, "{STACK_TOP}:\n\t.zero 4");
+            writeln!(out, "\t.p2align 4")?;
+            data::print_zeros(out, (LIBC_STACK_BYTES + self.frame_bytes) as usize)?;
+            writeln!(out, "{STACK_LIMIT}:")?;
+            data::print_zeros(out, STACK_BYTES as usize)?;
+            writeln!(out, "{STACK_TOP}:\n\t.zero 4")?;
         }
-        out
+        Ok(())
     }
 
     /// The graders have no `exit`: a program ends by returning from `main` with the caller's registers restored.
