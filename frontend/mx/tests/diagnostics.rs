@@ -522,6 +522,24 @@ fn an_edition_error_names_the_other_edition() {
 }
 
 #[test]
+fn returning_a_void_call_is_an_error_only_under_an_edition() {
+    let source = "void f() {}\nvoid g() { return f(); }\nint main() {}";
+    check(source, expect![[r#"
+        warning: the `return` of a `void` function cannot have an expression, not even a `void` call
+         --> a.mx:2:12
+          |
+        2 | void g() { return f(); }
+          |            ^^^^^^^^^^^
+          |
+          = help: make the call a statement of its own, and then write `return;`
+    "#]]);
+    for edition in [Edition::E2022, Edition::E2024] {
+        let (product, messages) = translate(source.as_bytes(), Goal::Check, Some(edition));
+        assert!(product.is_none() && messages.starts_with("error: the `return` of a `void` function"), "{messages}");
+    }
+}
+
+#[test]
 fn a_guessed_encoding_matters_only_in_strings() {
     expect![[r#"
         warning: the file is not UTF-8, so this text was read as windows-1252

@@ -96,10 +96,25 @@ impl Checker<'_> {
         match (self.body.kind, value) {
             (BodyKind::Lambda, _) => self.lambda_return(value, span),
             (BodyKind::Constructor, Some(_)) => _ = self.error(span, "a constructor cannot return a value"),
-            (BodyKind::Function, Some(value)) => self.expect(value, result),
+            (BodyKind::Function, Some(value)) => {
+                self.expect(value, result);
+                if result == Type::VOID && self.analysis.types[value] == Type::VOID {
+                    self.returned_void_call(span);
+                }
+            }
             (_, None) if Type::VOID.fits(result) => {}
             (_, None) => _ = self.error(span, format!("this `return` needs a value of type {}", self.show(result))),
         }
+    }
+
+    /// Both editions forbid `return f();` where `f` is `void`, but its meaning is plain.
+    fn returned_void_call(&mut self, span: Span) {
+        let title = "the `return` of a `void` function cannot have an expression, not even a `void` call";
+        let diagnostic = match self.edition {
+            Some(_) => Diagnostic::error(span, title),
+            None => Diagnostic::warning(span, title),
+        };
+        self.report(diagnostic.hint("make the call a statement of its own, and then write `return;`"));
     }
 
     fn lambda_return(&mut self, value: Option<ExprId>, span: Span) {
