@@ -33,6 +33,9 @@ pub struct Arguments {
     /// vm (default) or rv32
     #[argh(option)]
     pub target: Option<Target>,
+    /// the same as --target=rv32
+    #[argh(switch, short = 'S')]
+    pub assembly: bool,
     /// level 0, 1 or 2 (default 1 for vm, 2 for rv32)
     #[argh(option, short = 'O')]
     opt_level: Option<Level>,
@@ -42,7 +45,7 @@ pub struct Arguments {
     /// accept only the Mx* of 2022 or of 2024
     #[argh(option)]
     edition: Option<Edition>,
-    /// optimize for the weights of ravel (default) or reimu
+    /// make the code for ravel (default) or reimu
     #[argh(option)]
     pub tune: Option<Tune>,
     /// report run-time faults (default, except for Mx* on rv32)
@@ -122,6 +125,7 @@ impl Arguments {
         let conflicts = [
             (self.checks && self.no_checks, "--checks and --no-checks contradict each other"),
             (self.syntax_only && (self.emit.is_some() || self.output.is_some()), "-fsyntax-only writes nothing"),
+            (self.assembly && !rv32, "-S and --target=vm contradict each other"),
             (self.emit == Some(Emit::Asm) && self.target == Some(Target::Vm), "--emit=asm is for --target=rv32"),
             (self.emit == Some(Emit::Bytecode) && rv32, "--emit=bytecode is for --target=vm"),
             (
@@ -141,7 +145,7 @@ impl Arguments {
         }
         let mut options = Options::default();
         options.language = self.lang;
-        options.edition = self.edition;
+        options.edition = self.edition.or(built_in_edition()?);
         options.target = self.target;
         options.level = self.opt_level;
         options.tune = self.tune;
@@ -180,6 +184,11 @@ impl Arguments {
             (self.stop_after, self.stress, self.verify, self.print_after.clone());
         Ok(Debugging { disabled, stop_after, stress, verify, print_after, collect_every: self.collect_every })
     }
+}
+
+/// The online judge passes no edition, so the `Makefile` builds one in.
+fn built_in_edition() -> Result<Option<Edition>, String> {
+    option_env!("MXC_BUILT_IN_EDITION").map(str::parse).transpose()
 }
 
 fn is_json(text: &str) -> Result<bool, String> {

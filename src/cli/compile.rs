@@ -30,7 +30,10 @@ pub fn run(args: &[String]) -> ExitCode {
     subcommand::run("", &args.iter().enumerate().map(respell).collect::<Vec<_>>(), compile)
 }
 
-fn compile(args: Arguments) -> Result<ExitCode, String> {
+fn compile(mut args: Arguments) -> Result<ExitCode, String> {
+    if args.assembly {
+        args.target.get_or_insert(Target::Rv32);
+    }
     if args.version {
         return write(None, concat!("mxc ", env!("CARGO_PKG_VERSION"), "\n").as_bytes());
     }
