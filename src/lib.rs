@@ -14,7 +14,6 @@ use std::path::Path;
 
 use mxc_frontend::limits::{MAX_SOURCE_BYTES, STACK_BYTES};
 use mxc_frontend::{Diagnostic, Diagnostics, Product, Request, Source};
-use mxc_runtime::Allocator;
 use tracing::info_span;
 
 pub use compilation::{Compilation, ErrorFormat, Output, Trace};
@@ -72,9 +71,7 @@ fn pipeline(
         Product::Module(module) => *module,
     };
 
-    let allocator = if target == Target::Vm { Allocator::Chunks } else { Allocator::Arena };
-    let allocator = options.debugging.collect_every.map_or(allocator, Allocator::Stressed);
-    info_span!("link").in_scope(|| mxc_runtime::link(&mut module, allocator, options.costs().native_floats));
+    info_span!("link").in_scope(|| mxc_runtime::link(&mut module, options.platform(), options.debugging.collect_every));
     let outcome = info_span!("optimize").in_scope(|| mxc_opt::optimize(&mut module, &options.of_optimizer()));
     trace.transformations = outcome.transformations;
     trace.last_transformation = outcome.last_transformation;

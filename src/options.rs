@@ -7,6 +7,7 @@ use std::str::FromStr;
 
 use mxc_frontend::{Goal, Listing};
 use mxc_ir::Costs;
+use mxc_runtime::Platform;
 
 /// Start from `Options::default()`, which checks and compiles for the VM.
 #[derive(Clone, Debug, Default)]
@@ -91,7 +92,7 @@ choices! {
         O1 "1",
         O2 "2",
     }
-    /// The simulator whose weights RV32 code is optimized for.
+    /// The simulator whose prices and libc RV32 code is made for.
     Tune {
         Ravel "ravel",
         Reimu "reimu",
@@ -181,11 +182,19 @@ impl Options {
         }
     }
 
-    pub(crate) fn costs(&self) -> Costs {
+    pub(crate) fn platform(&self) -> Platform {
         match (self.effective_target(), self.tune) {
-            (Target::Vm, _) => mxc_vm::COSTS,
-            (Target::Rv32, Some(Tune::Ravel) | None) => mxc_riscv32::RAVEL,
-            (Target::Rv32, Some(Tune::Reimu)) => mxc_riscv32::REIMU,
+            (Target::Vm, _) => Platform::Vm,
+            (Target::Rv32, Some(Tune::Ravel) | None) => Platform::Ravel,
+            (Target::Rv32, Some(Tune::Reimu)) => Platform::Reimu,
+        }
+    }
+
+    fn costs(&self) -> Costs {
+        match self.platform() {
+            Platform::Vm => mxc_vm::COSTS,
+            Platform::Ravel => mxc_riscv32::RAVEL,
+            Platform::Reimu => mxc_riscv32::REIMU,
         }
     }
 

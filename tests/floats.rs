@@ -6,7 +6,7 @@ use mxc_judge::asm::assemble;
 use mxc_judge::program::Mode;
 use mxc_judge::sim::{Limits, simulate};
 use mxc_opt::Level;
-use mxc_runtime::Allocator;
+use mxc_runtime::Platform;
 
 const EDGES: [f64; 14] = [
     0.0,
@@ -107,7 +107,8 @@ fn outputs(module: &Module, input: &str, count: usize) -> [Vec<String>; 3] {
     let ravel = mxc_riscv32::RAVEL;
     [(mxc_vm::COSTS, Level::O1), (ravel, Level::O0), (ravel, Level::O2)].map(|(costs, level)| {
         let (mut module, mut output, input) = (module.clone(), Vec::new(), &mut input.as_bytes());
-        mxc_runtime::link(&mut module, Allocator::Chunks, costs.native_floats);
+        let platform = if costs.native_floats { Platform::Vm } else { Platform::Ravel };
+        mxc_runtime::link(&mut module, platform, None);
         mxc_opt::optimize(&mut module, &mxc_opt::Options { verify: true, ..mxc_opt::Options::new(level, costs) });
         if costs.native_floats {
             let streams = mxc_vm::Streams { input, output: &mut output, by_line: false };

@@ -17,6 +17,12 @@ pub struct Costs {
     pub select: u32,
     /// A call of `memset` or `memcpy` on a few bytes.
     pub bulk: u32,
+    /// What `memcpy` adds for each byte.
+    pub copied_byte: u32,
+    /// What `printf` and `sprintf` add for each byte that they produce.
+    pub formatted_byte: u32,
+    /// What they add for each byte of the format.
+    pub format_byte: u32,
     /// How many values fit in registers at once.
     pub registers: u32,
     /// The width of a signed immediate operand or offset.

@@ -126,7 +126,7 @@ pub enum Host {
     GetChar,
     /// `byte`
     PutChar,
-    /// `bytes -> address` of memory with any contents and alignment, or 0.
+    /// `bytes -> address` of memory with any contents and alignment. A full heap gives 0 or ends the run.
     Malloc,
     /// `to, from, count`
     MemCopy,
@@ -142,6 +142,8 @@ pub enum Host {
     StackRoots,
     /// `-> start, end` of words among which is every global marked [`crate::Global::root`].
     GlobalRoots,
+    /// `-> address` at which the host's stack stood when the program began. Only RV32 has it.
+    StackBase,
 }
 
 impl Host {
@@ -162,6 +164,7 @@ impl Host {
         (Host::Exit, "exit", 1, 0),
         (Host::StackRoots, "stackroots", 0, 2),
         (Host::GlobalRoots, "globalroots", 0, 2),
+        (Host::StackBase, "stackbase", 0, 1),
     ];
 
     /// The name and the numbers of operands and of results, for a call without a format.

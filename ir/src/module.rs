@@ -25,7 +25,8 @@ pub struct Tables {
     pub formats: Interner<FormatId, Format>,
     pub positions: Interner<Pos, PosData>,
     pub symbols: Interner<Symbol, String>,
-    /// Whether faults are reported. Without checks the optimizer drops every `Check` and assumes that loops end.
+    /// Whether faults are reported. Without checks the optimizer drops every `Check` but the runtime's own, which
+    /// say that memory has run out, and assumes that loops end.
     pub checks: bool,
     /// Whether the runtime collects garbage. If so, an object's own address stays live until each access to it.
     pub collected: bool,

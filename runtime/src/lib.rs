@@ -14,47 +14,58 @@ type Table = &'static [(&'static str, &'static str)];
 
 include!(concat!(env!("OUT_DIR"), "/tables.rs"));
 
-/// Where objects come from. A module that is `collected` has the collector in place of the first two.
+/// What the program will run on, or is tuned for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Allocator {
-    /// A 64 MiB global, and then chunks: the fewest loads and calls.
-    Arena,
-    /// Only chunks from the host, which can then limit the program's memory.
-    Chunks,
-    /// For testing: the collector, run at every so many allocations, even if the module has not asked for one.
-    Stressed(NonZeroU32),
+pub enum Platform {
+    Vm,
+    Ravel,
+    Reimu,
 }
 
 /// Adds the optimizer's hooks, and what the module uses of the runtime.
-pub fn link(module: &mut Module, allocator: Allocator, native_floats: bool) {
-    if matches!(allocator, Allocator::Stressed(_)) && !module.tables.collected {
+///
+/// `collect_every` is for testing: the collector runs at every so many allocations, even if the module has not asked
+/// for one.
+pub fn link(module: &mut Module, platform: Platform, collect_every: Option<NonZeroU32>) {
+    if collect_every.is_some() && !module.tables.collected {
         module.tables.collected = true;
-        module.tables.globals.values_mut().for_each(|global| global.root = !global.constant);
+        for global in module.tables.globals.values_mut() {
+            global.root = !global.constant;
+        }
     }
-    let collected = module.tables.collected;
-    for hook in [Hook::Allocate, Hook::DecimalLength].into_iter().chain(collected.then_some(Hook::AllocateData)) {
-        module.func_named(hook.name());
+    let choices = Choices {
+        platform,
+        checks: module.tables.checks,
+        collected: module.tables.collected,
+        stressed: collect_every.is_some(),
+    };
+    module.func_named(Hook::Allocate.name());
+    module.func_named(Hook::DecimalLength.name());
+    if choices.collected {
+        module.func_named(Hook::AllocateData.name());
     }
     // Reading an item declares what it mentions at the end of the module's tables, so one pass over each finds all.
     let mut next = 0;
     while let Some(func) = module.funcs.get(FuncId::from_u32(next)) {
         if !func.is_defined() {
-            let text = func_text(&func.name, allocator, collected);
+            let text = func_text(&func.name, choices);
             read(module, &text);
         }
-        if !native_floats {
+        if platform != Platform::Vm {
             declare_float_hooks(module, FuncId::from_u32(next));
         }
         next += 1;
     }
     let mut next = 0;
     while let Some(global) = module.tables.globals.get(GlobalId::from_u32(next)) {
-        if let Some(text) = find(GLOBALS, &global.name).filter(|_| global.size == 0) {
+        if global.size == 0
+            && let Some(text) = find(GLOBALS, &global.name)
+        {
             read(module, text);
         }
         next += 1;
     }
-    if let Allocator::Stressed(period) = allocator {
+    if let Some(period) = collect_every {
         let global = module.tables.global_named("rt.stressPeriod");
         module.tables.globals[global].init = period.get().to_le_bytes().to_vec();
     }
@@ -68,16 +79,35 @@ fn declare_float_hooks(module: &mut Module, func: FuncId) {
     }
 }
 
-fn func_text(name: &str, allocator: Allocator, collected: bool) -> String {
-    let original = match (Hook::from_name(name), allocator) {
-        (Some(Hook::Allocate), Allocator::Stressed(_)) => "rt.allocateStressed",
-        (Some(Hook::AllocateData), Allocator::Stressed(_)) => "rt.allocateStressedData",
-        (Some(Hook::AllocateData), _) => "rt.allocateCollectedData",
-        (Some(Hook::Allocate), _) if collected => "rt.allocateCollected",
-        (Some(Hook::Allocate), Allocator::Arena) => "rt.allocateInArena",
-        (Some(Hook::Allocate), Allocator::Chunks) => "rt.allocateInChunks",
+/// What decides between the runtime's several versions of a function.
+#[derive(Clone, Copy)]
+struct Choices {
+    platform: Platform,
+    checks: bool,
+    collected: bool,
+    stressed: bool,
+}
+
+/// The function of the runtime that serves under this name.
+fn version_of(name: &str, Choices { platform, checks, collected, stressed }: Choices) -> &str {
+    match (name, platform) {
+        ("rt.allocate", _) if stressed => "rt.allocateStressed",
+        ("rt.allocate", _) if collected => "rt.allocateCollected",
+        ("rt.allocate", Platform::Vm) => "rt.allocateInChunks",
+        ("rt.allocate", Platform::Ravel) => "rt.allocateInArena",
+        ("rt.allocate", Platform::Reimu) => "rt.allocateInRegion",
+        ("rt.allocateData", _) if stressed => "rt.allocateStressedData",
+        ("rt.allocateData", _) => "rt.allocateCollectedData",
+        ("rt.hostBlock", Platform::Ravel | Platform::Reimu) if checks || collected => "rt.hostBlockBelowStack",
+        ("rt.isFreshBlock", Platform::Reimu) => "rt.isFreshBlockOfReimu",
+        ("rt.readInt", Platform::Reimu) => "rt.takeInt",
+        ("rt.scanWord", Platform::Reimu) => "rt.takeWord",
         _ => name,
-    };
+    }
+}
+
+fn func_text(name: &str, choices: Choices) -> String {
+    let original = version_of(name, choices);
     // The first mention is the function's header.
     find(FUNCS, original).unwrap_or_else(|| panic!("the runtime has no `{name}`")).replacen(original, name, 1)
 }

@@ -5,7 +5,7 @@ use crate::{Folder, main_with};
 fn check(source: &str, input: &str, expected: &str) {
     let folder = Folder::with(source);
     folder.write("input", input);
-    for target in ["", "--no-checks", "--target=rv32 --run", "--target=rv32 --run --checks"] {
+    for target in ["", "--no-checks", "--target=rv32 --run", "--target=rv32 --run --checks", "-S --run --tune=reimu"] {
         for level in 0..=2 {
             let ran = folder.mxc(&format!("a.mx --verify --input input -O{level} {target}"));
             assert_eq!((ran.status, ran.out.as_str()), (0, expected), "-O{level} {target}: {}", ran.err);

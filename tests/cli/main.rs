@@ -1,6 +1,7 @@
 //! The `mxc` command, run as a user runs it.
 
 mod faults;
+mod graders;
 mod input;
 mod language;
 mod memory_passes;

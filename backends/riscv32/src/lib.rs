@@ -17,6 +17,7 @@ use mxc_ir::{Block, CallGraph, Costs, Frequencies, FuncId, Function, Module, Pos
 
 use allocate::{Limits, MIN_REGISTERS, allocate};
 use emit::{Emitter, Frame, MAX_NEAR_SLOTS};
+use machine::Constant;
 use registers::{Reg, RegSet};
 use select::{Target, select};
 use trail::Trail;
@@ -34,6 +35,9 @@ pub const RAVEL: Costs = Costs {
     call: 2,
     select: 4,
     bulk: 128,
+    copied_byte: 0,
+    formatted_byte: 0,
+    format_byte: 0,
     registers: 27,
     immediate_bits: 12,
     shared_registers: true,
@@ -41,8 +45,9 @@ pub const RAVEL: Costs = Costs {
     native_floats: false,
 };
 
-/// The weights of REIMU, which the course used later.
-pub const REIMU: Costs = Costs { divide: 20, branch: 10, call: 3, ..RAVEL };
+/// The weights of REIMU, which the course used later. It charges libc by the byte.
+pub const REIMU: Costs =
+    Costs { divide: 20, branch: 10, call: 3, bulk: 32, copied_byte: 2, formatted_byte: 8, format_byte: 1, ..RAVEL };
 
 #[derive(Clone, Debug)]
 pub struct Options {
@@ -89,7 +94,12 @@ fn function(
     let frequencies = Frequencies::new(func, &shape.cfg, &shape.loops, |callee| module.funcs[callee].cold);
     let mut machine = select(func, &shape, &frequencies, &target);
 
-    let preserved = if id == module.entry && !emitter.has_wrapper {
+    let is_wrapped = id == module.entry && emitter.has_wrapper;
+    if is_wrapped {
+        // It jumps back to the wrapper, and needs no return address.
+        machine.replace_return_address(Constant::Int(0));
+    }
+    let preserved = if id == module.entry && !is_wrapped {
         RegSet::ALL - RegSet::CALLER_SAVED
     } else if func.cold {
         RegSet::ALL - machine.param_regs.iter().chain(&machine.result_regs).copied().collect()

@@ -68,6 +68,7 @@ pub enum Callee {
     Exit,
     StackRoots,
     GlobalRoots,
+    StackBase,
 }
 
 #[derive(Clone, Debug)]
@@ -151,4 +152,13 @@ pub struct MachineFunc<'a> {
     pub result_regs: Vec<Reg>,
     /// The size of the objects in the frame.
     pub object_bytes: u32,
+}
+
+impl MachineFunc<'_> {
+    /// For a function that knows where to return without being told: its returns get this constant instead.
+    pub fn replace_return_address(&mut self, constant: Constant) {
+        let return_address = self.blocks[Block::ENTRY].params.pop().expect("the return address is a parameter");
+        self.param_regs.pop();
+        self.constants[return_address] = Some(constant);
+    }
 }

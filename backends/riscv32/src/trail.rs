@@ -4,7 +4,7 @@
 //! *trail*, and a return shifts it out and jumps through a table. That takes about 20 cycles; saving `ra` takes 128. The
 //! trail starts with a marker bit, and goes to the stack only when that reaches the top.
 
-use mxc_ir::{Block, Costs, FuncId};
+use mxc_ir::{Costs, FuncId};
 
 use crate::allocate::{Allocation, Limits, Location, MIN_REGISTERS, allocate};
 use crate::machine::{Callee, Constant, MachineFunc, MachineOp};
@@ -44,9 +44,7 @@ impl Trail {
         let limits = Limits { pool: limits.pool - Trail::registers(), ..limits };
         (!limits.restores && limits.pool.count() >= MIN_REGISTERS).then_some(())?;
         let mut func = func.clone();
-        let return_address = func.blocks[Block::ENTRY].params.pop()?;
-        func.param_regs.pop();
-        func.constants[return_address] = Some(Constant::ReturnTable);
+        func.replace_return_address(Constant::ReturnTable);
         let allocation = allocate(&func, limits);
         Some((Trail { bits }, func, allocation))
     }

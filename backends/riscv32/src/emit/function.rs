@@ -150,7 +150,9 @@ impl FunctionEmitter<'_, '_> {
             MachineOp::Return => {
                 self.saved_registers("lw");
                 self.add_to_sp(self.frame_bytes as i32);
+                let is_wrapped = self.out.has_wrapper && self.id == self.out.module.entry;
                 match (&self.trail, reg(0)) {
+                    _ if is_wrapped => self.out.listing.jump(self.out.returned),
                     (Some(trail), table) => trail.ret(&mut self.out.listing, table),
                     (None, Reg::RA) => asm!(self.out.listing, "ret"),
                     (None, link) => asm!(self.out.listing, "jr {link}"),
@@ -192,10 +194,10 @@ impl FunctionEmitter<'_, '_> {
                 if self.out.module.tables.checks {
                     listing.load_address("a1", STACK_TOP);
                 } else {
-                    asm!(listing, "lui a1, %hi({MAIN_FRAME})");
-                    asm!(listing, "lw a1, %lo({MAIN_FRAME})(a1)");
+                    listing.load_word("a1", MAIN_FRAME);
                 }
             }
+            Callee::StackBase => listing.load_word("a0", MAIN_FRAME),
             Callee::GlobalRoots => {
                 listing.load_address("a0", data::ROOTS_START);
                 listing.load_address("a1", data::ROOTS_END);

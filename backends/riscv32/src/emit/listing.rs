@@ -94,6 +94,11 @@ impl Listing {
         asm!(self, "addi {reg}, {reg}, %lo({symbol})");
     }
 
+    pub fn load_word(&mut self, reg: &str, symbol: &str) {
+        asm!(self, "lui {reg}, %hi({symbol})");
+        asm!(self, "lw {reg}, %lo({symbol})({reg})");
+    }
+
     pub fn load_label(&mut self, reg: Reg, label: Label) {
         self.load_address(reg, &self.names[label.0].clone());
     }

@@ -12,7 +12,7 @@ use std::fmt::{self, Write};
 use cranelift_entity::SecondaryMap;
 use mxc_ir::{Address, FormatId, FuncId, Host, Module, Op};
 
-use crate::registers::RegSet;
+use crate::registers::{Reg, RegSet};
 pub use function::{Frame, MAX_NEAR_SLOTS};
 use listing::{Label, Listing, asm};
 
@@ -36,7 +36,10 @@ pub struct Emitter<'a> {
     pub has_wrapper: bool,
     /// Prints a message, then exits.
     fault: Label,
+    /// Returns from `main`, from any depth.
     exit: Label,
+    /// Where the entry function goes when it is done.
+    returned: Label,
     /// All frames together, which bounds what the calls between two stack checks can take.
     frame_bytes: u32,
     /// What any prologue saves. A fault or an exit skips the epilogue that would restore it.
@@ -46,7 +49,8 @@ pub struct Emitter<'a> {
 impl<'a> Emitter<'a> {
     pub fn new(module: &'a mut Module) -> Emitter<'a> {
         let mut ops = module.defined().flat_map(|(_, func)| func.placed_insts().map(|(_, inst)| func.insts[inst].op));
-        let stops = ops.any(|op| matches!(op, Op::Check(_) | Op::Host(Host::Exit | Host::StackRoots)));
+        let stops =
+            ops.any(|op| matches!(op, Op::Check(_) | Op::Host(Host::Exit | Host::StackRoots | Host::StackBase)));
         let has_wrapper = stops || module.tables.checks;
         drop(ops);
         let mut listing = Listing::default();
@@ -56,7 +60,7 @@ impl<'a> Emitter<'a> {
             let name = if is_main { "main".to_owned() } else { data::symbol(module, Address::Func(id)) };
             func_labels[id] = listing.named_label(name);
         }
-        let (fault, exit) = (listing.label(), listing.label());
+        let (fault, exit, returned) = (listing.label(), listing.label(), listing.label());
         Emitter {
             module,
             listing,
@@ -65,6 +69,7 @@ impl<'a> Emitter<'a> {
             has_wrapper,
             fault,
             exit,
+            returned,
             frame_bytes: 0,
             saved: RegSet::EMPTY,
         }
@@ -105,25 +110,36 @@ impl<'a> Emitter<'a> {
         let main = listing.named_label("main".to_owned());
         listing.write(0, format_args!("# line 0 main"));
         listing.place(main);
-        let saved = || saved.iter().chain([crate::registers::Reg::RA]).zip((0..).step_by(4));
+        let saved: Vec<(Reg, u32)> = saved.iter().chain([Reg::RA]).zip((0..).step_by(4)).collect();
         asm!(listing, "addi sp, sp, -64");
-        saved().for_each(|(reg, offset)| asm!(listing, "sw {reg}, {offset}(sp) # save"));
+        for (reg, offset) in &saved {
+            asm!(listing, "sw {reg}, {offset}(sp) # save");
+        }
         asm!(listing, "lui t1, %hi({MAIN_FRAME})");
         asm!(listing, "sw sp, %lo({MAIN_FRAME})(t1) # save");
-        if self.module.tables.checks {
+        let has_own_stack = self.module.tables.checks;
+        if has_own_stack {
             listing.load_address("t1", STACK_TOP);
             asm!(listing, "mv sp, t1");
         }
-        listing.call(self.func_labels[self.module.entry]);
-        listing.place(self.exit);
-        asm!(listing, "lui t1, %hi({MAIN_FRAME})");
-        asm!(listing, "lw sp, %lo({MAIN_FRAME})(t1) # save");
-        saved().for_each(|(reg, offset)| asm!(listing, "lw {reg}, {offset}(sp) # save"));
-        asm!(listing, "addi sp, sp, 64");
-        asm!(listing, "ret");
+        listing.jump(self.func_labels[self.module.entry]);
+
         listing.place(self.fault);
         listing.call_libc("printf");
         asm!(listing, "addi a0, zero, {FAULT_STATUS}");
-        listing.jump(self.exit);
+        listing.place(self.exit);
+        if has_own_stack {
+            listing.place(self.returned);
+        }
+        asm!(listing, "lui t1, %hi({MAIN_FRAME})");
+        asm!(listing, "lw sp, %lo({MAIN_FRAME})(t1) # save");
+        if !has_own_stack {
+            listing.place(self.returned);
+        }
+        for (reg, offset) in &saved {
+            asm!(listing, "lw {reg}, {offset}(sp) # save");
+        }
+        asm!(listing, "addi sp, sp, 64");
+        asm!(listing, "ret");
     }
 }

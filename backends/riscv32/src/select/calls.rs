@@ -53,5 +53,6 @@ fn host_callee(host: Host) -> Callee {
         Host::Exit => return Callee::Exit,
         Host::StackRoots => return Callee::StackRoots,
         Host::GlobalRoots => return Callee::GlobalRoots,
+        Host::StackBase => return Callee::StackBase,
     })
 }

@@ -92,6 +92,7 @@ impl Machine<'_> {
             Host::StackRoots => return self.stack_roots().ok_or_else(|| End::fault("out of memory")),
             Host::GlobalRoots => return Ok([self.program.roots_start, self.program.roots_end]),
             Host::Print(_) | Host::PrintInto(_) => unreachable!("these are instructions of their own"),
+            Host::StackBase => unreachable!("the format has no number for it"),
         }
         Ok([0; 2])
     }
