@@ -12,13 +12,16 @@ import compile_time
 import cycles
 import harness
 import peers
+import validate
 from suites import find_programs
 
 
 def main() -> None:
     parser = harness.argument_parser(__doc__)
     parser.add_argument("--only", action="append", default=[], metavar="TEXT", help="programs whose name contains TEXT")
-    parser.add_argument("--model", choices=peers.MODELS, default="ravel", help="the weights, which mxc is tuned for")
+    parser.add_argument("--model", choices=peers.MODELS, default="ravel", help="the grader, which mxc is tuned for")
+    parser.add_argument("--cache", action="store_true", help="with --model=reimu: switch its cache on")
+    parser.add_argument("--predictor", action="store_true", help="with --model=reimu: switch its branch predictor on")
     parser.add_argument("--refresh", action="store_true", help="measure gcc and clang again instead of using peers.csv")
     table = parser.add_mutually_exclusive_group()
     table.add_argument("--record", action="store_true", help="write the cycles to recorded.csv")
@@ -26,8 +29,13 @@ def main() -> None:
     table.add_argument("--ablate", nargs="*", metavar="PASS", help="the cost of switching off each pass (default: all)")
     table.add_argument("--compile-time", action="store_true", help="mxc -O2 beside clang -O3")
     table.add_argument("--scaling", action="store_true", help="time and memory for generated 0.1 MB and 1 MB programs")
-    table.add_argument("--validate", action="store_true", help="compare mxc sim with the real ravel's counts")
+    table.add_argument("--validate", action="store_true", help="compare mxc sim with the real graders' counts")
     options = parser.parse_args()
+    machine = peers.Machine(options.model, options.cache, options.predictor)
+    if machine not in peers.MACHINES:
+        parser.error("--cache and --predictor need --model=reimu")
+    if machine.switches and (options.record or options.check):
+        parser.error("recorded.csv has no cycles with --cache or --predictor")
 
     mxc = options.mxc or harness.build_mxc()
     programs = find_programs(options.only)
@@ -40,11 +48,11 @@ def main() -> None:
     elif options.scaling:
         compile_time.scaling(mxc)
     elif options.validate:
-        peers.validate(mxc, programs)
+        validate.validate(mxc, programs)
     elif options.ablate is not None:
-        cycles.ablate(mxc, programs, options.model, options.ablate)
+        cycles.ablate(mxc, programs, machine, options.ablate)
     else:
-        cycles.beside_peers(mxc, programs, options.model, options.refresh)
+        cycles.beside_peers(mxc, programs, machine, options.refresh)
 
 
 if __name__ == "__main__":

@@ -61,7 +61,7 @@ fn pipeline(
 ) -> Option<Output> {
     let language = language.front_end();
     let target = options.effective_target();
-    let checks = options.checks.unwrap_or(target == Target::Vm || language.checked_by_default);
+    let checks = options.has_checks(&source.name);
     let goal = options.goal();
     let request =
         Request { goal, checks, edition: options.edition.map(Edition::of_front_end), prints_globals: options.globals };

@@ -159,6 +159,13 @@ impl Options {
         Ok(())
     }
 
+    /// Whether the code for this file reports its own run-time faults.
+    #[doc(hidden)]
+    pub fn has_checks(&self, name: &str) -> bool {
+        let language = self.language_of(name).unwrap_or(Language::Mx).front_end();
+        self.checks.unwrap_or(self.effective_target() == Target::Vm || language.checked_by_default)
+    }
+
     pub(crate) fn language_of(&self, name: &str) -> Option<Language> {
         self.language.or_else(|| Language::of_extension(Path::new(name).extension()?))
     }

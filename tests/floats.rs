@@ -3,8 +3,9 @@
 use fastrand::Rng;
 use mxc_ir::{Builder, FloatOp, Module, Op, Type, Value};
 use mxc_judge::asm::assemble;
+use mxc_judge::cost::Model;
 use mxc_judge::program::Mode;
-use mxc_judge::sim::{Limits, simulate};
+use mxc_judge::sim::{Room, Settings, simulate};
 use mxc_opt::Level;
 use mxc_runtime::Platform;
 
@@ -115,8 +116,8 @@ fn outputs(module: &Module, input: &str, count: usize) -> [Vec<String>; 3] {
             assert!(mxc_vm::run(&mxc_vm::compile(&module, "", ""), streams, Default::default()).is_ok());
         } else {
             let text = mxc_riscv32::compile(&module, &mxc_riscv32::Options { costs, stress: None, verify: true });
-            let program = assemble(&[("floats.s", &text)], Mode::Strict).unwrap();
-            assert_eq!(simulate(&program, input, &mut output, Limits::default()).exit.unwrap(), 0);
+            let program = assemble(&[("floats.s", &text)], Model::Ravel, Mode::Strict).unwrap();
+            assert_eq!(simulate(&program, input, &mut output, Settings::new(Room::RAVEL)).exit.unwrap(), 0);
         }
         let lines: Vec<String> = String::from_utf8(output).unwrap().lines().map(str::to_owned).collect();
         assert_eq!(lines.len(), count);

@@ -15,6 +15,7 @@ import shlex
 import subprocess
 import sys
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 from harness import BenchmarkError
 from mx2c import translate
@@ -52,6 +53,7 @@ SUPPORT = {
 IGNORED = set(".file .ident .option .attribute .type .size .local .globl".split())
 WIDTHS = {".byte": 1, ".half": 2, ".short": 2, ".2byte": 2, ".word": 4, ".4byte": 4, ".quad": 8, ".dword": 8}
 ESCAPES = {"b": "\b", "f": "\f", "n": "\n", "r": "\r", "t": "\t"}
+REIMU_ESCAPES = {"011": r"\t", "012": r"\n", "015": r"\r", "042": r"\"", "134": r"\\"}
 NUMBER = re.compile(r"-?(0x[0-9a-fA-F]+|\d+)")
 IMMEDIATE_FORMS = {op: op + "i" for op in "add and or xor sll srl sra slt".split()} | {"sltu": "sltiu"}
 
@@ -186,6 +188,25 @@ def build(source: bytes, compiler: str, flags: Sequence[str] = ()) -> str:
         routine = compile_c(SUPPORT[name], compiler, ["-ffreestanding"])
         assembly += routine.replace(".L", f".L{name}_")
     return clean(assembly)
+
+
+class Adapted(NamedTuple):
+    assembly: str
+    # The kinds of rewriting that it needed.
+    changes: list[str]
+
+
+def adapt_to_reimu(assembly: str) -> Adapted:
+    """Rewrite what `build` returns for REIMU, which has neither `sgt` nor octal escapes."""
+
+    def escape(match: re.Match[str]) -> str:
+        if match[1] not in REIMU_ESCAPES:
+            raise BaselineError(f"REIMU has no escape for the byte {match[0]}")
+        return REIMU_ESCAPES[match[1]]
+
+    assembly, comparisons = re.subn(r"^\tsgt (\w+), (\w+), (\w+)$", r"\tslt \1, \3, \2", assembly, flags=re.M)
+    assembly, escapes = re.subn(r"\\([0-7]{3})", escape, assembly)
+    return Adapted(assembly, [name for name, count in [("sgt", comparisons), ("escapes", escapes)] if count])
 
 
 def main() -> None:

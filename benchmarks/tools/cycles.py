@@ -10,7 +10,7 @@ from pathlib import Path
 from statistics import geometric_mean
 
 from harness import BENCHMARKS, BenchmarkError, print_table
-from peers import COMPILERS, MODELS, peer_cycles
+from peers import COMPILERS, MODELS, Machine, peer_cycles
 from suites import Program, by_suite, read_csv, write_csv
 
 RECORD = BENCHMARKS / "recorded.csv"
@@ -19,9 +19,17 @@ TOLERANCE = 1.02
 FLOOR = 0.25
 
 
-def measure(mxc: Path, programs: Sequence[Program], model: str, flags: Sequence[str] = ()) -> dict[Program, int]:
+def measure(mxc: Path, programs: Sequence[Program], machine: Machine, flags: Sequence[str] = ()) -> dict[Program, int]:
     """Run the programs through mxc judge, so that only a correct run has a score."""
-    command = [str(mxc), "judge", "--target=rv32", "--json", "--time-limit=300", f"--model={model}", f"--tune={model}"]
+    command = [
+        str(mxc),
+        "judge",
+        "--target=rv32",
+        "--json",
+        "--time-limit=300",
+        *machine.flags,
+        f"--tune={machine.model}",
+    ]
     paths = [str(program.path) for program in programs]
     result = subprocess.run([*command, *flags, *paths], stdout=subprocess.PIPE, check=False)
     if not result.stdout:
@@ -37,26 +45,26 @@ def score(programs: Sequence[Program], ours: Mapping[Program, int], peers: Mappi
     return geometric_mean(max(FLOOR, ours[program] / min(peers[program])) for program in programs)
 
 
-def beside_peers(mxc: Path, programs: Sequence[Program], model: str, refresh: bool) -> None:
-    peers = peer_cycles(mxc, programs, model, refresh)
-    ours = measure(mxc, programs, model)
+def beside_peers(mxc: Path, programs: Sequence[Program], machine: Machine, refresh: bool) -> None:
+    peers = peer_cycles(mxc, programs, machine, refresh)
+    ours = measure(mxc, programs, machine)
     for suite, members in by_suite(programs).items():
         rows = [
             [p.path.stem, *(f"{cycles:,}" for cycles in (*peers[p], ours[p])), f"{ours[p] / min(peers[p]):.3f}"]
             for p in members
         ]
         rows.append(["geometric mean", "", "", "", f"{score(members, ours, peers):.3f}"])
-        print_table([f"{suite} ({model})", *COMPILERS, "mxc", "ratio"], rows)
+        print_table([f"{suite} ({machine.name})", *COMPILERS, "mxc", "ratio"], rows)
 
 
-def ablate(mxc: Path, programs: Sequence[Program], model: str, passes: Sequence[str]) -> None:
+def ablate(mxc: Path, programs: Sequence[Program], machine: Machine, passes: Sequence[str]) -> None:
     """Show each suite's score without each pass, and the program that misses the pass most."""
-    peers = peer_cycles(mxc, programs, model, refresh=False)
+    peers = peer_cycles(mxc, programs, machine, refresh=False)
     suites = by_suite(programs)
-    full = measure(mxc, programs, model)
+    full = measure(mxc, programs, machine)
     rows = [["(nothing)", *(f"{score(members, full, peers):.3f}" for members in suites.values()), ""]]
     for name in passes or pass_names(mxc):
-        ours = measure(mxc, programs, model, [f"--disable={name}"])
+        ours = measure(mxc, programs, machine, [f"--disable={name}"])
         loss, worst = max((ours[program] / full[program], program.name) for program in programs)
         scores = [f"{score(members, ours, peers):.3f}" for members in suites.values()]
         rows.append([name, *scores, f"{worst} {loss:.2f}x" if loss > 1 else "none"])
@@ -74,7 +82,7 @@ def pass_names(mxc: Path) -> list[str]:
 def record(mxc: Path, programs: Sequence[Program]) -> None:
     rows = {row["program"]: row for row in read_csv(RECORD)} if RECORD.exists() else {}
     for model in MODELS:
-        for program, cycles in measure(mxc, programs, model).items():
+        for program, cycles in measure(mxc, programs, Machine(model)).items():
             rows.setdefault(program.name, {"program": program.name})[model] = str(cycles)
     write_csv(RECORD, [rows[name] for name in sorted(rows)])
 
@@ -83,7 +91,7 @@ def check(mxc: Path, programs: Sequence[Program]) -> None:
     recorded = {row["program"]: row for row in read_csv(RECORD)}
     complaints = [f"{program.name} is not recorded" for program in programs if program.name not in recorded]
     for model in MODELS:
-        for program, cycles in measure(mxc, programs, model).items():
+        for program, cycles in measure(mxc, programs, Machine(model)).items():
             if program.name in recorded and cycles > TOLERANCE * (before := int(recorded[program.name][model])):
                 complaints.append(f"{program.name} takes {cycles:,} {model} cycles; {before:,} are recorded")
     if complaints:

@@ -30,6 +30,15 @@ impl Inst {
     pub fn new(op: Op, rd: Reg, rs1: Reg, rs2: Reg, imm: u32) -> Inst {
         Inst { op, rd: if rd == ZERO { DISCARD } else { rd }, rs1, rs2, imm }
     }
+
+    /// An entry of the code that has no operands.
+    pub fn marker(op: Op) -> Inst {
+        Inst::new(op, ZERO, ZERO, ZERO, 0)
+    }
+
+    pub fn is_return(self) -> bool {
+        self.op == Op::Jalr && self.rd == DISCARD && self.rs1 == RA
+    }
 }
 
 #[rustfmt::skip]
@@ -50,20 +59,23 @@ pub(crate) enum Op {
     Exit,
     /// Follows the last instruction.
     EndOfText,
+    /// A word of the text that holds alignment or data.
+    Padding,
 }
 
 impl Op {
     pub fn class(self) -> Option<Class> {
         use Op::*;
         Some(match self {
-            Constant | Add | Sub | Sll | Slt | Sltu | Xor | Srl | Sra | Or | And | Jal => Class::Simple,
+            Constant | Add | Sub | Sll | Slt | Sltu | Xor | Srl | Sra | Or | And => Class::Simple,
             Addi | Slli | Slti | Sltiu | Xori | Srli | Srai | Ori | Andi => Class::Simple,
+            Jal => Class::Jump,
             Jalr => Class::IndirectJump,
             Mul | Mulh | Mulhsu | Mulhu => Class::Multiply,
             Div | Divu | Rem | Remu => Class::Divide,
             Lb | Lh | Lw | Lbu | Lhu | Sb | Sh | Sw | Atomic => Class::Memory,
             Beq | Bne | Blt | Bge | Bltu | Bgeu => Class::Branch,
-            Libc | Exit | EndOfText => return None,
+            Libc | Exit | EndOfText | Padding => return None,
         })
     }
 

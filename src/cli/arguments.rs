@@ -195,7 +195,7 @@ fn is_json(text: &str) -> Result<bool, String> {
     if matches!(text, "text" | "json") { Ok(text == "json") } else { Err("expected one of: text, json".to_owned()) }
 }
 
-fn byte_count(text: &str) -> Result<u64, String> {
+pub fn byte_count(text: &str) -> Result<u64, String> {
     let digits = text.trim_end_matches(|c: char| c.is_ascii_alphabetic());
     let unit = match text[digits.len()..].to_ascii_uppercase().as_str() {
         "" | "B" => Some(1),

@@ -4,17 +4,16 @@ use std::io::{self, ErrorKind, IsTerminal};
 use std::path::Path;
 use std::process::ExitCode;
 
-use mxc::{Emit, ErrorFormat, Options, Output, Target, Tune};
+use mxc::{Emit, ErrorFormat, Options, Output, Target};
+use mxc_frontend::Source;
 use mxc_judge::cases::FAULT_STATUS;
-use mxc_judge::cost::Model;
-use mxc_judge::profile::Profile;
-use mxc_judge::program::Mode;
 use mxc_vm::{Fault, Limits, Program, Stop};
 
 use super::arguments::Arguments;
-use super::report::{self, Format, Report};
+use super::files;
+use super::report::{self, Format};
+use super::simulate::simulate;
 use super::subcommand::{self, complain};
-use super::{files, sim};
 
 pub fn run(args: &[String]) -> ExitCode {
     let respell = |(at, arg): (usize, &String)| match arg.as_str() {
@@ -77,7 +76,9 @@ fn compile(mut args: Arguments) -> Result<ExitCode, String> {
         None => Ok(ExitCode::FAILURE),
         Some(Output::Bytecode(bytes)) if args.output.is_none() => use_bytecode(&name, &bytes, &args, &options),
         Some(Output::Bytecode(bytes)) => write(args.output.as_deref(), &bytes),
-        Some(Output::Text(assembly)) if args.run || args.profile => simulate(&name, &assembly, &args, report),
+        Some(Output::Text(assembly)) if args.run || args.profile => {
+            simulate(&Source::new(&name, &bytes), &assembly, &args, &options, report)
+        }
         Some(Output::Text(text)) => write(args.output.as_deref(), text.as_bytes()),
     }
 }
@@ -111,16 +112,4 @@ fn interpret(program: &Program, args: &Arguments) -> Result<ExitCode, String> {
     };
     complain(&super::fault::describe(program, &fault, args.json_errors));
     Ok(ExitCode::from(FAULT_STATUS))
-}
-
-fn simulate(name: &str, assembly: &str, args: &Arguments, report: Option<Report>) -> Result<ExitCode, String> {
-    let mut input = files::program_input(args.input.as_deref())?;
-    let program = mxc_judge::asm::assemble(&[(name, assembly)], Mode::Strict).map_err(|error| error.to_string())?;
-    let model = if args.tune == Some(Tune::Reimu) { Model::Reimu } else { Model::Ravel };
-    let run = sim::simulate_to_stdout(&program, &mut input, args.max_steps)?;
-    if let Some(mut report) = report {
-        report.profile = Some((Profile::new(&program, &run), model));
-        report.deliver()?;
-    }
-    Ok(sim::summarize(&program, &run, model, args.profile))
 }

@@ -7,7 +7,9 @@ use std::time::Duration;
 use argh::FromArgs;
 use mxc_judge::cases::{self, Engine, Settings};
 use mxc_judge::cost::Model;
+use mxc_judge::sim::{Hardware, Room};
 
+use super::arguments::byte_count;
 use super::subcommand;
 
 /// Run test cases and compare the results with what they expect.
@@ -34,9 +36,21 @@ struct Args {
     /// seconds that each case may take (default 60)
     #[argh(option, default = "60")]
     time_limit: u32,
-    /// whose weights the cycles are shown in: ravel (default) or reimu
+    /// the grader that the simulator models: ravel (default) or reimu
     #[argh(option, default = "Model::Ravel")]
     model: Model,
+    /// the size of the simulator's memory (default 512M for ravel, 256M for reimu)
+    #[argh(option, from_str_fn(byte_count))]
+    memory: Option<u64>,
+    /// the size of its stack (default: whatever the heap leaves for ravel, 1M for reimu)
+    #[argh(option, from_str_fn(byte_count))]
+    stack: Option<u64>,
+    /// with --model=reimu: price loads and stores by its cache
+    #[argh(switch)]
+    cache: bool,
+    /// with --model=reimu: price branches by its predictor
+    #[argh(switch)]
+    predictor: bool,
     /// print the results as JSON
     #[argh(switch)]
     json: bool,
@@ -75,12 +89,21 @@ pub fn run(args: &[String]) -> ExitCode {
 
 fn judge(args: Args) -> Result<ExitCode, String> {
     let flags = args.compiler_flags();
+    let engine = args.engine()?;
+    let sets_simulator = args.memory.is_some() || args.stack.is_some() || args.cache || args.predictor;
+    if sets_simulator && matches!(engine, Engine::Vm | Engine::Qemu) {
+        return Err("--memory, --stack, --cache and --predictor are for the simulator of --target=rv32".into());
+    }
+    // A RunTimeLimit is in ravel's cycles, and set for the graded configuration.
+    let is_graded = flags.iter().all(|flag| matches!(&**flag, "-O2" | "--verify" | "--no-checks" | "--tune=ravel"));
     let settings = Settings {
         compiler: std::env::current_exe().map_err(|error| format!("cannot find the mxc executable: {error}"))?,
-        engine: args.engine()?,
+        engine,
+        model: args.model,
+        room: Room::of(args.model).resized(args.memory, args.stack)?,
+        hardware: Hardware { cache: args.cache, predictor: args.predictor }.check(args.model)?,
         time_limit: Duration::from_secs(args.time_limit.into()),
-        // A RunTimeLimit is set for the graded configuration.
-        enforce_cycle_limits: flags.iter().all(|f| matches!(&**f, "-O2" | "--verify" | "--no-checks" | "--tune=ravel")),
+        enforce_cycle_limits: is_graded && args.model == Model::Ravel,
         flags,
     };
     let mut cases = cases::find(&args.paths, args.edition.as_deref())?;
@@ -91,7 +114,7 @@ fn judge(args: Args) -> Result<ExitCode, String> {
         return Err("no cases found".into());
     }
     let outcomes = cases::judge(&cases, &settings)?;
-    subcommand::print(&if args.json { cases::json } else { cases::text }(&outcomes, args.model))?;
+    subcommand::print(&if args.json { cases::json(&outcomes) } else { cases::text(&outcomes) })?;
     Ok(if outcomes.iter().all(|outcome| outcome.failure.is_none()) { ExitCode::SUCCESS } else { ExitCode::FAILURE })
 }
 

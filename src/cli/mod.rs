@@ -10,6 +10,7 @@ pub mod judge;
 pub mod log;
 mod report;
 pub mod sim;
+mod simulate;
 mod subcommand;
 
 pub use subcommand::{USAGE_ERROR, complain};

@@ -10,8 +10,9 @@ use std::num::NonZeroU32;
 use mxc::{Emit, ErrorFormat, Level, Options, Output, Target};
 use mxc_judge::asm::assemble;
 use mxc_judge::cases::split_fault;
+use mxc_judge::cost::Model;
 use mxc_judge::program::Mode;
-use mxc_judge::sim::{Limits, simulate};
+use mxc_judge::sim::{Room, Settings, simulate};
 
 /// A source, with the name that gives its language.
 #[derive(Clone, Copy)]
@@ -54,8 +55,8 @@ impl<'a> Program<'a> {
                 })
             }
             Output::Text(assembly) => {
-                let program = assemble(&[("a.s", &assembly)], Mode::Strict).unwrap();
-                let status = simulate(&program, input, &mut output, Limits::default()).exit.unwrap();
+                let program = assemble(&[("a.s", &assembly)], Model::Ravel, Mode::Strict).unwrap();
+                let status = simulate(&program, input, &mut output, Settings::new(Room::RAVEL)).exit.unwrap();
                 (status != 0).then(|| {
                     let (printed, message) = split_fault(&output).unwrap();
                     let message = String::from_utf8_lossy(message).lines().next().unwrap().replace("error: ", "");

@@ -1,62 +1,94 @@
 //! Sections and data.
 
-use super::operands::{Symbolic, check_symbol, number, split};
-use super::{Assembler, Parsed, Section};
-use crate::program::{MAX_IMAGE_SIZE, Mode};
+use super::layout::max_image_size;
+use super::object::{DataSection, Piece, Reference, Section, Text};
+use super::operands::{Symbolic, check_label, is_number, number, split};
+use super::{Assembler, Dialect, Parsed};
+use crate::cost::{Class, Model};
+use crate::program::Mode;
 
-/// Sections start at multiples of this, so it is the largest alignment.
-pub(super) const SECTION_ALIGNMENT: u32 = 1 << 16;
+/// REIMU takes only a `.zero` or an alignment of fewer bytes than this.
+const REIMU_SIZE_LIMIT: u32 = 1 << 20;
 
 impl<'a> Assembler<'a> {
     pub(super) fn directive(&mut self, name: &str, operands: &'a str) -> Parsed<()> {
+        let is_reimu = self.dialect.is(Model::Reimu);
         match name {
             ".text" | ".data" | ".rodata" | ".bss" => self.switch_to(name),
+            ".sdata" | ".sbss" if is_reimu => self.switch_to(name),
             ".section" => self.switch_to(operands.split(',').next().unwrap_or_default().trim()),
             ".globl" => self.export(operands),
             ".align" | ".p2align" => {
                 let exponent = u32::try_from(number(operands)?).ok();
                 self.align(exponent.and_then(|exponent| 1u32.checked_shl(exponent)).unwrap_or(0))
             }
-            ".comm" => self.common(operands),
-            ".zero" => self.reserve(size(operands)?),
-            ".string" | ".asciz" => self.append(&string(operands, self.mode)?),
-            ".word" => self.word(operands),
-            _ => self.lax_only(|| format!("unknown directive `{name}`, which ravel would skip silently")),
+            ".comm" if !is_reimu => self.common(operands),
+            ".zero" => self.zero(size(operands)?),
+            ".string" | ".asciz" => self.append(&string(self.dialect, operands)?),
+            ".byte" if is_reimu => self.values(operands, 1),
+            ".half" | ".short" | ".2byte" if is_reimu => self.values(operands, 2),
+            ".word" | ".long" | ".4byte" if is_reimu => self.values(operands, 4),
+            ".word" => self.value(split::<1>(operands)?[0], 4),
+            _ if is_reimu => {
+                self.warn(&format!("REIMU skips the directive `{name}`"));
+                Ok(())
+            }
+            _ => self
+                .dialect
+                .only_in(Model::Ravel, || format!("unknown directive `{name}`, which ravel would skip silently")),
         }
     }
 
+    fn warn(&mut self, message: &str) {
+        self.object.warnings.push(format!("{}: {message}", self.object.place(self.line)));
+    }
+
     fn switch_to(&mut self, name: &str) -> Parsed<()> {
-        let unknown = || format!("unknown section `{name}`");
-        if !matches!(name, ".text" | ".data" | ".rodata" | ".bss") {
-            self.lax_only(unknown)?;
+        const SECTIONS: [(&str, Section); 6] = [
+            (".text", Section::Text),
+            (".data", Section::Data(DataSection::Writable)),
+            (".sdata", Section::Data(DataSection::Writable)),
+            (".rodata", Section::Data(DataSection::ReadOnly)),
+            (".bss", Section::Data(DataSection::Zeroed)),
+            (".sbss", Section::Data(DataSection::Zeroed)),
+        ];
+        if self.dialect.mode == Mode::Strict && !matches!(name, ".text" | ".data" | ".rodata" | ".bss") {
+            return Err(format!("unknown section `{name}`"));
         }
-        self.section = match name.split('.').nth(1) {
-            Some("text") => Section::Text,
-            Some("rodata" | "srodata" | "note") => Section::ReadOnly,
-            Some("data" | "sdata") => Section::Data,
-            Some("bss" | "sbss") => Section::Bss,
-            _ => return Err(unknown()),
-        };
+        if let Some(&(_, section)) = SECTIONS.iter().find(|(start, _)| name.starts_with(start)) {
+            self.section = section;
+        } else if self.dialect.model == Model::Reimu {
+            self.warn(&format!("REIMU does not know the section `{name}`"));
+        } else if name.starts_with(".srodata") || name.starts_with(".note") {
+            self.section = Section::Data(DataSection::ReadOnly);
+        } else {
+            return Err(format!("unknown section `{name}`"));
+        }
         Ok(())
     }
 
     fn export(&mut self, name: &'a str) -> Parsed<()> {
-        check_symbol(name)?;
-        self.exports.push((name, self.assembly_line.unwrap_or_default()));
+        check_label(self.dialect, name)?;
+        self.object.exports.push((name, self.line));
         Ok(())
     }
 
     fn align(&mut self, bytes: u32) -> Parsed<()> {
-        if !bytes.is_power_of_two() || bytes > SECTION_ALIGNMENT {
-            return Err(format!("an alignment must be a power of two, at most {SECTION_ALIGNMENT} bytes"));
+        if !bytes.is_power_of_two() || bytes >= REIMU_SIZE_LIMIT {
+            return Err(format!("an alignment must be a power of two, below {REIMU_SIZE_LIMIT} bytes"));
         }
-        let offset = self.here().offset;
-        if self.section == Section::Text { Ok(()) } else { self.reserve(offset.next_multiple_of(bytes) - offset) }
+        match self.section {
+            Section::Text if self.dialect.is(Model::Ravel) => {}
+            Section::Text => self.push_text(Text::Align(bytes), Class::Memory),
+            Section::Data(section) => self.object.data[section as usize].push(Piece::aligned_to(bytes)),
+        }
+        Ok(())
     }
 
     fn common(&mut self, operands: &'a str) -> Parsed<()> {
+        self.dialect.only_in(Model::Ravel, || "REIMU skips `.comm`; write a label and `.zero` in `.bss`".into())?;
         let [name, bytes, alignment] = split(operands)?;
-        let current = std::mem::replace(&mut self.section, Section::Bss);
+        let current = std::mem::replace(&mut self.section, Section::Data(DataSection::Zeroed));
         self.align(size(alignment)?)?;
         self.define(name)?;
         self.export(name)?;
@@ -65,41 +97,66 @@ impl<'a> Assembler<'a> {
         Ok(())
     }
 
-    fn word(&mut self, operands: &'a str) -> Parsed<()> {
-        let [value] = split(operands)?;
-        if value.starts_with(|first: char| first == '-' || first.is_ascii_digit()) {
-            return self.append(&(number(value)? as u32).to_le_bytes());
+    fn zero(&mut self, bytes: u32) -> Parsed<()> {
+        if bytes >= REIMU_SIZE_LIMIT {
+            let message = || format!("REIMU takes `.zero` only below {REIMU_SIZE_LIMIT} bytes; write several in a row");
+            self.dialect.only_in(Model::Ravel, message)?;
         }
-        if self.section != Section::Data {
-            return Err("`.word label` works only in `.data`".into());
-        }
-        self.refer(Symbolic::parse(value)?);
-        self.reserve(4)
+        self.reserve(bytes)
     }
 
-    fn append(&mut self, bytes: &[u8]) -> Parsed<()> {
-        let start = self.here().offset as usize;
-        self.reserve(bytes.len().try_into().unwrap_or(u32::MAX))?;
-        match self.section {
-            Section::ReadOnly => self.read_only[start..].copy_from_slice(bytes),
-            Section::Data => self.data[start..].copy_from_slice(bytes),
-            Section::Text | Section::Bss if bytes.iter().all(|&byte| byte == 0) => {}
-            Section::Text | Section::Bss => return Err("`.bss` can hold only zeros".into()),
+    fn values(&mut self, list: &'a str, width: usize) -> Parsed<()> {
+        for value in list.split(',') {
+            self.value(value.trim(), width)?;
         }
         Ok(())
     }
 
-    fn reserve(&mut self, bytes: u32) -> Parsed<()> {
-        let used = self.read_only.len() as u32 + self.data.len() as u32 + self.bss_size;
-        if bytes >= MAX_IMAGE_SIZE - used {
-            return Err(format!("the program's data exceeds {} MiB", MAX_IMAGE_SIZE >> 20));
+    fn value(&mut self, text: &'a str, width: usize) -> Parsed<()> {
+        if is_number(text) {
+            return self.append(&number(text)?.to_le_bytes()[..width]);
         }
-        let end = self.here().offset + bytes;
+        if self.section != Section::Data(DataSection::Writable) {
+            self.dialect.only_in(Model::Reimu, || "in ravel, `.word label` works only in `.data`".into())?;
+        }
+        let target = Symbolic::parse(self.dialect, text)?;
+        if self.section != Section::Text {
+            let at = self.here();
+            self.object.references.push(Reference { at, width, target, line: self.line });
+        }
+        self.reserve(width as u32)
+    }
+
+    fn append(&mut self, bytes: &[u8]) -> Parsed<()> {
         match self.section {
-            Section::Text => return Err("data cannot stand in `.text`".into()),
-            Section::ReadOnly => self.read_only.resize(end as usize, 0),
-            Section::Data => self.data.resize(end as usize, 0),
-            Section::Bss => self.bss_size = end,
+            Section::Data(DataSection::Zeroed) if bytes.iter().any(|&byte| byte != 0) => {
+                return Err("`.bss` can hold only zeros".into());
+            }
+            Section::Text | Section::Data(DataSection::Zeroed) => {}
+            Section::Data(section) => {
+                // A new piece spares writing out the zeros that the last one ends in.
+                let last = self.object.last_piece(section);
+                if last.bytes.len() < last.size as usize {
+                    self.object.data[section as usize].push(Piece::aligned_to(1));
+                }
+                self.object.last_piece(section).bytes.extend(bytes);
+            }
+        }
+        self.reserve(bytes.len().try_into().unwrap_or(u32::MAX))
+    }
+
+    fn reserve(&mut self, bytes: u32) -> Parsed<()> {
+        let limit = max_image_size(self.dialect);
+        if bytes >= limit - self.data_size {
+            return Err(format!("the program's data exceeds {} MiB", limit >> 20));
+        }
+        self.data_size += bytes;
+        match self.section {
+            Section::Data(section) => self.object.last_piece(section).size += bytes,
+            Section::Text => {
+                self.dialect.only_in(Model::Reimu, || "data cannot stand in `.text`".into())?;
+                self.push_text(Text::Data(bytes), Class::Memory);
+            }
         }
         Ok(())
     }
@@ -110,7 +167,7 @@ fn size(text: &str) -> Parsed<u32> {
 }
 
 /// The bytes of a string literal, with the final NUL.
-fn string(literal: &str, mode: Mode) -> Parsed<Vec<u8>> {
+fn string(dialect: Dialect, literal: &str) -> Parsed<Vec<u8>> {
     let malformed = || "expected one string in double quotes".to_owned();
     let inner = literal.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')).ok_or_else(malformed)?;
     let mut rest = inner.bytes().peekable();
@@ -122,15 +179,18 @@ fn string(literal: &str, mode: Mode) -> Parsed<Vec<u8>> {
                 b'n' => b'\n',
                 b't' => b'\t',
                 quoted @ (b'\\' | b'"') => quoted,
-                b'r' if mode == Mode::Lax => b'\r',
-                digit @ b'0'..=b'7' if mode == Mode::Lax => {
+                b'r' if dialect.mode == Mode::Lax => b'\r',
+                b'0' if dialect.is(Model::Reimu) => 0,
+                digit @ b'0'..=b'7' => {
+                    dialect
+                        .only_in(Model::Ravel, || "REIMU has no octal escapes; write the byte in a `.word`".into())?;
                     let more = std::iter::from_fn(|| rest.next_if(|digit| (b'0'..=b'7').contains(digit)));
                     more.take(2).fold(digit - b'0', |value, digit| value << 3 | (digit - b'0'))
                 }
                 other => return Err(format!("the escape `\\{}` is not portable", other.escape_ascii())),
             },
             b' '..=b'~' => byte,
-            _ if mode == Mode::Lax => byte,
+            _ if dialect.mode == Mode::Lax => byte,
             _ => return Err(format!("the byte {byte:#04x} is not printable ASCII; write it in a `.word`")),
         });
     }

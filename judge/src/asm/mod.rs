@@ -1,17 +1,19 @@
-//! Assembles and links RV32IMA text, expanding pseudo-instructions as ravel does.
+//! Assembles and links RV32IMA text as ravel or REIMU does.
+//!
+//! The files are first read into one `Object`, in which a pseudo-instruction is still one statement. How long each is
+//! depends on the grader, so `layout` decides that, and `link` then writes the instructions.
 
 mod directives;
 mod instructions;
+mod layout;
 mod link;
+mod object;
 mod operands;
+mod symbols;
 
-use rustc_hash::FxHashMap;
-
-use crate::cost::Class;
-use crate::isa::{Inst, Op, RA, T1, ZERO};
-use crate::program::{Mode, Origin, Program};
-use crate::sim::libc;
-use operands::Symbolic;
+use crate::cost::{Class, Model};
+use crate::program::{Mode, Program, SourceLine};
+use object::{Line, Location, Object, Section, Statement, Text};
 
 #[derive(Debug, thiserror::Error)]
 #[error("{place}: {message}")]
@@ -22,82 +24,60 @@ pub struct AssemblyError {
 }
 
 /// Links `files`, each a name and its text, into a program that starts at `main`.
-pub fn assemble(files: &[(&str, &str)], mode: Mode) -> Result<Program, AssemblyError> {
-    let mut assembler = Assembler { mode, ..Assembler::default() };
-    assembler.start_up();
+pub fn assemble(files: &[(&str, &str)], model: Model, mode: Mode) -> Result<Program, AssemblyError> {
+    let mut assembler = Assembler { dialect: Dialect { model, mode }, ..Assembler::default() };
     for (file, &(name, text)) in files.iter().enumerate() {
+        assembler.object.files.push(name.to_owned());
         assembler.section = Section::Text;
         assembler.source_line = None;
         for (index, line) in text.lines().enumerate() {
-            assembler.assembly_line = Some((file as u32, index as u32 + 1));
-            let located = |message| AssemblyError { place: format!("{name}:{}", index + 1), message };
-            assembler.line(line).map_err(located)?;
+            assembler.line = (file as u32, index as u32 + 1);
+            assembler.read_line(line).map_err(|message| assembler.object.error(assembler.line, message))?;
         }
     }
-    assembler.emit(Op::EndOfText, ZERO, ZERO, ZERO, 0);
-    link::link(assembler, files.iter().map(|&(name, _)| name.to_owned()).collect())
+    if mode == Mode::Strict {
+        // The graders give pseudo-instructions different lengths, so a branch may be in range for only one of them.
+        let other = if model == Model::Ravel { Model::Reimu } else { Model::Ravel };
+        link::link(&assembler.object, Dialect { model: other, mode })?;
+    }
+    link::link(&assembler.object, assembler.dialect)
 }
 
 /// A result whose error does not yet know its place.
 type Parsed<T> = Result<T, String>;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-enum Section {
-    #[default]
-    Text,
-    ReadOnly,
-    Data,
-    Bss,
+/// Whose assembly language is being read. Strict mode reads only what the two have in common.
+#[derive(Clone, Copy, Default)]
+struct Dialect {
+    model: Model,
+    mode: Mode,
 }
 
-/// A label's place: an instruction's index in the text, else a byte offset.
-#[derive(Clone, Copy)]
-struct Location {
-    section: Section,
-    offset: u32,
-}
+impl Dialect {
+    /// Whether all that this grader takes is taken.
+    fn is(self, model: Model) -> bool {
+        self.mode == Mode::Lax && self.model == model
+    }
 
-/// A hole that the linker fills from a symbol.
-struct Reference<'a> {
-    at: Location,
-    target: Symbolic<'a>,
-    assembly_line: Option<(u32, u32)>,
+    /// Refuses something that only this grader takes, unless it is the one being followed.
+    fn only_in(self, model: Model, message: impl FnOnce() -> String) -> Parsed<()> {
+        if self.is(model) { Ok(()) } else { Err(message()) }
+    }
 }
 
 #[derive(Default)]
 struct Assembler<'a> {
-    mode: Mode,
+    dialect: Dialect,
+    object: Object<'a>,
     section: Section,
-    assembly_line: Option<(u32, u32)>,
+    line: Line,
     source_line: Option<u32>,
-    code: Vec<Inst>,
-    origins: Vec<Origin>,
-    text_labels: Vec<(usize, String)>,
-    source_lines: Vec<(u32, String)>,
-    read_only: Vec<u8>,
-    data: Vec<u8>,
-    bss_size: u32,
-    /// Keyed by file and name.
-    symbols: FxHashMap<(u32, &'a str), Location>,
-    /// The names under `.globl`, each with its file and line.
-    exports: Vec<(&'a str, (u32, u32))>,
-    references: Vec<Reference<'a>>,
+    /// The bytes of data so far, in all sections.
+    data_size: u32,
 }
 
-/// The index of the first libc entry: it follows `call main` and the exit.
-const FIRST_LIBC_ENTRY: usize = 3;
-
 impl<'a> Assembler<'a> {
-    fn start_up(&mut self) {
-        self.emit_address(T1, Symbolic::plain("main"));
-        self.emit(Op::Jalr, RA, T1, ZERO, 0);
-        self.emit(Op::Exit, ZERO, ZERO, ZERO, 0);
-        for index in 0..libc::FUNCTIONS.len() {
-            self.emit(Op::Libc, ZERO, ZERO, ZERO, index as u32);
-        }
-    }
-
-    fn line(&mut self, line: &'a str) -> Parsed<()> {
+    fn read_line(&mut self, line: &'a str) -> Parsed<()> {
         let (mut code, comment) = split_comment(line);
         if code.is_empty() {
             self.note_source_line(comment);
@@ -109,7 +89,7 @@ impl<'a> Assembler<'a> {
             if code.is_empty() {
                 return Ok(());
             }
-            self.lax_only(|| "a label must stand alone on its line".into())?;
+            self.dialect.only_in(Model::Ravel, || "a label must stand alone on its line".into())?;
         }
         let (word, rest) = code.split_once([' ', '\t']).unwrap_or((code, ""));
         if word.starts_with('.') {
@@ -118,14 +98,13 @@ impl<'a> Assembler<'a> {
         if self.section != Section::Text {
             return Err(format!("the instruction `{word}` stands outside `.text`"));
         }
-        self.instruction(word, rest.trim())?;
-        if let Some(Origin { class: Some(class @ Class::Memory), .. }) = self.origins.last_mut() {
-            *class = match comment.split_whitespace().next() {
-                Some("spill") => Class::Spill,
-                Some("save") => Class::Save,
-                _ => Class::Memory,
-            };
-        }
+        let text = instructions::parse(self.dialect, word, rest.trim())?;
+        let access_class = match comment.split_whitespace().next() {
+            Some("spill") => Class::Spill,
+            Some("save") => Class::Save,
+            _ => Class::Memory,
+        };
+        self.push_text(text, access_class);
         Ok(())
     }
 
@@ -133,54 +112,37 @@ impl<'a> Assembler<'a> {
     fn note_source_line(&mut self, comment: &str) {
         let Some(rest) = comment.strip_prefix("line ") else { return };
         let (number, routine) = rest.split_once(' ').unwrap_or((rest, ""));
-        if let Ok(number) = number.parse() {
-            self.source_line = Some(self.source_lines.len() as u32);
-            self.source_lines.push((number, routine.trim().to_owned()));
+        if let Ok(line) = number.parse() {
+            self.source_line = Some(self.object.source_lines.len() as u32);
+            self.object.source_lines.push(SourceLine { line, routine: routine.trim().to_owned() });
         }
     }
 
     fn define(&mut self, label: &'a str) -> Parsed<()> {
-        operands::check_symbol(label)?;
-        let (file, _) = self.assembly_line.unwrap_or_default();
-        if self.symbols.insert((file, label), self.here()).is_some() {
+        operands::check_label(self.dialect, label)?;
+        let (file, _) = self.line;
+        let here = self.here();
+        if self.object.symbols.insert((file, label), here).is_some() {
             return Err(format!("`{label}` is defined twice"));
         }
         if self.section == Section::Text {
-            self.text_labels.push((self.code.len(), label.to_owned()));
+            self.object.text_labels.push((self.object.text.len(), label));
         }
         Ok(())
     }
 
-    fn here(&self) -> Location {
-        let offset = match self.section {
-            Section::Text => self.code.len() as u32,
-            Section::ReadOnly => self.read_only.len() as u32,
-            Section::Data => self.data.len() as u32,
-            Section::Bss => self.bss_size,
-        };
-        Location { section: self.section, offset }
+    fn here(&mut self) -> Location {
+        match self.section {
+            Section::Text => Location::Text(self.object.text.len()),
+            Section::Data(section) => {
+                let offset = self.object.last_piece(section).size;
+                Location::Data { section, piece: self.object.data[section as usize].len() - 1, offset }
+            }
+        }
     }
 
-    /// Has the linker fill in the instruction or word that comes next.
-    fn refer(&mut self, target: Symbolic<'a>) {
-        self.references.push(Reference { at: self.here(), target, assembly_line: self.assembly_line });
-    }
-
-    fn emit(&mut self, op: Op, rd: u8, rs1: u8, rs2: u8, imm: u32) {
-        self.code.push(Inst::new(op, rd, rs1, rs2, imm));
-        let (assembly_line, source_line) = (self.assembly_line, self.source_line);
-        self.origins.push(Origin { assembly_line, source_line, class: op.class() });
-    }
-
-    /// The first half of `la`, `call` and the like. It yields the whole address, so the second half adds nothing.
-    fn emit_address(&mut self, rd: u8, target: Symbolic<'a>) {
-        self.refer(target);
-        self.emit(Op::Constant, rd, ZERO, ZERO, 0);
-    }
-
-    /// Refuses, in strict mode, something that not every assembler takes the same way.
-    fn lax_only(&self, message: impl FnOnce() -> String) -> Parsed<()> {
-        if self.mode == Mode::Strict { Err(message()) } else { Ok(()) }
+    fn push_text(&mut self, text: Text<'a>, access_class: Class) {
+        self.object.text.push(Statement { text, line: self.line, source_line: self.source_line, access_class });
     }
 }
 

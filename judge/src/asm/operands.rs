@@ -1,55 +1,99 @@
 //! Registers, numbers, symbols and relocations.
 
-use super::Parsed;
+use super::{Dialect, Parsed};
+use crate::cost::Model;
 use crate::isa::{REGISTER_NAMES, Reg};
+use crate::program::Mode;
 
-/// A symbol plus an offset, and which part of that address is wanted.
+/// An expression of the form `name - subtracted + offset`.
 #[derive(Clone, Copy)]
 pub(super) struct Symbolic<'a> {
     pub name: &'a str,
+    pub subtracted: Option<&'a str>,
     pub offset: u32,
-    pub part: Part,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Part {
-    Whole,
-    High,
-    Low,
-    /// `%pcrel_lo`, which is zero here because its `auipc` yields the whole address.
-    Nothing,
 }
 
 impl<'a> Symbolic<'a> {
     pub fn plain(name: &'a str) -> Self {
-        Symbolic { name, offset: 0, part: Part::Whole }
+        Symbolic { name, subtracted: None, offset: 0 }
     }
 
-    /// Parses `name` or `name+N`.
-    pub fn parse(text: &'a str) -> Parsed<Self> {
-        let (name, offset) = match text.split_once('+') {
-            Some((name, offset)) => (name.trim(), number(offset.trim())? as u32),
-            None => (text, 0),
-        };
-        check_symbol(name)?;
-        Ok(Symbolic { name, offset, part: Part::Whole })
-    }
-
-    /// Parses `%operator(name+N)`, if that is how `text` starts.
-    pub fn relocation(text: &'a str, operator: &str, part: Part) -> Parsed<Option<Self>> {
-        let Some(rest) = text.strip_prefix(operator).and_then(|rest| rest.strip_prefix('(')) else { return Ok(None) };
-        let inner = rest.strip_suffix(')').ok_or_else(|| format!("`{text}` lacks its closing parenthesis"))?;
-        Ok(Some(Symbolic { part, ..Symbolic::parse(inner.trim())? }))
+    /// Parses a label and the terms that are added to it or subtracted from it.
+    pub fn parse(dialect: Dialect, text: &'a str) -> Parsed<Self> {
+        let (name, mut rest) = split_term(text);
+        check_label(dialect, name)?;
+        let mut symbolic = Symbolic::plain(name);
+        while !rest.is_empty() {
+            let is_minus = rest.starts_with('-');
+            if is_minus {
+                dialect.only_in(Model::Reimu, || format!("ravel cannot subtract in `{text}`"))?;
+            }
+            let term;
+            (term, rest) = split_term(&rest[1..]);
+            if is_minus && !is_number(term) && symbolic.subtracted.is_none() {
+                check_label(dialect, term)?;
+                symbolic.subtracted = Some(term);
+            } else {
+                let value = if is_minus { -number(term)? } else { number(term)? };
+                symbolic.offset = symbolic.offset.wrapping_add(value as u32);
+            }
+        }
+        Ok(symbolic)
     }
 }
 
-pub(super) fn check_symbol(name: &str) -> Parsed<()> {
-    let is_letter = |byte: u8| byte.is_ascii_alphanumeric() || byte == b'.' || byte == b'_';
-    if name.bytes().next().is_some_and(|first| !first.is_ascii_digit()) && name.bytes().all(is_letter) {
+/// Splits `text` before the next `+` or `-`. A minus at its start is the first term's sign.
+fn split_term(text: &str) -> (&str, &str) {
+    let text = text.trim_start();
+    let sign = usize::from(text.starts_with('-'));
+    let end = text[sign..].find(['+', '-']).map_or(text.len(), |at| sign + at);
+    (text[..end].trim_end(), &text[end..])
+}
+
+/// Which part of an address an instruction wants.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Part {
+    High,
+    Low,
+    RelativeHigh,
+    RelativeLow,
+}
+
+impl Part {
+    /// Parses this part's `%operator(expression)`, if that is how `text` starts.
+    pub fn parse(self, dialect: Dialect, text: &str) -> Parsed<Option<Symbolic<'_>>> {
+        let operator = match self {
+            Part::High => "%hi(",
+            Part::Low => "%lo(",
+            Part::RelativeHigh => "%pcrel_hi(",
+            Part::RelativeLow => "%pcrel_lo(",
+        };
+        let Some(rest) = text.strip_prefix(operator) else { return Ok(None) };
+        if matches!(self, Part::RelativeHigh | Part::RelativeLow) && dialect.mode == Mode::Strict {
+            return Err("REIMU's `%pcrel_lo` is not the standard's, so it does not pair with `%pcrel_hi`; \
+                use `la`, or `%hi` and `%lo`"
+                .into());
+        }
+        let inner = rest.strip_suffix(')').ok_or_else(|| format!("`{text}` lacks its closing parenthesis"))?;
+        Symbolic::parse(dialect, inner).map(Some)
+    }
+}
+
+pub(super) fn check_label(dialect: Dialect, name: &str) -> Parsed<()> {
+    let (marks, listed): (&[u8], _) =
+        if dialect.is(Model::Reimu) { (b"._@$", "`.`, `_`, `@` and `$`") } else { (b"._", "`.` and `_`") };
+    let is_letter = |byte: u8| byte.is_ascii_alphanumeric() || marks.contains(&byte);
+    let starts_well = !name.is_empty() && (!is_number(name) || dialect.is(Model::Reimu));
+    if starts_well && name.bytes().all(is_letter) {
         Ok(())
     } else {
-        Err(format!("expected a label made of letters, digits, `.` and `_`, found `{name}`"))
+        Err(format!("expected a label made of letters, digits, {listed}, found `{name}`"))
     }
+}
+
+/// Whether `text` is meant as a number rather than as a label.
+pub(super) fn is_number(text: &str) -> bool {
+    text.starts_with(|first: char| first == '-' || first.is_ascii_digit())
 }
 
 pub(super) fn register(text: &str) -> Parsed<Reg> {

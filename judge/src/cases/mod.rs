@@ -15,7 +15,8 @@ use std::time::Duration;
 use indicatif::{ProgressBar, ProgressStyle};
 use rayon::prelude::*;
 
-use crate::cost::Counts;
+use crate::cost::Model;
+use crate::sim::{Hardware, Room};
 pub use case::Case;
 pub use find::find;
 pub use report::{json, text};
@@ -36,6 +37,9 @@ pub struct Settings {
     pub compiler: PathBuf,
     pub flags: Vec<String>,
     pub engine: Engine,
+    pub model: Model,
+    pub room: Room,
+    pub hardware: Hardware,
     /// For each case, compiling included.
     pub time_limit: Duration,
     pub enforce_cycle_limits: bool,
@@ -46,7 +50,14 @@ pub struct Outcome {
     /// What went wrong, if anything.
     pub failure: Option<String>,
     /// Present if the case was simulated.
-    pub counts: Option<Counts>,
+    pub cost: Option<Cost>,
+}
+
+#[derive(Clone)]
+pub struct Cost {
+    pub cycles: u64,
+    /// The counts of the simulator's summary, with their names.
+    pub columns: Vec<(&'static str, u64)>,
 }
 
 /// Judges the cases in parallel, with a progress bar if standard error is a terminal.

@@ -2,20 +2,21 @@
 
 use serde_json::{Map, Value, json};
 
-use super::Outcome;
-use crate::cost::{Counts, Model};
+use super::{Cost, Outcome};
+use crate::cost::COMMON_COLUMNS;
 
 /// A table of the simulated cases' cycles, then the failures, then the totals.
-pub fn text(outcomes: &[Outcome], model: Model) -> String {
+pub fn text(outcomes: &[Outcome]) -> String {
     let mut text = String::new();
     for outcome in outcomes {
-        let Some(counts) = outcome.counts else { continue };
+        let Some(cost) = &outcome.cost else { continue };
+        let columns = cost.columns.iter().take(COMMON_COLUMNS);
         if text.is_empty() {
-            let headings = Counts::default().columns().map(|(name, _)| format!("{name:>11}")).concat();
+            let headings: String = columns.clone().map(|(name, _)| format!("{name:>11}")).collect();
             text += &format!("{:>13}{headings}  case\n", "cycles");
         }
-        let columns = counts.columns().map(|(_, count)| format!(" {count:>10}")).concat();
-        text += &format!("{:>13}{columns}  {}\n", counts.cycles(model), outcome.name);
+        let counts: String = columns.map(|(_, count)| format!(" {count:>10}")).collect();
+        text += &format!("{:>13}{counts}  {}\n", cost.cycles, outcome.name);
     }
     for outcome in outcomes {
         if let Some(failure) = &outcome.failure {
@@ -26,15 +27,15 @@ pub fn text(outcomes: &[Outcome], model: Model) -> String {
     text + &format!("{} passed, {failed} failed\n", outcomes.len() - failed)
 }
 
-pub fn json(outcomes: &[Outcome], model: Model) -> String {
+pub fn json(outcomes: &[Outcome]) -> String {
     let case = |outcome: &Outcome| {
-        let by_name = |counts: Counts| Map::from_iter(counts.columns().map(|(name, n)| (name.to_owned(), n.into())));
+        let by_name = |cost: &Cost| Map::from_iter(cost.columns.iter().map(|&(name, n)| (name.to_owned(), n.into())));
         json!({
             "name": outcome.name,
             "passed": outcome.failure.is_none(),
             "failure": outcome.failure,
-            "cycles": outcome.counts.map(|counts| counts.cycles(model)),
-            "counts": outcome.counts.map(by_name),
+            "cycles": outcome.cost.as_ref().map(|cost| cost.cycles),
+            "counts": outcome.cost.as_ref().map(by_name),
         })
     };
     let (failed, cases) = (failures(outcomes), outcomes.iter().map(case).collect::<Value>());

@@ -8,12 +8,11 @@ use std::time::{Duration, Instant};
 use super::case::{Case, End, Task, has_extension};
 use super::process::{self, Capture, Finished};
 use super::qemu::Toolchain;
-use super::{Engine, Outcome, Settings};
+use super::{Cost, Engine, Outcome, Settings};
 use crate::asm::assemble;
-use crate::cost::{Counts, Model};
 use crate::program::Mode;
 use crate::read_text;
-use crate::sim::{Limits, simulate};
+use crate::sim::{self, Cause, Failure, simulate};
 
 pub const FAULT_STATUS: u8 = 70;
 const COMPILE_ERROR_STATUS: u8 = 1;
@@ -33,7 +32,7 @@ struct Observed {
     from_compiler: bool,
     output: Vec<u8>,
     messages: String,
-    counts: Option<Counts>,
+    cost: Option<Cost>,
 }
 
 impl<'a> Runner<'a> {
@@ -45,12 +44,12 @@ impl<'a> Runner<'a> {
     pub fn judge(&self, case: &Case) -> Outcome {
         let deadline = Instant::now() + self.settings.time_limit;
         let observed = match &self.settings.engine {
-            Engine::Scripts(root) => through_scripts(root, case, deadline),
+            Engine::Scripts(root) => through_scripts(root, case, self.settings, deadline),
             Engine::Vm | Engine::Simulator | Engine::Qemu => self.through_compiler(case, deadline),
         };
-        let counts = observed.as_ref().ok().and_then(|observed| observed.counts);
+        let cost = observed.as_ref().ok().and_then(|observed| observed.cost.clone());
         let failure = observed.and_then(|observed| self.compare(case, &observed)).err();
-        Outcome { name: case.name.clone(), failure: failure.map(|failure| excerpt(&failure)), counts }
+        Outcome { name: case.name.clone(), failure: failure.map(|failure| excerpt(&failure)), cost }
     }
 
     fn through_compiler(&self, case: &Case, deadline: Instant) -> Result<Observed, String> {
@@ -68,7 +67,9 @@ impl<'a> Runner<'a> {
         }
         match &self.toolchain {
             Some(toolchain) => Ok(Observed::of(toolchain.run(&compiled.output, &case.input, deadline)?)?.on_rv32()),
-            None => simulated(&[("assembly", &String::from_utf8_lossy(&compiled.output))], case, deadline),
+            None => {
+                simulated(&[("assembly", &String::from_utf8_lossy(&compiled.output))], case, self.settings, deadline)
+            }
         }
     }
 
@@ -91,7 +92,7 @@ impl<'a> Runner<'a> {
             let diff = similar::TextDiff::configure().timeout(Duration::from_secs(1)).diff_lines(&expected, &actual);
             return Err(format!("wrong output\n{}", diff.unified_diff().header("expected", "actual")));
         }
-        match case.cycle_limit.zip(observed.counts.map(|counts| counts.cycles(Model::Ravel))) {
+        match case.cycle_limit.zip(observed.cost.as_ref().map(|cost| cost.cycles)) {
             Some((limit, cycles)) if self.settings.enforce_cycle_limits && cycles > limit => {
                 Err(format!("{cycles} cycles exceed the RunTimeLimit of {limit}"))
             }
@@ -100,7 +101,7 @@ impl<'a> Runner<'a> {
     }
 }
 
-fn through_scripts(root: &Path, case: &Case, deadline: Instant) -> Result<Observed, String> {
+fn through_scripts(root: &Path, case: &Case, settings: &Settings, deadline: Instant) -> Result<Observed, String> {
     let source = fs::read(&case.source).map_err(|error| error.to_string())?;
     let script = match case.task {
         _ if !has_extension(&case.source, "mx") => {
@@ -117,23 +118,32 @@ fn through_scripts(root: &Path, case: &Case, deadline: Instant) -> Result<Observ
         return Ok(compiled);
     }
     let (output, builtin) = (read_text(root.join("output.s"))?, read_text(root.join("builtin.s"))?);
-    simulated(&[("output.s", &output), ("builtin.s", &builtin)], case, deadline)
+    simulated(&[("output.s", &output), ("builtin.s", &builtin)], case, settings, deadline)
 }
 
-fn simulated(files: &[(&str, &str)], case: &Case, deadline: Instant) -> Result<Observed, String> {
-    let program = assemble(files, Mode::Strict).map_err(|error| error.to_string())?;
+fn simulated(files: &[(&str, &str)], case: &Case, settings: &Settings, deadline: Instant) -> Result<Observed, String> {
+    let Settings { model, room, hardware, .. } = *settings;
+    let program = assemble(files, model, Mode::Strict).map_err(|error| error.to_string())?;
     let mut output = Capture::default();
-    let limits = Limits { max_steps: None, deadline: Some(deadline) };
-    let run = simulate(&program, &mut case.input.as_slice(), &mut output, limits);
-    let status = run.exit.map_err(|failure| failure.to_string())? as u8;
-    let (output, counts) = (output.0, Some(run.counts));
-    Ok(Observed { status, from_compiler: false, output, messages: String::new(), counts }.on_rv32())
+    let settings = sim::Settings { room, hardware, max_steps: None, deadline: Some(deadline) };
+    let run = simulate(&program, &mut case.input.as_slice(), &mut output, settings);
+    let (output, cost) = (output.0, Some(Cost { cycles: run.counts.cycles(), columns: run.columns }));
+    match run.exit {
+        Ok(status) => {
+            Ok(Observed { status: status as u8, from_compiler: false, output, messages: String::new(), cost }.on_rv32())
+        }
+        // Neither grader's `malloc` returns null, so not even a program with checks can report a full heap itself.
+        Err(Failure::Fault(fault)) if fault.cause == Cause::OutOfMemory && case.end == End::Fault => {
+            Ok(Observed { status: FAULT_STATUS, from_compiler: false, output, messages: fault.message, cost })
+        }
+        Err(failure) => Err(failure.to_string()),
+    }
 }
 
 impl Observed {
     fn of(Finished { status, stdout, stderr }: Finished) -> Result<Observed, String> {
         let status = status.code().ok_or_else(|| format!("ended by {status}\n{stderr}"))? as u8;
-        Ok(Observed { status, from_compiler: true, output: stdout, messages: stderr, counts: None })
+        Ok(Observed { status, from_compiler: true, output: stdout, messages: stderr, cost: None })
     }
 
     /// Moves a fault's message from the end of the output to the messages.

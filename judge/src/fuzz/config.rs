@@ -7,7 +7,7 @@ use crate::cost::Model;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Target {
     Vm,
-    /// Tuned for this model.
+    /// Tuned for this model, and run in it.
     Rv32(Model),
 }
 

@@ -5,11 +5,12 @@ use std::time::Duration;
 use std::{fmt, thread};
 
 use super::evaluate::{Expected, FaultKind};
-use super::{Config, Sample};
+use super::{Config, Sample, Target};
 use crate::asm::assemble;
 use crate::cases::{FAULT_STATUS, split_fault};
+use crate::cost::Model;
 use crate::program::Mode;
-use crate::sim::{Limits, simulate};
+use crate::sim::{Room, Settings, simulate};
 
 /// A compilation that takes longer counts as hung.
 const PATIENCE: Duration = Duration::from_secs(60);
@@ -99,19 +100,23 @@ pub(super) fn run(compiler: Compiler, sample: &Sample, config: Config) -> (Optio
         };
         (Product::Failed(mismatch), Trace::default())
     });
+    let model = match config.target {
+        Target::Rv32(model) => model,
+        Target::Vm => Model::default(),
+    };
     let behaviour = match product {
-        Product::Assembly(text) => run_assembly(&text, &sample.input, max_steps).map_err(Mismatch::BadCode),
+        Product::Assembly(text) => run_assembly(&text, model, &sample.input, max_steps).map_err(Mismatch::BadCode),
         Product::Ran(behaviour) => Ok(behaviour),
         Product::Failed(mismatch) => Err(mismatch),
     };
     (behaviour.and_then(|behaviour| compare(&sample.expected, &behaviour).map_err(Mismatch::Wrong)).err(), trace)
 }
 
-fn run_assembly(text: &str, input: &str, max_steps: u64) -> Result<Behaviour, String> {
-    let program = assemble(&[("assembly", text)], Mode::Strict).map_err(|error| error.to_string())?;
+fn run_assembly(text: &str, model: Model, input: &str, max_steps: u64) -> Result<Behaviour, String> {
+    let program = assemble(&[("assembly", text)], model, Mode::Strict).map_err(|error| error.to_string())?;
     let mut output = Vec::new();
-    let limits = Limits { max_steps: Some(max_steps), deadline: None };
-    let run = simulate(&program, &mut input.as_bytes(), &mut output, limits);
+    let settings = Settings { max_steps: Some(max_steps), ..Settings::new(Room::of(model)) };
+    let run = simulate(&program, &mut input.as_bytes(), &mut output, settings);
     let status = run.exit.map_err(|failure| failure.to_string())? as u8;
     let Some((output, report)) = split_fault(&output).filter(|_| status == FAULT_STATUS) else {
         return Ok(Behaviour { output, end: End::Exit(status) });

@@ -17,7 +17,9 @@ pub(super) fn costs(program: &Program, trace: &Trace, function: &str, range: Ran
         .collect();
     let mut predecessors = vec![Vec::new(); range.len()];
     for (from, targets) in successors.iter().enumerate() {
-        targets.iter().for_each(|&to| predecessors[to].push(from));
+        for &to in targets {
+            predecessors[to].push(from);
+        }
     }
     let search = Search::new(&successors);
 
@@ -35,7 +37,9 @@ pub(super) fn costs(program: &Program, trace: &Trace, function: &str, range: Ran
                 pending.extend(&predecessors[node]);
             }
         }
-        body.iter().for_each(|&node| depths[node] += 1);
+        for &node in &body {
+            depths[node] += 1;
+        }
         loops.push((header, latches[0], sum(program, trace, body.iter().map(|node| start + node))));
     }
     let describe = |(header, latch, counts): (usize, usize, _)| {
@@ -45,7 +49,7 @@ pub(super) fn costs(program: &Program, trace: &Trace, function: &str, range: Ran
             label: program.labels[..labels_before].last().map(|(_, label)| label.clone()).unwrap_or_default(),
             depth: depths[header],
             iterations: trace.executed[start + header],
-            source_line: program.origins[start + latch].source_line.map(|id| program.source_lines[id as usize].0),
+            source_line: program.origins[start + latch].source_line.map(|id| program.source_lines[id as usize].line),
             counts,
         }
     };

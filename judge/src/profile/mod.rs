@@ -10,7 +10,7 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use crate::cost::Counts;
-use crate::program::Program;
+use crate::program::{Program, SourceLine};
 use crate::sim::{Run, Trace};
 pub use text::COLUMNS;
 
@@ -86,7 +86,7 @@ impl Profile {
                 trace.add_counts(program, index, counts);
             }
         }
-        for ((line, routine), counts) in source_lines {
+        for (SourceLine { line, routine }, counts) in source_lines {
             profile.source_lines.push(SourceLineCost { line: *line, routine: routine.clone(), counts });
         }
         for ((file, line), (executions, counts)) in assembly_lines {
@@ -105,6 +105,8 @@ fn functions(program: &Program) -> Vec<(&str, Range<usize>)> {
 
 fn sum(program: &Program, trace: &Trace, instructions: impl Iterator<Item = usize>) -> Counts {
     let mut counts = Counts::default();
-    instructions.for_each(|index| trace.add_counts(program, index, &mut counts));
+    for index in instructions {
+        trace.add_counts(program, index, &mut counts);
+    }
     counts
 }

@@ -1,23 +1,28 @@
 //! The interpreter loop.
 
 use super::Machine;
-use crate::isa::{Atomic, Inst, Op};
-use crate::program::{TEXT_BASE, address_of};
+use super::fault::{Cause, Trap};
+use super::memory::Memory;
+use crate::isa::{Atomic, Inst, Op, SP};
+use crate::program::{EXIT_ADDRESS, TEXT_BASE, address_of, index_of};
 
 pub(super) enum Stop {
     OutOfFuel,
     /// At the entry of this libc function.
     Libc(usize),
     Exit,
-    Fault(String),
+    Fault(Box<Trap>),
 }
 
 impl Machine<'_> {
     /// Runs until something needs the host, spending one unit of `fuel` an instruction.
+    ///
+    /// Without `TIMED` the cache and the predictor are compiled out, so that they cost the usual run nothing.
     #[inline(never)]
-    pub(super) fn execute(&mut self, fuel: &mut i64) -> Stop {
+    pub(super) fn execute<const TIMED: bool>(&mut self, fuel: &mut i64) -> Stop {
         let code = self.program.code.as_slice();
-        let taken = &mut self.taken[..code.len()];
+        let taken = &mut self.trace.taken[..code.len()];
+        let timing = &mut self.trace.timing;
         let (registers, memory) = (&mut self.registers, &mut self.memory);
         let mut pc = self.pc;
         // The fuel that is left is `horizon - pc`, so straight code pays without counting.
@@ -34,7 +39,7 @@ impl Machine<'_> {
                 ($result:expr) => {
                     match $result {
                         Ok(value) => value,
-                        Err(message) => break Stop::Fault(message),
+                        Err(trap) => break Stop::Fault(trap),
                     }
                 };
             }
@@ -52,16 +57,42 @@ impl Machine<'_> {
             }
             macro_rules! branch {
                 ($condition:expr) => {{
-                    if $condition {
+                    let is_taken = $condition;
+                    if TIMED {
+                        timing.branch(pc, is_taken);
+                    }
+                    if is_taken {
                         jump!(inst.imm as usize)
                     }
                     pc += 1;
                     continue;
                 }};
             }
+            macro_rules! jump_and_link {
+                ($target:expr) => {{
+                    registers[usize::from(inst.rd)] = address_of(pc + 1);
+                    self.last_jump = pc;
+                    if self.may_call_from_source[pc] {
+                        self.last_source_jump = pc;
+                    }
+                    jump!($target)
+                }};
+            }
+            macro_rules! load {
+                ($address:expr, $type:ty) => {{
+                    let value = <$type>::from_le_bytes(attempt!(memory.load($address, &registers[usize::from(SP)])));
+                    if TIMED {
+                        timing.access(pc, $address, false);
+                    }
+                    value as u32
+                }};
+            }
             macro_rules! store {
                 ($address:expr, $type:ty) => {{
-                    attempt!(memory.store($address, (read!(rs2) as $type).to_le_bytes()));
+                    attempt!(memory.store($address, (read!(rs2) as $type).to_le_bytes(), &registers[usize::from(SP)]));
+                    if TIMED {
+                        timing.access(pc, $address, true);
+                    }
                     pc += 1;
                     continue;
                 }};
@@ -92,15 +123,19 @@ impl Machine<'_> {
                 Op::Mulh => ((i64::from(a as i32) * i64::from(read!(rs2) as i32)) >> 32) as u32,
                 Op::Mulhsu => ((i64::from(a as i32) * i64::from(read!(rs2))) >> 32) as u32,
                 Op::Mulhu => ((u64::from(a) * u64::from(read!(rs2))) >> 32) as u32,
-                Op::Div => attempt!((a as i32).checked_div(read!(rs2) as i32).ok_or_else(bad_division)) as u32,
-                Op::Divu => attempt!(a.checked_div(read!(rs2)).ok_or_else(bad_division)),
-                Op::Rem => attempt!((a as i32).checked_rem(read!(rs2) as i32).ok_or_else(bad_division)) as u32,
-                Op::Remu => attempt!(a.checked_rem(read!(rs2)).ok_or_else(bad_division)),
-                Op::Lb => i8::from_le_bytes(attempt!(memory.load(a.wrapping_add(imm)))) as u32,
-                Op::Lh => i16::from_le_bytes(attempt!(memory.load(a.wrapping_add(imm)))) as u32,
-                Op::Lw => u32::from_le_bytes(attempt!(memory.load(a.wrapping_add(imm)))),
-                Op::Lbu => u8::from_le_bytes(attempt!(memory.load(a.wrapping_add(imm)))).into(),
-                Op::Lhu => u16::from_le_bytes(attempt!(memory.load(a.wrapping_add(imm)))).into(),
+                Op::Div => {
+                    attempt!((a as i32).checked_div(read!(rs2) as i32).ok_or_else(|| bad_division(read!(rs2)))) as u32
+                }
+                Op::Divu => attempt!(a.checked_div(read!(rs2)).ok_or_else(|| bad_division(read!(rs2)))),
+                Op::Rem => {
+                    attempt!((a as i32).checked_rem(read!(rs2) as i32).ok_or_else(|| bad_division(read!(rs2)))) as u32
+                }
+                Op::Remu => attempt!(a.checked_rem(read!(rs2)).ok_or_else(|| bad_division(read!(rs2)))),
+                Op::Lb => load!(a.wrapping_add(imm), i8),
+                Op::Lh => load!(a.wrapping_add(imm), i16),
+                Op::Lw => load!(a.wrapping_add(imm), u32),
+                Op::Lbu => load!(a.wrapping_add(imm), u8),
+                Op::Lhu => load!(a.wrapping_add(imm), u16),
                 Op::Sb => store!(a.wrapping_add(imm), u8),
                 Op::Sh => store!(a.wrapping_add(imm), u16),
                 Op::Sw => store!(a.wrapping_add(imm), u32),
@@ -110,21 +145,19 @@ impl Machine<'_> {
                 Op::Bge => branch!(a as i32 >= read!(rs2) as i32),
                 Op::Bltu => branch!(a < read!(rs2)),
                 Op::Bgeu => branch!(a >= read!(rs2)),
-                Op::Jal => {
-                    registers[usize::from(inst.rd)] = address_of(pc + 1);
-                    jump!(imm as usize)
-                }
+                Op::Jal => jump_and_link!(imm as usize),
                 Op::Jalr => {
-                    let target = attempt!(index_of(a.wrapping_add(imm) & !1, code.len()));
-                    registers[usize::from(inst.rd)] = address_of(pc + 1);
-                    self.entered[target] += 1;
-                    self.last_indirect_jump = pc;
-                    jump!(target)
+                    let target = attempt!(jump_target(a.wrapping_add(imm) & !1, code.len()));
+                    self.trace.executed[target] += 1;
+                    jump_and_link!(target)
                 }
-                Op::Atomic => attempt!(atomic(inst, a, read!(rs2), memory, &mut self.reservation)),
+                Op::Atomic => {
+                    attempt!(atomic(inst, a, read!(rs2), registers[usize::from(SP)], memory, &mut self.reservation))
+                }
                 Op::Libc => break Stop::Libc(imm as usize),
                 Op::Exit => break Stop::Exit,
-                Op::EndOfText => break Stop::Fault("the program runs past its last instruction".into()),
+                Op::EndOfText => break Stop::Fault(not_code("past its last instruction")),
+                Op::Padding => break Stop::Fault(not_code("into alignment or data in `.text`")),
             };
             registers[usize::from(inst.rd)] = result;
             pc += 1;
@@ -135,22 +168,34 @@ impl Machine<'_> {
     }
 }
 
-/// The index of the instruction at `address`.
+/// The index of the instruction at `address`. The last of the `instructions` is the exit.
 #[inline(always)]
-pub(super) fn index_of(address: u32, instructions: usize) -> Result<usize, String> {
-    // Rotating turns a misaligned address into a huge index.
-    let index = address.wrapping_sub(TEXT_BASE).rotate_right(2) as usize;
-    if index < instructions { Ok(index) } else { Err(bad_jump(address)) }
+pub(super) fn jump_target(address: u32, instructions: usize) -> Result<usize, Box<Trap>> {
+    let exit = instructions - 1;
+    match index_of(address) {
+        index if index < exit => Ok(index),
+        _ if address == EXIT_ADDRESS => Ok(exit),
+        _ => Err(bad_jump(address)),
+    }
 }
 
 #[cold]
-fn bad_jump(address: u32) -> String {
-    format!("jump to {address:#x}, which is not an instruction")
+fn bad_jump(address: u32) -> Box<Trap> {
+    let cause = if address < TEXT_BASE { Cause::Null } else { Cause::Other };
+    cause.trap(format!("jump to {address:#x}, which is not an instruction")).into()
 }
 
 #[cold]
-fn bad_division() -> String {
-    "division by zero, or of INT_MIN by -1".into()
+fn bad_division(divisor: u32) -> Box<Trap> {
+    match divisor {
+        0 => Cause::DivisionByZero.trap("division by zero").into(),
+        _ => Cause::DivisionOverflow.trap("division of INT_MIN by -1").into(),
+    }
+}
+
+#[cold]
+fn not_code(whither: &str) -> Box<Trap> {
+    Cause::Other.trap(format!("the program runs {whither}")).into()
 }
 
 #[cold]
@@ -158,17 +203,18 @@ fn atomic(
     inst: &Inst,
     address: u32,
     operand: u32,
-    memory: &mut super::Memory,
+    sp: u32,
+    memory: &mut Memory,
     reservation: &mut Option<u32>,
-) -> Result<u32, String> {
-    let old = u32::from_le_bytes(memory.load(address)?);
+) -> Result<u32, Box<Trap>> {
+    let old = u32::from_le_bytes(memory.load(address, &sp)?);
     match Atomic::ALL[inst.imm as usize].1 {
         Atomic::LoadReserved => {
             *reservation = Some(address);
             Ok(old)
         }
         Atomic::StoreConditional if reservation.take() != Some(address) => Ok(1),
-        Atomic::StoreConditional => memory.store(address, operand.to_le_bytes()).map(|()| 0),
-        Atomic::Modify(function) => memory.store(address, function(old, operand).to_le_bytes()).map(|()| old),
+        Atomic::StoreConditional => memory.store(address, operand.to_le_bytes(), &sp).map(|()| 0),
+        Atomic::Modify(function) => memory.store(address, function(old, operand).to_le_bytes(), &sp).map(|()| old),
     }
 }

@@ -4,138 +4,203 @@
 //! so a profile costs nothing extra.
 
 mod execute;
+mod fault;
 pub(crate) mod libc;
 mod memory;
+mod room;
+mod timing;
 
-use std::io::{self, BufRead, Write};
+use std::io::{BufRead, Write};
 use std::time::Instant;
 
-use crate::cost::{Class, Counts};
+use rustc_hash::FxHashMap;
+
+use crate::cost::{Counts, Model};
 use crate::isa::{A0, RA, REGISTER_NAMES, Reg, SP};
-use crate::program::{MEMORY_SIZE, Mode, Program};
+use crate::program::{EXIT_ADDRESS, Mode, Program};
 use execute::Stop;
+use fault::Trap;
+pub use fault::{Cause, Failure, Fault};
+use libc::Libc;
 use memory::Memory;
+pub use room::{MAX_MEMORY, Room, Usage};
+pub use timing::Hardware;
+use timing::Timing;
 
 /// How many instructions run between two looks at the limits.
 const SLICE: u64 = 1 << 22;
+/// A libc call counts against the limit on steps as one instruction, and one more for so many cycles.
+const LIBC_CYCLES_PER_STEP: u64 = 256;
 /// `sp`, `gp`, `tp` and `s0` to `s11`.
 const PRESERVED: [Reg; 15] = [2, 3, 4, 8, 9, 18, 19, 20, 21, 22, 23, 24, 25, 26, 27];
-/// `ra`, `t0` to `t6` and `a1` to `a7`.
-const SCRAMBLED: [Reg; 15] = [1, 5, 6, 7, 11, 12, 13, 14, 15, 16, 17, 28, 29, 30, 31];
+/// `t0` to `t6` and `a1` to `a7`.
+const SCRAMBLED: [Reg; 14] = [5, 6, 7, 11, 12, 13, 14, 15, 16, 17, 28, 29, 30, 31];
 
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Limits {
+#[derive(Clone, Copy, Debug)]
+pub struct Settings {
+    pub room: Room,
+    pub hardware: Hardware,
     /// Checked at jumps, so a run may pass it by one straight run of instructions.
     pub max_steps: Option<u64>,
     pub deadline: Option<Instant>,
 }
 
-/// Why a run ended before `main` returned.
-#[derive(Debug, thiserror::Error)]
-pub enum Failure {
-    #[error("{place}: {message}")]
-    Fault { place: String, message: String },
-    #[error("the program is still running after {0} instructions")]
-    StepLimit(u64),
-    #[error("the time limit is exceeded")]
-    TimeLimit,
-    #[error("the program's input or output failed: {0}")]
-    Io(#[from] io::Error),
+impl Settings {
+    /// Flat weights, and no limit but the room.
+    pub fn new(room: Room) -> Settings {
+        Settings { room, hardware: Hardware::default(), max_steps: None, deadline: None }
+    }
 }
 
 pub struct Run {
-    /// The low 16 bits of what `main` returned, as in ravel.
-    pub exit: Result<u16, Failure>,
+    /// What `main` returned. ravel keeps only the low 16 bits.
+    pub exit: Result<u32, Failure>,
     pub counts: Counts,
+    /// Every count of the summary, with its name.
+    pub columns: Vec<(&'static str, u64)>,
+    pub usage: Usage,
     pub(crate) trace: Trace,
 }
 
+impl Run {
+    /// The two lines that end a simulation: the cycles, then the counts.
+    pub fn summary(&self) -> String {
+        let columns: Vec<_> = self.columns.iter().map(|(name, count)| format!("{name}: {count}")).collect();
+        format!("cycles: {}\n{}", self.counts.cycles(), columns.join("  "))
+    }
+}
+
 /// Runs `program` until `main` returns. Flushes `output` before each read and at the end.
-pub fn simulate(program: &Program, input: &mut dyn BufRead, output: &mut dyn Write, limits: Limits) -> Run {
-    let mut machine = Machine::new(program);
-    let exit = machine.run(&mut libc::Host::new(program, input, output), limits);
-    let exit = output.flush().map_err(Failure::from).and(exit);
-    let trace = machine.into_trace();
+pub fn simulate(program: &Program, input: &mut dyn BufRead, output: &mut dyn Write, settings: Settings) -> Run {
+    let mut trace = Trace::new(program, settings.hardware);
+    let mut usage = Usage::default();
+    let exit = match Memory::new(program, settings.room) {
+        Ok(memory) => {
+            let mut machine = Machine::new(program, memory, settings.room, &mut trace);
+            let exit = machine.run(&mut Libc::new(program, input, output), settings);
+            usage = machine.memory.usage();
+            let last = machine.pc;
+            trace.complete(program, last);
+            output.flush().map_err(Failure::from).and(exit)
+        }
+        Err(Trap { cause, message }) => {
+            Err(Failure::Fault(Fault { cause, message, place: program.files.join(", "), source: None }))
+        }
+    };
     let mut counts = Counts::default();
     for index in 0..program.code.len() {
         trace.add_counts(program, index, &mut counts);
     }
-    Run { exit, counts, trace }
+    let columns = [counts.columns(program.model), trace.timing.columns()].concat();
+    Run { exit, counts, columns, usage, trace }
 }
 
 /// What each instruction did, by its index.
 pub(crate) struct Trace {
+    /// Until the run is over, this counts only the arrivals by an indirect jump.
     pub executed: Vec<u64>,
+    /// How often it jumped.
     pub taken: Vec<u64>,
-    /// The I/O and memory charges of the libc calls that it made.
-    libc: Vec<[u64; 2]>,
+    /// The charges of the libc calls that it made.
+    libc: FxHashMap<usize, Counts>,
+    timing: Timing,
 }
 
 impl Trace {
-    pub fn add_counts(&self, program: &Program, index: usize, counts: &mut Counts) {
-        if let Some(class) = program.origins[index].class {
-            counts[class] += self.executed[index];
+    fn new(program: &Program, hardware: Hardware) -> Trace {
+        let size = program.code.len();
+        let timing = Timing::new(hardware, size);
+        Trace { executed: vec![0; size], taken: vec![0; size], libc: FxHashMap::default(), timing }
+    }
+
+    /// Works out how often each instruction ran. Control reached the instruction `last`, but that did not run.
+    fn complete(&mut self, program: &Program, last: usize) {
+        self.executed[program.entry] += 1;
+        for (inst, &taken) in program.code.iter().zip(&self.taken) {
+            if inst.op.has_target() {
+                self.executed[inst.imm as usize] += taken;
+            }
         }
-        counts[Class::LibcIo] += self.libc[index][0];
-        counts[Class::LibcMemory] += self.libc[index][1];
+        let mut falling_through = 0;
+        for (index, count) in self.executed.iter_mut().enumerate() {
+            *count = *count + falling_through - u64::from(index == last);
+            falling_through = *count - self.taken[index];
+        }
+    }
+
+    pub fn add_counts(&self, program: &Program, index: usize, counts: &mut Counts) {
+        let times = self.executed[index];
+        match program.origins[index].class {
+            Some(class) if self.timing.hardware.prices(class) => counts.add(class, times, self.timing.cycles[index]),
+            Some(class) => counts.add(class, times, times * program.model.weight(class)),
+            None => {}
+        }
+        if let Some(&charges) = self.libc.get(&index) {
+            *counts += charges;
+        }
     }
 }
 
 struct Machine<'a> {
     program: &'a Program,
+    trace: &'a mut Trace,
     /// As many as a `Reg` can name, which spares the bounds checks.
     registers: [u32; 256],
     memory: Memory,
     /// The index of the next instruction.
     pc: usize,
-    last_indirect_jump: usize,
+    /// The last `jal` or `jalr`, which is the call while libc runs.
+    last_jump: usize,
+    /// For each instruction, whether it has a source line and is no return.
+    may_call_from_source: Vec<bool>,
+    /// The last `jal` or `jalr` of which that is true. While the runtime runs, it is the program's call of it.
+    last_source_jump: usize,
     /// The address of the last `lr.w`.
     reservation: Option<u32>,
-    /// How often each instruction jumped.
-    taken: Vec<u64>,
-    /// How often control came to each instruction by an indirect jump.
-    entered: Vec<u64>,
-    libc: Vec<[u64; 2]>,
 }
 
 impl<'a> Machine<'a> {
-    fn new(program: &'a Program) -> Self {
-        let size = program.code.len();
-        let mut machine = Machine {
-            program,
-            registers: [0; 256],
-            memory: Memory::new(program),
-            pc: 0,
-            last_indirect_jump: 0,
-            reservation: None,
-            taken: vec![0; size],
-            entered: vec![0; size],
-            libc: vec![[0; 2]; size],
-        };
+    fn new(program: &'a Program, memory: Memory, room: Room, trace: &'a mut Trace) -> Self {
+        let mut registers = [0; 256];
         if program.mode == Mode::Strict {
-            (1..32).for_each(|register| machine.registers[register] = garbage(register as Reg));
+            for register in 1..32 {
+                registers[usize::from(register)] = garbage(register);
+            }
         }
-        machine.registers[usize::from(SP)] = MEMORY_SIZE;
-        machine.entered[0] = 1;
-        machine
+        registers[usize::from(SP)] = room.memory;
+        registers[usize::from(RA)] = EXIT_ADDRESS;
+        let may_call = |index: usize| program.source_line(index).is_some() && !program.code[index].is_return();
+        Machine {
+            program,
+            trace,
+            registers,
+            memory,
+            pc: program.entry,
+            last_jump: program.entry,
+            may_call_from_source: (0..program.code.len()).map(may_call).collect(),
+            last_source_jump: program.entry,
+            reservation: None,
+        }
     }
 
-    fn run(&mut self, host: &mut libc::Host, limits: Limits) -> Result<u16, Failure> {
+    fn run(&mut self, libc: &mut Libc, settings: Settings) -> Result<u32, Failure> {
         let initial = self.registers;
-        let max_steps = limits.max_steps.unwrap_or(u64::MAX);
+        let is_timed = settings.hardware != Hardware::default();
+        let max_steps = settings.max_steps.unwrap_or(u64::MAX);
         let mut steps = 0;
         while steps < max_steps {
-            if limits.deadline.is_some_and(|deadline| Instant::now() > deadline) {
+            if settings.deadline.is_some_and(|deadline| Instant::now() > deadline) {
                 return Err(Failure::TimeLimit);
             }
             let slice = SLICE.min(max_steps - steps) as i64;
             let mut fuel = slice;
             while fuel > 0 {
-                match self.execute(&mut fuel) {
+                let stop = if is_timed { self.execute::<true>(&mut fuel) } else { self.execute::<false>(&mut fuel) };
+                match stop {
                     Stop::OutOfFuel => {}
-                    Stop::Libc(function) => fuel -= self.call_libc(host, &libc::FUNCTIONS[function])? as i64,
+                    Stop::Libc(function) => fuel -= self.call_libc(libc, libc::NAMES[function])? as i64,
                     Stop::Exit => return self.exit(&initial),
-                    Stop::Fault(message) => return Err(self.fault(self.pc, message)),
+                    Stop::Fault(trap) => return Err(self.fault(self.pc, *trap)),
                 }
             }
             steps += (slice - fuel) as u64;
@@ -143,55 +208,50 @@ impl<'a> Machine<'a> {
         Err(Failure::StepLimit(max_steps))
     }
 
-    /// Runs a libc function, charges it to the jump that reached it, and returns the charge.
-    fn call_libc(&mut self, host: &mut libc::Host, function: &libc::Function) -> Result<u64, Failure> {
-        let site = self.last_indirect_jump;
+    /// Runs a libc function, charges it to the jump that reached it, and returns how many steps it counts as.
+    fn call_libc(&mut self, libc: &mut Libc, name: &str) -> Result<u64, Failure> {
+        let site = self.last_jump;
         let arguments = std::array::from_fn(|index| self.registers[usize::from(A0) + index]);
-        let (result, charge) = match function.call(host, &mut self.memory, arguments, self.registers[usize::from(SP)]) {
+        let returned = match libc.call(name, &mut self.memory, arguments, self.registers[usize::from(SP)]) {
             Ok(returned) => returned,
             Err(libc::Error::Io(error)) => return Err(error.into()),
-            Err(libc::Error::Misuse(message)) => return Err(self.fault(site, format!("{}: {message}", function.name))),
+            Err(libc::Error::Trap(Trap { cause, message })) => {
+                return Err(self.fault(site, cause.trap(format!("{name}: {message}"))));
+            }
         };
-        self.libc[site][usize::from(function.class == Class::LibcMemory)] += charge;
-        let back = self.registers[usize::from(RA)];
-        let back = execute::index_of(back, self.entered.len()).map_err(|message| self.fault(site, message))?;
-        self.taken[self.pc] += 1;
-        self.entered[back] += 1;
+        self.trace.libc.entry(site).or_default().add(returned.class, returned.times, returned.cycles);
+        let back = execute::jump_target(self.registers[usize::from(RA)], self.program.code.len());
+        let back = back.map_err(|trap| self.fault(site, *trap))?;
+        self.trace.taken[self.pc] += 1;
+        self.trace.executed[back] += 1;
         self.pc = back;
-        self.registers[usize::from(A0)] = result;
-        SCRAMBLED.into_iter().for_each(|register| self.registers[usize::from(register)] = garbage(register));
-        Ok(charge)
+
+        let Program { model, mode, .. } = *self.program;
+        self.registers[usize::from(A0)] = returned.result;
+        for register in SCRAMBLED {
+            self.registers[usize::from(register)] = if model == Model::Reimu { 0xdead_beef } else { garbage(register) };
+        }
+        if model == Model::Ravel || mode == Mode::Strict {
+            self.registers[usize::from(RA)] = garbage(RA);
+        }
+        Ok(1 + returned.cycles / LIBC_CYCLES_PER_STEP)
     }
 
-    fn exit(&self, initial: &[u32; 256]) -> Result<u16, Failure> {
+    fn exit(&self, initial: &[u32; 256]) -> Result<u32, Failure> {
         let changed = PRESERVED.into_iter().map(usize::from).find(|&index| self.registers[index] != initial[index]);
-        match changed {
-            Some(index) if self.program.mode == Mode::Strict => {
-                let message = format!("`main` returns without restoring `{}`", REGISTER_NAMES[index]);
-                Err(self.fault(self.last_indirect_jump, message))
-            }
-            _ => Ok(self.registers[usize::from(A0)] as u16),
+        if let Some(index) = changed
+            && self.program.mode == Mode::Strict
+        {
+            let message = format!("`main` returns without restoring `{}`", REGISTER_NAMES[index]);
+            return Err(self.fault(self.last_jump, Cause::Other.trap(message)));
         }
+        let result = self.registers[usize::from(A0)];
+        Ok(if self.program.model == Model::Ravel { result & 0xffff } else { result })
     }
 
-    fn fault(&self, index: usize, message: String) -> Failure {
-        Failure::Fault { place: self.program.place(index), message }
-    }
-
-    fn into_trace(self) -> Trace {
-        let mut executed = self.entered;
-        for (inst, &taken) in self.program.code.iter().zip(&self.taken) {
-            if inst.op.has_target() {
-                executed[inst.imm as usize] += taken;
-            }
-        }
-        let mut falling_through = 0;
-        for (index, count) in executed.iter_mut().enumerate() {
-            // Control reached the last `pc`, but that instruction did not run.
-            *count = *count + falling_through - u64::from(index == self.pc);
-            falling_through = *count - self.taken[index];
-        }
-        Trace { executed, taken: self.taken, libc: self.libc }
+    fn fault(&self, index: usize, Trap { cause, message }: Trap) -> Failure {
+        let source = self.program.source_line(index).or(self.program.source_line(self.last_source_jump));
+        Failure::Fault(Fault { cause, message, place: self.program.place(index), source: source.cloned() })
     }
 }
 

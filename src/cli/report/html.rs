@@ -40,7 +40,7 @@ fn code(report: &Report) -> Value {
     let costs = report
         .profile
         .iter()
-        .flat_map(|(profile, model)| profile.assembly_lines.iter().map(|it| (it.line, it.counts.cycles(*model))));
+        .flat_map(|(profile, _)| profile.assembly_lines.iter().map(|it| (it.line, it.counts.cycles())));
     let cycles: HashMap<u32, u64> = costs.collect();
     let (mut lines, mut source_line) = (Vec::new(), 0);
     for (text, number) in report.code.lines().zip(1..) {

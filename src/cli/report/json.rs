@@ -50,13 +50,13 @@ fn cycles(profile: &Profile, model: Model) -> Value {
         .filter(|it| it.line > 0)
         .for_each(|it| lines.entry(it.line).or_default().push(&it.counts));
     let by_class = |counts: &[&Counts]| -> Map<String, Value> {
-        let sum = |classes| counts.iter().map(|counts| counts.cycles_of(classes, model)).sum::<u64>();
+        let sum = |classes| counts.iter().map(|counts| counts.cycles_of(classes)).sum::<u64>();
         COLUMNS.iter().map(|(name, classes)| ((*name).to_owned(), sum(classes).into())).collect()
     };
-    let line = |(line, counts): (&u32, &Vec<&Counts>)| json!({ "line": line, "total": counts.iter().map(|it| it.cycles(model)).sum::<u64>(), "by_class": by_class(counts) });
+    let line = |(line, counts): (&u32, &Vec<&Counts>)| json!({ "line": line, "total": counts.iter().map(|it| it.cycles()).sum::<u64>(), "by_class": by_class(counts) });
     json!({
         "model": if model == Model::Reimu { "reimu" } else { "ravel" },
-        "total": profile.total.cycles(model),
+        "total": profile.total.cycles(),
         "by_class": by_class(&[&profile.total]),
         "lines": lines.iter().map(line).collect::<Value>(),
     })

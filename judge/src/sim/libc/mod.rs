@@ -1,63 +1,41 @@
-//! ravel's libc, and `getchar`.
+//! The libc that a simulator provides in place of real code: ravel's, or REIMU's.
 
 mod formats;
+mod input;
+mod ravel;
+mod reimu;
 
 use std::io::{self, BufRead, Write};
 
+use super::fault::{Cause, Trap};
 use super::memory::Memory;
-use crate::cost::Class;
-use crate::program::{MEMORY_SIZE, Mode, Program};
-use formats::{format, next_if, scan, store_string};
+use crate::cost::{Class, Model};
+use crate::program::{Mode, Program};
+use input::Input;
 
-/// `malloc` returns null rather than come closer than this to the top of the stack.
-const STACK_RESERVE: u32 = 64 << 20;
-/// The bulk functions are charged once more for each whole block of this size.
-const CHARGED_BLOCK: u32 = 512;
-/// What fresh `malloc` memory holds in strict mode, since a real one promises no zeros.
-const POISON: u8 = 0xa5;
-
-pub(crate) struct Function {
-    pub name: &'static str,
-    pub class: Class,
-    body: fn(&mut Call) -> Result<u32, Error>,
-}
-
-const fn io(name: &'static str, body: fn(&mut Call) -> Result<u32, Error>) -> Function {
-    Function { name, class: Class::LibcIo, body }
-}
-
-const fn bulk(name: &'static str, body: fn(&mut Call) -> Result<u32, Error>) -> Function {
-    Function { name, class: Class::LibcMemory, body }
-}
-
-pub(crate) const FUNCTIONS: [Function; 16] = [
-    io("puts", puts),
-    io("putchar", putchar),
-    io("getchar", getchar),
-    io("printf", printf),
-    io("sprintf", sprintf),
-    io("scanf", scanf),
-    io("sscanf", sscanf),
-    bulk("malloc", |call| allocate(call, call.arguments[0])),
-    bulk("calloc", calloc),
-    bulk("free", |call| Ok(call.arguments[0])),
-    bulk("memcpy", memcpy),
-    bulk("memset", memset),
-    bulk("strlen", |call| Ok(call.string(0)?.len() as u32)),
-    bulk("strcpy", |call| copy_string(call, 0)),
-    bulk("strcat", |call| copy_string(call, call.string(0)?.len() as u32)),
-    // Only the sign means something, so give no magnitude to rely on.
-    bulk("strcmp", |call| Ok((call.string(0)?.cmp(call.string(1)?) as i32 * 77) as u32)),
+/// In the order of REIMU's entries.
+pub(crate) const NAMES: [&str; 19] = [
+    "puts", "putchar", "printf", "sprintf", "getchar", "scanf", "sscanf", "malloc", "calloc", "realloc", "free",
+    "memset", "memcmp", "memcpy", "memmove", "strcpy", "strlen", "strcat", "strcmp",
 ];
+/// ravel lacks `getchar` too, but the languages that must see white space cannot do without it.
+pub(crate) const ONLY_IN_REIMU: [&str; 3] = ["realloc", "memcmp", "memmove"];
 
-pub(crate) enum Error {
-    Misuse(String),
+/// What strict mode puts where a real libc leaves anything.
+const POISON: u8 = 0xa5;
+/// How much of the stack strict mode overwrites at a call.
+const FRAME_BYTES: u32 = 64;
+/// What the psABI asks of `sp` at a call.
+const STACK_ALIGNMENT: u32 = 16;
+
+pub(super) enum Error {
+    Trap(Trap),
     Io(io::Error),
 }
 
-impl From<String> for Error {
-    fn from(message: String) -> Self {
-        Error::Misuse(message)
+impl From<Trap> for Error {
+    fn from(trap: Trap) -> Self {
+        Error::Trap(trap)
     }
 }
 
@@ -67,136 +45,137 @@ impl From<io::Error> for Error {
     }
 }
 
-/// What libc keeps between calls.
-pub(crate) struct Host<'a> {
-    mode: Mode,
-    input: &'a mut dyn BufRead,
-    output: &'a mut dyn Write,
-    heap: u32,
+fn misuse(message: impl Into<String>) -> Error {
+    Error::Trap(Cause::Other.trap(message))
 }
 
-impl<'a> Host<'a> {
-    pub fn new(program: &Program, input: &'a mut dyn BufRead, output: &'a mut dyn Write) -> Self {
-        // ravel aligns blocks to 2 bytes only. Strict mode shows that from the first block on.
-        let heap = program.heap + if program.mode == Mode::Strict { 2 } else { 0 };
-        Host { mode: program.mode, input, output, heap }
-    }
+/// What libc keeps between calls.
+pub(super) struct Libc<'a> {
+    model: Model,
+    mode: Mode,
+    input: Input<'a>,
+    output: &'a mut dyn Write,
+    /// Where the next block goes in ravel, and where it goes in REIMU.
+    next_ravel_block: u32,
+    next_reimu_block: u64,
+    /// What REIMU's `%s` stores when it finds no word.
+    last_word: Vec<u8>,
+}
+
+/// A call's result and its charge.
+pub(super) struct Returned {
+    pub result: u32,
+    pub class: Class,
+    /// What it adds to the count of its class.
+    pub times: u64,
+    pub cycles: u64,
 }
 
 struct Call<'a, 'b> {
-    host: &'a mut Host<'b>,
+    libc: &'a mut Libc<'b>,
     memory: &'a mut Memory,
     arguments: [u32; 8],
-    /// The size that the call is charged for.
-    bytes: u32,
 }
 
-impl Function {
-    /// Returns the result, and how many times the function's weight is charged.
-    pub fn call(
-        &self,
-        host: &mut Host,
-        memory: &mut Memory,
-        arguments: [u32; 8],
-        sp: u32,
-    ) -> Result<(u32, u64), Error> {
-        if host.mode == Mode::Strict {
-            if !sp.is_multiple_of(4) {
-                return Err(format!("`sp` is misaligned: {sp:#x}").into());
+impl<'a> Libc<'a> {
+    pub fn new(program: &Program, input: &'a mut dyn BufRead, output: &'a mut dyn Write) -> Self {
+        let (model, mode, heap) = (program.model, program.mode, program.sections.heap);
+        Libc {
+            model,
+            mode,
+            input: Input::new(input),
+            output,
+            // ravel aligns blocks to 2 bytes only. Strict mode shows that from the first block on.
+            next_ravel_block: if mode == Mode::Strict { heap + 2 } else { heap },
+            next_reimu_block: u64::from(heap) + reimu::FIRST_BLOCK,
+            last_word: Vec::new(),
+        }
+    }
+
+    pub fn call(&mut self, name: &str, memory: &mut Memory, arguments: [u32; 8], sp: u32) -> Result<Returned, Error> {
+        memory.reach_stack(sp, sp);
+        let mut call = Call { libc: self, memory, arguments };
+        if call.is_strict() {
+            if !sp.is_multiple_of(STACK_ALIGNMENT) {
+                return Err(misuse(format!("`sp` is {sp:#x}, and a real libc needs a multiple of {STACK_ALIGNMENT}")));
             }
-            // A real libc puts its frames here.
-            if let Ok(frame) = memory.slice_mut(sp.wrapping_sub(64), 64) {
-                frame.fill(POISON);
+            match name {
+                "sscanf" => return Err(misuse("ravel's also prints its buffer")),
+                "calloc" => return Err(misuse("ravel's ignores its second argument")),
+                _ => call.memory.overwrite_below_sp(FRAME_BYTES, POISON),
             }
         }
-        let mut call = Call { host, memory, arguments, bytes: 0 };
-        let result = (self.body)(&mut call)?;
-        Ok((result, 1 + u64::from(call.bytes / CHARGED_BLOCK)))
+        match call.libc.model {
+            Model::Ravel => ravel::run(name, &mut call),
+            Model::Reimu => reimu::run(name, &mut call),
+        }
     }
 }
 
+/// What the two libraries do alike.
 impl Call<'_, '_> {
-    fn string(&self, argument: usize) -> Result<&[u8], String> {
+    fn is_strict(&self) -> bool {
+        self.libc.mode == Mode::Strict
+    }
+
+    fn string(&self, argument: usize) -> Result<&[u8], Trap> {
         self.memory.string(self.arguments[argument])
     }
 
-    fn refuse_if_strict(&self, reason: &str) -> Result<(), String> {
-        if self.host.mode == Mode::Strict { Err(reason.into()) } else { Ok(()) }
+    fn length(&self, argument: usize) -> Result<u32, Trap> {
+        Ok(self.string(argument)?.len() as u32)
     }
-}
 
-fn puts(call: &mut Call) -> Result<u32, Error> {
-    call.host.output.write_all(call.memory.string(call.arguments[0])?)?;
-    call.host.output.write_all(b"\n")?;
-    Ok(0)
-}
-
-fn putchar(call: &mut Call) -> Result<u32, Error> {
-    call.host.output.write_all(&[call.arguments[0] as u8])?;
-    Ok(call.arguments[0] & 0xff)
-}
-
-fn getchar(call: &mut Call) -> Result<u32, Error> {
-    call.host.output.flush()?;
-    Ok(next_if(call.host.input, |_| true)?.map_or(u32::MAX, u32::from))
-}
-
-fn printf(call: &mut Call) -> Result<u32, Error> {
-    let text = format(call.memory, &call.arguments)?;
-    call.host.output.write_all(&text)?;
-    Ok(text.len() as u32)
-}
-
-fn sprintf(call: &mut Call) -> Result<u32, Error> {
-    let text = format(call.memory, &call.arguments[1..])?;
-    store_string(call.memory, call.arguments[0], &text)?;
-    Ok(text.len() as u32)
-}
-
-fn scanf(call: &mut Call) -> Result<u32, Error> {
-    call.host.output.flush()?;
-    scan(call.host.input, call.memory, &call.arguments)
-}
-
-fn sscanf(call: &mut Call) -> Result<u32, Error> {
-    call.refuse_if_strict("ravel's also prints its buffer")?;
-    let text = call.string(0)?.to_vec();
-    scan(&mut text.as_slice(), call.memory, &call.arguments[1..])
-}
-
-fn calloc(call: &mut Call) -> Result<u32, Error> {
-    call.refuse_if_strict("ravel's ignores its second argument")?;
-    allocate(call, call.arguments[0].saturating_mul(call.arguments[1]))
-}
-
-fn allocate(call: &mut Call, size: u32) -> Result<u32, Error> {
-    let block = call.host.heap;
-    let Some(end) = block.checked_add(size).filter(|&end| end < MEMORY_SIZE - STACK_RESERVE) else { return Ok(0) };
-    call.host.heap = (end + 1).next_multiple_of(2);
-    call.bytes = size;
-    if call.host.mode == Mode::Strict {
-        call.memory.slice_mut(block, size)?.fill(POISON);
+    /// Returns the string's length.
+    fn puts(&mut self) -> Result<u32, Error> {
+        let text = self.memory.string(self.arguments[0])?;
+        self.libc.output.write_all(text)?;
+        self.libc.output.write_all(b"\n")?;
+        Ok(text.len() as u32)
     }
-    Ok(block)
-}
 
-fn memcpy(call: &mut Call) -> Result<u32, Error> {
-    let [to, from, size, ..] = call.arguments;
-    call.memory.copy(to, from, size)?;
-    call.bytes = size;
-    Ok(to)
-}
+    fn putchar(&mut self) -> io::Result<()> {
+        self.libc.output.write_all(&[self.arguments[0] as u8])
+    }
 
-fn memset(call: &mut Call) -> Result<u32, Error> {
-    let [to, byte, size, ..] = call.arguments;
-    call.memory.slice_mut(to, size)?.fill(byte as u8);
-    call.bytes = size;
-    Ok(to)
-}
+    fn getchar(&mut self) -> io::Result<u32> {
+        self.libc.output.flush()?;
+        Ok(self.libc.input.next_if(|_| true)?.map_or(u32::MAX, u32::from))
+    }
 
-fn copy_string(call: &mut Call, offset: u32) -> Result<u32, Error> {
-    let [to, from, ..] = call.arguments;
-    call.bytes = call.string(1)?.len() as u32;
-    call.memory.copy(to + offset, from, call.bytes + 1)?;
-    Ok(to)
+    /// Returns the number of bytes printed.
+    fn printf(&mut self) -> Result<u32, Error> {
+        let text = formats::format(self, 0)?;
+        self.libc.output.write_all(&text)?;
+        Ok(text.len() as u32)
+    }
+
+    /// Returns the length of the string that it made.
+    fn sprintf(&mut self) -> Result<u32, Error> {
+        let text = formats::format(self, 1)?;
+        self.memory.store_string(self.arguments[0], &text)?;
+        Ok(text.len() as u32)
+    }
+
+    fn memset(&mut self) -> Result<(), Trap> {
+        let [to, byte, size, ..] = self.arguments;
+        self.memory.slice_mut(to, size)?.fill(byte as u8);
+        Ok(())
+    }
+
+    /// Copies between ranges that a real libc does not allow to overlap.
+    fn copy(&mut self, to: u32, from: u32, size: u32) -> Result<(), Error> {
+        self.memory.copy(to, from, size)?;
+        if self.is_strict() && to != from && to.abs_diff(from) < size {
+            return Err(misuse(format!("the {size} bytes at {from:#x} and at {to:#x} overlap")));
+        }
+        Ok(())
+    }
+
+    /// Copies the second argument to `offset` bytes into the first, and returns its length.
+    fn copy_string(&mut self, offset: u32) -> Result<u32, Error> {
+        let length = self.length(1)?;
+        self.copy(self.arguments[0] + offset, self.arguments[1], length + 1)?;
+        Ok(length)
+    }
 }
