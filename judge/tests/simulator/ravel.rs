@@ -1,29 +1,23 @@
-//! Small assembly programs with what they print, return and cost.
+//! Small assembly programs with what they print, return and cost in the ravel model.
 
 use expect_test::{Expect, expect};
 use mxc_judge::asm::assemble;
 use mxc_judge::cost::Model;
 use mxc_judge::profile::Profile;
 use mxc_judge::program::Mode;
-use mxc_judge::sim::{Limits, simulate};
+use mxc_judge::sim::{Hardware, Room, Settings, simulate};
 
-const LIMITS: Limits = Limits { max_steps: Some(10_000), deadline: None };
-
-/// `body` is `main`, with `;` between lines.
-fn program(body: &str) -> String {
-    format!(".globl main\nmain:\n{}\n", body.replace(';', "\n"))
-}
+use crate::{program, settings};
 
 fn run(body: &str, mode: Mode, input: &str) -> String {
-    let program = match assemble(&[("a.s", &program(body))], mode) {
+    let program = match assemble(&[("a.s", &program(body))], Model::Ravel, mode) {
         Ok(program) => program,
         Err(error) => return error.to_string(),
     };
     let mut output = Vec::new();
-    let run = simulate(&program, &mut input.as_bytes(), &mut output, LIMITS);
-    let (output, [ravel, reimu]) = (output.escape_ascii(), [Model::Ravel, Model::Reimu].map(|m| run.counts.cycles(m)));
+    let run = simulate(&program, &mut input.as_bytes(), &mut output, settings(Room::RAVEL));
     match run.exit {
-        Ok(status) => format!("\"{output}\" exit {status}, {ravel} or {reimu} cycles"),
+        Ok(status) => format!("\"{}\" exit {status}, {} cycles", output.escape_ascii(), run.counts.cycles()),
         Err(failure) => failure.to_string(),
     }
 }
@@ -41,7 +35,6 @@ fn arithmetic_follows_the_manual() {
         ("sra", -16, 2, -4),
         ("slt", -1, 1, 1),
         ("sltu", -1, 1, 0),
-        ("sgt", -1, 1, 0),
         ("mul", 0x1_0001, 0x1_0001, 0x2_0001),
         ("mulh", -1, -1, 0),
         ("mulhsu", -1, -1, -1),
@@ -59,23 +52,24 @@ fn arithmetic_follows_the_manual() {
 #[test]
 fn pseudo_instructions_cost_what_ravel_charges() {
     let atomics = "la a1, x;li a2, 5;amoadd.w a0, a2, (a1);lr.w a0, (a1);sc.w a3, a2, (a1);add a0, a0, a3;ret";
-    for (body, status, ravel, reimu) in [
-        ("li a0, 4095;ret", 4095, 4, 6),
-        ("li a0, -1;ret", 65535, 5, 7),
-        ("lw a0, x;ret", 7, 68, 70),
-        ("lui a0, %hi(x+4);lb a0, %lo(x+4)(a0);ret", 65535, 68, 70),
-        ("li a1, 9;li a2, 2;div a0, a1, a2;beqz a0, main;mul a0, a0, a0;ret", 16, 25, 41),
-        (atomics, 12, 199, 201),
+    for (body, status, cycles) in [
+        ("li a0, 4095;ret", 4095, 4),
+        ("li a0, -1;ret", 65535, 5),
+        ("lw a0, x;ret", 7, 68),
+        ("lui a0, %hi(x+4);lb a0, %lo(x+4)(a0);ret", 65535, 68),
+        ("li a1, 9;li a2, 2;div a0, a1, a2;beqz a0, main;mul a0, a0, a0;ret", 16, 25),
+        (atomics, 12, 199),
+        ("li a1, -1;li a2, 1;sgt a0, a2, a1;ret", 1, 7),
     ] {
-        let result = run(&format!("{body};.data;x:;.word 7;.word 255"), Mode::Strict, "");
-        assert_eq!(result, format!("\"\" exit {status}, {ravel} or {reimu} cycles"), "{body}");
+        let result = run(&format!("{body};.data;x:;.word 7;.word 255"), Mode::Lax, "");
+        assert_eq!(result, format!("\"\" exit {status}, {cycles} cycles"), "{body}");
     }
 }
 
 #[test]
 fn libc_reads_prints_and_charges_by_size() {
     let bodies = [
-        "mv t0, ra;sw t0, -4(sp);addi sp, sp, -16;la a0, f;la a1, n;la a2, w;call scanf;lw ra, 12(sp);addi sp, sp, 16;\
+        "addi sp, sp, -16;sw ra, 12(sp);la a0, f;la a1, n;la a2, w;call scanf;lw ra, 12(sp);addi sp, sp, 16;\
          la a0, f;lw a1, n;la a2, w;tail printf;.rodata;f:;.string \"%d %s\";.bss;n:;.zero 4;w:;.zero 8",
         "tail getchar",
         "la a0, x;li a1, 0;li a2, 1024;tail memset;.bss;x:;.zero 1024",
@@ -83,12 +77,12 @@ fn libc_reads_prints_and_charges_by_size() {
     ];
     check(
         &bodies,
-        Mode::Strict,
+        Mode::Lax,
         expect![[r#"
-        "-12 word" exit 8, 340 or 343 cycles
-        "" exit 32, 68 or 70 cycles
-        "" exit 0, 392 or 394 cycles
-        "" exit 0, 134 or 136 cycles
+        "-12 word" exit 8, 339 cycles
+        "" exit 32, 68 cycles
+        "" exit 4096, 392 cycles
+        a.s:4: malloc: out of memory: the heap does not fit in 512M beside the stack; `--memory` sets that size
     "#]],
     );
 }
@@ -116,14 +110,14 @@ fn strict_mode_refuses_what_is_not_portable() {
         expect![[r#"
         a.s:3: the immediate 2048 is outside -2048..2047
         a.s:3: read at 0x0, through a null pointer
-        a.s:4: misaligned 4-byte access at 0x20002
+        a.s:4: misaligned 4-byte access at 0x11002
         a.s:6: unknown directive `.byte`, which ravel would skip silently
         a.s:5: `main` returns without restoring `s3`
         a.s:5: `main` returns without restoring `sp`
-        a.s:4: read at 0xe6c578dd, outside memory
-        a.s:4: write at 0x20000, in code or constants
-        a.s:7: the escape `\1` is not portable
-        a.s:6: memcpy: the 4 bytes at 0x20001 and at 0x20000 overlap
+        a.s:4: read at 0xe6c488dd, outside memory
+        a.s:4: write at 0x11000, in code or constants
+        a.s:7: REIMU has no octal escapes; write the byte in a `.word`
+        a.s:6: memcpy: the 4 bytes at 0x11001 and at 0x11000 overlap
         a.s:5: calloc: ravel's ignores its second argument
     "#]],
     );
@@ -162,7 +156,7 @@ fn errors_name_their_line() {
         a.s:3: `nowhere` is not defined here, nor under `.globl` in another file
         a.s:3: `puts` is not a label in this file's text; use `call` or `tail`
         a.s:3: `main` is defined twice
-        a.s:3: division by zero, or of INT_MIN by -1
+        a.s:3: division by zero
         a.s:4: jump to 0xdead0100, which is not an instruction
         a.s:3: the program runs past its last instruction
         the program is still running after 10000 instructions
@@ -173,7 +167,9 @@ fn errors_name_their_line() {
 
 #[test]
 fn files_share_only_their_global_symbols() {
-    let link = |other| assemble(&[("a.s", &program("tail f")), ("b.s", other)], Mode::Strict).err().map(|e| e.place);
+    let link = |other| {
+        assemble(&[("a.s", &program("tail f")), ("b.s", other)], Model::Ravel, Mode::Strict).err().map(|e| e.place)
+    };
     assert_eq!(link(".globl f\nf:\nret"), None);
     assert_eq!(link("f:\nret").as_deref(), Some("a.s:3"));
     assert_eq!(link(".globl main\nmain:\nret").as_deref(), Some("b.s:1"));
@@ -186,11 +182,11 @@ const NESTED_LOOPS: &str = "# line 1 main;sw ra, -4(sp) # save;li a1, 3;.L1:;li 
 
 #[test]
 fn the_profile_finds_loops_and_tells_spills_from_saves() {
-    let program = assemble(&[("a.s", &program(NESTED_LOOPS))], Mode::Strict).unwrap();
-    let run = simulate(&program, &mut [].as_slice(), &mut Vec::new(), LIMITS);
+    let program = assemble(&[("a.s", &program(NESTED_LOOPS))], Model::Ravel, Mode::Strict).unwrap();
+    let run = simulate(&program, &mut [].as_slice(), &mut Vec::new(), settings(Room::RAVEL));
     let profile = Profile::new(&program, &run);
-    let by_line: u64 = profile.assembly_lines.iter().map(|line| line.counts.cycles(Model::Ravel)).sum();
-    assert_eq!(by_line + 2, run.counts.cycles(Model::Ravel), "all but `call main` has a line");
+    let by_line: u64 = profile.assembly_lines.iter().map(|line| line.counts.cycles()).sum();
+    assert_eq!(by_line + 2, run.counts.cycles(), "all but `call main` has a line");
     expect![[r#"
         cycles: 1402
         simple: 34  mul: 0  br: 27  div: 0  mem: 17  libcIO: 1  libcMem: 0
@@ -209,14 +205,20 @@ fn the_profile_finds_loops_and_tells_spills_from_saves() {
                  165   11.8%       -       -    4.6%    1.7%       -    0.9%    4.6%  3 main
                   68    4.9%       -       -    4.6%       -       -    0.3%       -  1 main
 
-    "#]].assert_eq(&format!("{}\n{}", run.counts.summary(Model::Ravel), profile.text(Model::Ravel)));
+    "#]].assert_eq(&format!("{}\n{}", run.summary(), profile.text()));
 }
 
 #[test]
 fn mutated_assembly_never_panics() {
-    let seeds: Vec<_> = LAX_ONLY.into_iter().chain([NESTED_LOOPS]).map(program).collect();
+    let seeds: Vec<_> = LAX_ONLY
+        .into_iter()
+        .chain([NESTED_LOOPS])
+        .chain(crate::strict::ONLY_IN_REIMU.map(|(body, _)| body))
+        .map(program)
+        .collect();
     let words: Vec<_> = seeds.iter().flat_map(|seed| seed.split_inclusive([' ', '\n', '('])).collect();
-    let extremes = ["-2147483648", "4294967295", "\"", "\\", "é", ":", "%hi(", ".align 31\n", ".comm x,9,8\n", ")"];
+    let extremes =
+        ["-2147483648", "4294967295", "\"", "\\", "é", ":", "%hi(", ".align 31\n", ".comm x,9,8\n", ")", "-", "+"];
     let mut rng = fastrand::Rng::with_seed(1);
     let mut ran = 0;
     for _ in 0..20_000 {
@@ -230,9 +232,13 @@ fn mutated_assembly_never_panics() {
                 _ => parts[at] = rng.choice(&words).unwrap(),
             }
         }
-        if let Ok(program) = assemble(&[("a.s", &parts.concat())], if rng.bool() { Mode::Lax } else { Mode::Strict }) {
-            let run = simulate(&program, &mut [].as_slice(), &mut Vec::new(), LIMITS);
-            Profile::new(&program, &run).text(Model::Reimu);
+        let model = if rng.bool() { Model::Ravel } else { Model::Reimu };
+        let mode = if rng.bool() { Mode::Lax } else { Mode::Strict };
+        if let Ok(program) = assemble(&[("a.s", &parts.concat())], model, mode) {
+            let room = rng.choice([Room::RAVEL, Room::JUDGE]).unwrap().resized(Some(4 << 20), None).unwrap();
+            let hardware = Hardware { cache: rng.bool(), predictor: rng.bool() };
+            let run = simulate(&program, &mut [].as_slice(), &mut Vec::new(), Settings { hardware, ..settings(room) });
+            Profile::new(&program, &run).text();
             ran += 1;
         }
     }
