@@ -5,15 +5,19 @@ use std::process::{Command, Stdio};
 
 use expect_test::{Expect, expect};
 
-/// Runs each command in a folder that holds `files`, and compares all that they print.
 fn check(files: &[(&str, &str)], commands: &[&str], expected: Expect) {
+    expected.assert_eq(&transcript(files, commands));
+}
+
+/// Runs each command in a folder that holds `files`, and returns all that they print.
+fn transcript(files: &[(&str, &str)], commands: &[&str]) -> String {
     let folder = tempfile::tempdir().unwrap();
     for (name, text) in files {
         let path = folder.path().join(name);
         fs::create_dir_all(path.parent().unwrap()).unwrap();
         fs::write(path, text).unwrap();
     }
-    let transcript = |command: &&str| {
+    let run = |command: &&str| {
         let mut mxc = Command::new(env!("CARGO_BIN_EXE_mxc"));
         let done = mxc.args(command.split(' ')).current_dir(&folder).stdin(Stdio::null()).output().unwrap();
         let printed = String::from_utf8([done.stdout, done.stderr].concat()).unwrap();
@@ -22,7 +26,7 @@ fn check(files: &[(&str, &str)], commands: &[&str], expected: Expect) {
         let printed: String = printed.split_inclusive('\n').filter(|line| !is_table(line)).collect();
         format!("$ mxc {command}\n{printed}status {}\n", done.status.code().unwrap())
     };
-    expected.assert_eq(&commands.iter().map(transcript).collect::<String>());
+    commands.iter().map(run).collect()
 }
 
 #[test]
@@ -47,8 +51,8 @@ fn sim_links_files_and_reports_costs() {
         &commands,
         expect![[r#"
         $ mxc sim a.s b.s --input input --model=reimu
-        cycles: 73
-        simple: 6  mul: 0  br: 0  div: 0  mem: 0  libcIO: 1  libcMem: 0
+        cycles: 42
+        simple: 0  mul: 0  br: 0  div: 0  mem: 0  libcIO: 1  libcMem: 0  libcOp: 0  jump: 2  jalr: 0  libcCycles: 40
         status 33
         $ mxc sim a.s
         error: a.s:3: `first` is not defined here, nor under `.globl` in another file
@@ -70,6 +74,99 @@ fn sim_links_files_and_reports_costs() {
         status 2
     "#]],
     );
+}
+
+#[test]
+fn sim_takes_reimus_options() {
+    let deep = ".globl main\nmain:\n  lui t0, 512\n  sub t0, sp, t0\n  sw t0, 0(t0)\n  lw a0, 0(t0)\n  bnez a0, .L\n.L:\n  ret\n";
+    let files = [("deep.s", deep), ("skipped.s", ".globl main\nmain:\n  ret\n  .size main, 4\n")];
+    let commands = [
+        "sim deep.s",
+        "sim deep.s --lax",
+        "sim deep.s --model=reimu --lax --stack=32K",
+        "sim deep.s --model=reimu --stack=2M --memory=4M --cache --predictor",
+        "sim skipped.s --model=reimu --lax",
+        "sim deep.s --cache",
+        "sim deep.s --memory=1M",
+        "sim deep.s --memory=3G",
+    ];
+    check(&files, &commands, expect![[r#""#]]);
+}
+
+/// Without the summary, whose counts change with the optimizer.
+fn check_runs(files: &[(&str, &str)], runs: &[&str], expected: Expect) {
+    let commands: Vec<String> = runs.iter().map(|run| format!("--target=rv32 --run {run}")).collect();
+    let printed = transcript(files, &commands.iter().map(String::as_str).collect::<Vec<_>>());
+    let is_summary = |line: &&str| line.starts_with("cycles: ") || line.starts_with("simple: ");
+    expected.assert_eq(&printed.split_inclusive('\n').filter(|line| !is_summary(line)).collect::<String>());
+}
+
+const DEEP: &str = "int f(int n) {\n  if (n > 0) { int k = getInt(); f(n - 1); printInt(k); }\n  return n;\n}\n\
+    int main() { return f(getInt()); }";
+const ALLOCATE: &str =
+    "int main() {\n  int n = getInt();\n  int[] a = new int[n];\n  a[getInt()] = n;\n  return a[getInt()];\n}";
+
+#[test]
+fn a_crash_without_checks_has_its_source_line_and_cause() {
+    let files = [
+        (
+            "null.mx",
+            "class A { A next; int x; };\nint main() {\n  A a = new A;\n  if (getInt() > 0) a.next = a;\n  return a.next.x;\n}",
+        ),
+        ("endless.mx", "int f(int n) { int k = getInt(); return f(n + 1) * k + n; }\nint main() { return f(0); }"),
+        ("divide.mx", "int main() {\n  return 7 / getInt();\n}"),
+        ("allocate.mx", ALLOCATE),
+        ("huge", "250000000\n"),
+        ("wild", "1 50000000\n"),
+    ];
+    let runs = [
+        "null.mx",
+        "null.mx --tune=reimu --error-format=json",
+        "endless.mx",
+        "divide.mx",
+        "allocate.mx --input wild",
+        "allocate.mx --input huge",
+        "allocate.mx --input huge --tune=reimu --checks",
+    ];
+    check_runs(&files, &runs, expect![[r#""#]]);
+}
+
+#[test]
+fn a_run_tuned_for_reimu_has_ample_room_and_warns_of_the_judges() {
+    let folder = tempfile::tempdir().unwrap();
+    for (source, input, shortage) in [
+        (DEEP, "200000\n", Some("of stack, not 1M")),
+        (DEEP, "1000\n", None),
+        (ALLOCATE, "70000000 1 2\n", Some("of memory, not 256M")),
+    ] {
+        fs::write(folder.path().join("a.mx"), source).unwrap();
+        fs::write(folder.path().join("in"), input).unwrap();
+        let mut mxc = Command::new(env!("CARGO_BIN_EXE_mxc"));
+        mxc.args(["--target=rv32", "--tune=reimu", "--run", "--input=in", "a.mx"]).current_dir(&folder);
+        let messages = String::from_utf8(mxc.output().unwrap().stderr).unwrap();
+        assert!(messages.contains("libcOp") && !messages.contains("error"), "{messages}");
+        assert_eq!(messages.starts_with("warning"), shortage.is_some(), "{messages}");
+        assert!(messages.contains(shortage.unwrap_or_default()), "{messages}");
+    }
+}
+
+#[test]
+fn judge_gives_each_model_its_graders_room() {
+    let zeros = "0".repeat(200_000);
+    let files = [("deep.mx", DEEP.replace("return f(getInt());", "f(200000);")), ("deep.out", zeros)];
+    let files = files.each_ref().map(|(name, text)| (*name, text.as_str()));
+    let judge = |flags: &str| transcript(&files, &[&format!("judge deep.mx {flags}")]);
+    assert!(judge("--target=rv32").contains("1 passed"));
+    assert!(judge("--target=rv32 --model=reimu").contains("stack overflow"));
+    assert!(judge("--target=rv32 --model=reimu --stack=64M").contains("1 passed"));
+    assert!(judge("--target=rv32 --model=reimu --stack=64M --cache --json").contains("\"cacheHits\""));
+    assert!(judge("--stack=64M").contains("are for the simulator"));
+}
+
+#[test]
+fn a_full_heap_is_a_run_time_fault_for_the_judge() {
+    let files = [("a.mx", ALLOCATE), ("a.in", "250000000\n"), ("a.err", "runtime")];
+    assert!(transcript(&files, &["judge a.mx --target=rv32 --checks"]).contains("1 passed"));
 }
 
 const ECHO: &str = "/*\r\n=== input ===\r\n4\r\n=== end ===\r\n=== output ===\r\n4 \r\n\r\n=== end ===\r\nExitCode: 3\r\n*/\r\n\
@@ -172,7 +269,10 @@ fn a_cycle_limit_binds_only_the_graded_configuration() {
     let mut judge = Command::new(env!("CARGO_BIN_EXE_mxc"));
     judge.args(["judge", "--target=rv32"]).arg(folder.path());
     assert!(String::from_utf8(judge.output().unwrap().stdout).unwrap().contains("exceed the RunTimeLimit of 10"));
-    assert!(judge.arg("-O0").output().unwrap().status.success());
+    for flag in ["-O0", "--model=reimu"] {
+        let mut other = Command::new(judge.get_program());
+        assert!(other.args(judge.get_args()).arg(flag).output().unwrap().status.success(), "{flag}");
+    }
 }
 
 #[test]
