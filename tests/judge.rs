@@ -90,7 +90,44 @@ fn sim_takes_reimus_options() {
         "sim deep.s --memory=1M",
         "sim deep.s --memory=3G",
     ];
-    check(&files, &commands, expect![[r#""#]]);
+    check(
+        &files,
+        &commands,
+        expect![[r#"
+        $ mxc sim deep.s
+        error: deep.s:5: write at 0xfe00000, below the stack of 1M; `--stack` sets its size
+        cycles: 4
+        simple: 4  mul: 0  br: 0  div: 0  mem: 0  libcIO: 0  libcMem: 0
+        status 70
+        $ mxc sim deep.s --lax
+        cycles: 141
+        simple: 5  mul: 0  br: 1  div: 0  mem: 2  libcIO: 0  libcMem: 0
+        status 0
+        $ mxc sim deep.s --model=reimu --lax --stack=32K
+        error: deep.s:5: write at 0xfe00000, below the stack of 32K; `--stack` sets its size
+        cycles: 2
+        simple: 2  mul: 0  br: 0  div: 0  mem: 0  libcIO: 0  libcMem: 0  libcOp: 0  jump: 0  jalr: 0  libcCycles: 0
+        status 70
+        $ mxc sim deep.s --model=reimu --stack=2M --memory=4M --cache --predictor
+        cycles: 10
+        simple: 2  mul: 0  br: 1  div: 0  mem: 2  libcIO: 0  libcMem: 0  libcOp: 0  jump: 0  jalr: 1  libcCycles: 0  cacheHits: 1  predicted: 1
+        status 0
+        $ mxc sim skipped.s --model=reimu --lax
+        warning: skipped.s:4: REIMU skips the directive `.size`
+        cycles: 2
+        simple: 0  mul: 0  br: 0  div: 0  mem: 0  libcIO: 0  libcMem: 0  libcOp: 0  jump: 0  jalr: 1  libcCycles: 0
+        status 0
+        $ mxc sim deep.s --cache
+        error: --cache and --predictor need --model=reimu
+        status 2
+        $ mxc sim deep.s --memory=1M
+        error: the stack of 1M must be smaller than the memory of 1M
+        status 2
+        $ mxc sim deep.s --memory=3G
+        error: --memory must be a multiple of 16 bytes, and at most 2G
+        status 2
+    "#]],
+    );
 }
 
 /// Without the summary, whose counts change with the optimizer.
@@ -128,7 +165,73 @@ fn a_crash_without_checks_has_its_source_line_and_cause() {
         "allocate.mx --input huge",
         "allocate.mx --input huge --tune=reimu --checks",
     ];
-    check_runs(&files, &runs, expect![[r#""#]]);
+    check_runs(
+        &files,
+        &runs,
+        expect![[r#"
+        $ mxc --target=rv32 --run null.mx
+        error: use of a null reference
+         --> null.mx:5:3
+          |
+        5 |   return a.next.x;
+          |   ^^^^^^^^^^^^^^^^
+          |
+          = help: compile with `--checks` to stop at the first fault and see its callers
+          at line 5 in main
+        status 70
+        $ mxc --target=rv32 --run null.mx --tune=reimu --error-format=json
+        {"file":"null.mx","hint":"compile with `--checks` to stop at the first fault and see its callers","label":null,"message":"use of a null reference","range":{"end":{"column":19,"line":5},"start":{"column":3,"line":5}},"related":[],"severity":"error","stack":[{"column":3,"count":1,"line":5,"omitted":0,"routine":"main"}]}
+        status 70
+        $ mxc --target=rv32 --run endless.mx
+        error: stack overflow
+         --> endless.mx:1:1
+          |
+        1 | int f(int n) { int k = getInt(); return f(n + 1) * k + n; }
+          | ^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^
+          |
+          = help: compile with `--checks` to stop at the first fault and see its callers
+          at line 1 in f
+        status 70
+        $ mxc --target=rv32 --run divide.mx
+        error: division by zero
+         --> divide.mx:2:3
+          |
+        2 |   return 7 / getInt();
+          |   ^^^^^^^^^^^^^^^^^^^^
+          |
+          = help: compile with `--checks` to stop at the first fault and see its callers
+          at line 2 in main
+        status 70
+        $ mxc --target=rv32 --run allocate.mx --input wild
+        error: access outside any object
+         --> allocate.mx:4:3
+          |
+        4 |   a[getInt()] = n;
+          |   ^^^^^^^^^^^^^^^^
+          |
+          = help: compile with `--checks` to stop at the first fault and see its callers
+          at line 4 in main
+        status 70
+        $ mxc --target=rv32 --run allocate.mx --input huge
+        error: out of memory
+         --> allocate.mx:3:3
+          |
+        3 |   int[] a = new int[n];
+          |   ^^^^^^^^^^^^^^^^^^^^^
+          |
+          = help: compile with `--checks` to stop at the first fault and see its callers
+          at line 3 in main
+        status 70
+        $ mxc --target=rv32 --run allocate.mx --input huge --tune=reimu --checks
+        error: out of memory
+         --> allocate.mx:3:3
+          |
+        3 |   int[] a = new int[n];
+          |   ^^^^^^^^^^^^^^^^^^^^^
+          at line 3 in main
+        status 70
+    "#]],
+    );
 }
 
 #[test]

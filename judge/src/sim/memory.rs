@@ -183,7 +183,17 @@ impl Memory {
             // The program runs on a stack of its own, and will come back to this one.
             None => self.stack_end.saturating_sub(GUARD),
         };
-        if end > u64::from(limit) { Err(out_of_memory(self.room, "the heap does")) } else { Ok(()) }
+        if end <= u64::from(limit) {
+            return Ok(());
+        }
+        // An endless recursion that also allocates may meet the border from either side.
+        if !self.has_fixed_stack() && u64::from(self.room.memory - limit) > end + u64::from(GUARD) {
+            let memory = Size(self.room.memory);
+            return Err(
+                Cause::StackOverflow.trap(format!("stack overflow: it fills most of the {memory} of `--memory`"))
+            );
+        }
+        Err(out_of_memory(self.room, "the heap does"))
     }
 
     pub fn grow_heap(&mut self, end: u64) -> Result<(), Trap> {
