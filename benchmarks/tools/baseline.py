@@ -15,6 +15,7 @@ import shlex
 import subprocess
 import sys
 from collections.abc import Iterator, Sequence
+from itertools import accumulate
 from typing import NamedTuple
 
 from harness import BenchmarkError
@@ -54,6 +55,9 @@ IGNORED = set(".file .ident .option .attribute .type .size .local .globl".split(
 WIDTHS = {".byte": 1, ".half": 2, ".short": 2, ".2byte": 2, ".word": 4, ".4byte": 4, ".quad": 8, ".dword": 8}
 ESCAPES = {"b": "\b", "f": "\f", "n": "\n", "r": "\r", "t": "\t"}
 REIMU_ESCAPES = {"011": r"\t", "012": r"\n", "015": r"\r", "042": r"\"", "134": r"\\"}
+BRANCH_PAIRS = [pair.split("/") for pair in "beq/bne blt/bge bgt/ble bltu/bgeu bgtu/bleu".split()]
+BRANCH_PAIRS += [pair.split("/") for pair in "beqz/bnez bltz/bgez bgtz/blez".split()]
+OPPOSITE_BRANCHES = {a: b for a, b in BRANCH_PAIRS} | {b: a for a, b in BRANCH_PAIRS}
 NUMBER = re.compile(r"-?(0x[0-9a-fA-F]+|\d+)")
 IMMEDIATE_FORMS = {op: op + "i" for op in "add and or xor sll srl sra slt".split()} | {"sltu": "sltiu"}
 
@@ -197,7 +201,7 @@ class Adapted(NamedTuple):
 
 
 def adapt_to_reimu(assembly: str) -> Adapted:
-    """Rewrite what `build` returns for REIMU, which has neither `sgt` nor octal escapes."""
+    """Rewrite what `build` returns for REIMU, which has neither `sgt` nor octal escapes, and relaxes no branch."""
 
     def escape(match: re.Match[str]) -> str:
         if match[1] not in REIMU_ESCAPES:
@@ -206,7 +210,47 @@ def adapt_to_reimu(assembly: str) -> Adapted:
 
     assembly, comparisons = re.subn(r"^\tsgt (\w+), (\w+), (\w+)$", r"\tslt \1, \3, \2", assembly, flags=re.M)
     assembly, escapes = re.subn(r"\\([0-7]{3})", escape, assembly)
-    return Adapted(assembly, [name for name, count in [("sgt", comparisons), ("escapes", escapes)] if count])
+    assembly, branches = relax_branches(assembly)
+    counts = {"sgt": comparisons, "escapes": escapes, "branches": branches}
+    return Adapted(assembly, [name for name, count in counts.items() if count])
+
+
+def relax_branches(assembly: str) -> tuple[str, int]:
+    """Turn each branch that is out of range into the opposite one over a jump, as GNU as does, and count them."""
+    lines = assembly.split("\n")
+    relaxed = 0
+    # Each added jump may put another branch out of range.
+    while far := far_branches(lines):
+        for index in reversed(far):
+            op, *registers, target = re.split(r",? ", lines[index].strip())
+            skip = f".Lrelaxed{relaxed}"
+            opposite = f"\t{OPPOSITE_BRANCHES[op]} {', '.join(registers)}, {skip}"
+            lines[index : index + 1] = [opposite, f"\tj {target}", f"{skip}:"]
+            relaxed += 1
+    return "\n".join(lines), relaxed
+
+
+def far_branches(lines: Sequence[str]) -> list[int]:
+    """The indices of the branches that do not reach their label."""
+    addresses = list(accumulate(map(size_in_reimu, lines), initial=0))
+    labels = {line[:-1]: addresses[index] for index, line in enumerate(lines) if line.endswith(":")}
+    return [
+        index
+        for index, words in enumerate(line.split() for line in lines)
+        if words and words[0] in OPPOSITE_BRANCHES and not -4096 <= labels[words[-1]] - addresses[index] < 4096
+    ]
+
+
+def size_in_reimu(line: str) -> int:
+    """The bytes of text that a line takes, in a program so small that every call is near."""
+    op, *operands = re.split(r",? ", line.strip())
+    if not op or op.startswith(".") or op.endswith(":"):
+        return 0
+    if op == "li":
+        value = int(operands[1], 0)
+        return 4 if (value + 2048) % 2**32 < 4096 or value % 4096 == 0 else 8
+    is_access_by_symbol = re.fullmatch(r"[ls][bhw]u?", op) and "(" not in operands[1]
+    return 8 if op in ("la", "lla") or is_access_by_symbol else 4
 
 
 def main() -> None:
