@@ -169,68 +169,64 @@ fn a_crash_without_checks_has_its_source_line_and_cause() {
         &files,
         &runs,
         expect![[r#"
-        $ mxc --target=rv32 --run null.mx
-        error: use of a null reference
-         --> null.mx:5:3
-          |
-        5 |   return a.next.x;
-          |   ^^^^^^^^^^^^^^^^
-          |
-          = help: compile with `--checks` to stop at the first fault and see its callers
-          at line 5 in main
-        status 70
-        $ mxc --target=rv32 --run null.mx --tune=reimu --error-format=json
-        {"file":"null.mx","hint":"compile with `--checks` to stop at the first fault and see its callers","label":null,"message":"use of a null reference","range":{"end":{"column":19,"line":5},"start":{"column":3,"line":5}},"related":[],"severity":"error","stack":[{"column":3,"count":1,"line":5,"omitted":0,"routine":"main"}]}
-        status 70
-        $ mxc --target=rv32 --run endless.mx
-        error: stack overflow
-         --> endless.mx:1:1
-          |
-        1 | int f(int n) { int k = getInt(); return f(n + 1) * k + n; }
-          | ^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^
-          |
-          = help: compile with `--checks` to stop at the first fault and see its callers
-          at line 1 in f
-        status 70
-        $ mxc --target=rv32 --run divide.mx
-        error: division by zero
-         --> divide.mx:2:3
-          |
-        2 |   return 7 / getInt();
-          |   ^^^^^^^^^^^^^^^^^^^^
-          |
-          = help: compile with `--checks` to stop at the first fault and see its callers
-          at line 2 in main
-        status 70
-        $ mxc --target=rv32 --run allocate.mx --input wild
-        error: access outside any object
-         --> allocate.mx:4:3
-          |
-        4 |   a[getInt()] = n;
-          |   ^^^^^^^^^^^^^^^^
-          |
-          = help: compile with `--checks` to stop at the first fault and see its callers
-          at line 4 in main
-        status 70
-        $ mxc --target=rv32 --run allocate.mx --input huge
-        error: out of memory
-         --> allocate.mx:3:3
-          |
-        3 |   int[] a = new int[n];
-          |   ^^^^^^^^^^^^^^^^^^^^^
-          |
-          = help: compile with `--checks` to stop at the first fault and see its callers
-          at line 3 in main
-        status 70
-        $ mxc --target=rv32 --run allocate.mx --input huge --tune=reimu --checks
-        error: out of memory
-         --> allocate.mx:3:3
-          |
-        3 |   int[] a = new int[n];
-          |   ^^^^^^^^^^^^^^^^^^^^^
-          at line 3 in main
-        status 70
-    "#]],
+            $ mxc --target=rv32 --run null.mx
+            error: use of a null reference
+             --> null.mx:5:3
+              |
+            5 |   return a.next.x;
+              |   ^^^^^^^^^^^^^^^^
+              |
+              = help: compile with `--checks` to stop at the first fault and see its callers
+              at line 5 in main
+            status 70
+            $ mxc --target=rv32 --run null.mx --tune=reimu --error-format=json
+            {"file":"null.mx","hint":"compile with `--checks` to stop at the first fault and see its callers","label":null,"message":"use of a null reference","range":{"end":{"column":19,"line":5},"start":{"column":3,"line":5}},"related":[],"severity":"error","stack":[{"column":3,"count":1,"line":5,"omitted":0,"routine":"main"}]}
+            status 70
+            $ mxc --target=rv32 --run endless.mx
+            error: stack overflow
+             --> endless.mx:1:1
+              |
+            1 | int f(int n) { int k = getInt(); return f(n + 1) * k + n; }
+              | ^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^
+              |
+              = help: compile with `--checks` to stop at the first fault and see its callers
+              at line 1 in f
+            status 70
+            $ mxc --target=rv32 --run divide.mx
+            error: division by zero
+             --> divide.mx:2:3
+              |
+            2 |   return 7 / getInt();
+              |   ^^^^^^^^^^^^^^^^^^^^
+              |
+              = help: compile with `--checks` to stop at the first fault and see its callers
+              at line 2 in main
+            status 70
+            $ mxc --target=rv32 --run allocate.mx --input wild
+            error: access outside any object
+             --> allocate.mx:4:3
+              |
+            4 |   a[getInt()] = n;
+              |   ^^^^^^^^^^^^^^^^
+              |
+              = help: compile with `--checks` to stop at the first fault and see its callers
+              at line 4 in main
+            status 70
+            $ mxc --target=rv32 --run allocate.mx --input huge
+            error: out of memory
+             --> allocate.mx:3:3
+              |
+            3 |   int[] a = new int[n];
+              |   ^^^^^^^^^^^^^^^^^^^^^
+              |
+              = help: compile with `--checks` to stop at the first fault and see its callers
+              at line 3 in main
+            status 70
+            $ mxc --target=rv32 --run allocate.mx --input huge --tune=reimu --checks
+
+            error: out of memory
+            status 70
+        "#]],
     );
 }
 
