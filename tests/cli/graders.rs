@@ -101,8 +101,10 @@ fn a_checked_program_reports_a_full_heap_before_the_simulator_ends() {
 /// No simulator's `malloc` gives null, so the test links one that does.
 #[test]
 fn a_null_from_malloc_ends_an_unchecked_program_with_a_message() {
-    let folder =
-        Folder::with(main_with("print(\"so far\"); int[] a = new int[getInt()]; a[getInt()] = 1; return a[0];"));
+    let body = "print(\"so far\"); int[] a = new int[getInt()];
+        for (int i = getInt(); i > 0; i--) a[getInt()] = i;
+        return a[getInt()];";
+    let folder = Folder::with(main_with(body));
     folder.write("input", "30000000 0");
     folder.write("none.s", "\t.text\n\t.globl no_memory\nno_memory:\n\tli a0, 0\n\tret\n");
     for flags in ["-O0", "-O2", "--tune=reimu"] {
