@@ -8,7 +8,9 @@ use mxc_frontend::{Diagnostics, Source};
 
 fn main() -> Result<(), Box<dyn Error>> {
     println!("cargo::rerun-if-changed=mx");
-    let mut paths = fs::read_dir("mx")?.map(|entry| Ok(entry?.path())).collect::<std::io::Result<Vec<_>>>()?;
+    let mut paths = fs::read_dir("mx")?
+        .map(|entry| Ok(entry?.path()))
+        .collect::<std::io::Result<Vec<_>>>()?;
     paths.retain(|path| path.extension().is_some_and(|extension| extension == "mx"));
     paths.sort();
     let files = paths.iter().map(fs::read).collect::<Result<Vec<_>, _>>()?;
@@ -17,17 +19,37 @@ fn main() -> Result<(), Box<dyn Error>> {
     let mut diagnostics = Diagnostics::default();
     let module = mxc_mx::translate_runtime(&source, &mut diagnostics);
     let problems = diagnostics.into_sorted();
-    problems.iter().for_each(|problem| eprintln!("{}", problem.to_text(&source, false)));
-    let mut module = module.filter(|_| problems.is_empty()).ok_or("the runtime does not compile")?;
+    problems
+        .iter()
+        .for_each(|problem| eprintln!("{}", problem.to_text(&source, false)));
+    let mut module = module
+        .filter(|_| problems.is_empty())
+        .ok_or("the runtime does not compile")?;
     mxc_ir::verify(&module)?;
 
     // String literals are numbered, and the program has its own.
-    for global in module.tables.globals.values_mut().filter(|global| !global.name.starts_with("rt.")) {
+    for global in module
+        .tables
+        .globals
+        .values_mut()
+        .filter(|global| !global.name.starts_with("rt."))
+    {
         global.name.insert_str(0, "rt.");
     }
-    let funcs: Vec<_> = module.defined().map(|(_, func)| (&func.name, module.print_func(func, true))).collect();
-    let globals: Vec<_> =
-        module.tables.globals.iter().map(|(id, global)| (&global.name, module.print_global(id))).collect();
-    let tables = format!("const FUNCS: Table = &{funcs:?};\nconst GLOBALS: Table = &{globals:?};\n");
-    Ok(fs::write(PathBuf::from(env::var("OUT_DIR")?).join("tables.rs"), tables)?)
+    let funcs: Vec<_> = module
+        .defined()
+        .map(|(_, func)| (&func.name, module.print_func(func, true)))
+        .collect();
+    let globals: Vec<_> = module
+        .tables
+        .globals
+        .iter()
+        .map(|(id, global)| (&global.name, module.print_global(id)))
+        .collect();
+    let tables =
+        format!("const FUNCS: Table = &{funcs:?};\nconst GLOBALS: Table = &{globals:?};\n");
+    Ok(fs::write(
+        PathBuf::from(env::var("OUT_DIR")?).join("tables.rs"),
+        tables,
+    )?)
 }

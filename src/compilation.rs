@@ -50,6 +50,10 @@ impl Compilation {
             }
         };
         let messages: Vec<String> = self.diagnostics.iter().map(message).collect();
-        messages.join(if format == ErrorFormat::Json { "" } else { "\n" })
+        messages.join(if format == ErrorFormat::Json {
+            ""
+        } else {
+            "\n"
+        })
     }
 }

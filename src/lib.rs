@@ -27,17 +27,45 @@ pub fn compile(name: &str, bytes: &[u8], options: &Options) -> Compilation {
     let source = Source::new(name, if fits { bytes } else { b"" });
     let (language, extension) = (options.language_of(name), Path::new(name).extension());
     let outcome = if fits {
-        let work = || pipeline(&source, language.unwrap_or(Language::Mx), options, &mut diagnostics, &mut trace);
+        let work = || {
+            pipeline(
+                &source,
+                language.unwrap_or(Language::Mx),
+                options,
+                &mut diagnostics,
+                &mut trace,
+            )
+        };
         options.suit(name).and_then(|()| on_large_stack(work))
     } else {
-        Err(format!("the file is larger than {} MiB", MAX_SOURCE_BYTES >> 20))
+        Err(format!(
+            "the file is larger than {} MiB",
+            MAX_SOURCE_BYTES >> 20
+        ))
     };
-    let output = outcome.map_err(|refusal| diagnostics.report(Diagnostic::error(None, refusal))).ok().flatten();
-    if language.is_none() && extension.is_some() && diagnostics.errors().iter().any(|error| error.span.is_some()) {
-        let warning = Diagnostic::warning(None, "the extension names no language, so the file was read as Mx*");
+    let output = outcome
+        .map_err(|refusal| diagnostics.report(Diagnostic::error(None, refusal)))
+        .ok()
+        .flatten();
+    if language.is_none()
+        && extension.is_some()
+        && diagnostics
+            .errors()
+            .iter()
+            .any(|error| error.span.is_some())
+    {
+        let warning = Diagnostic::warning(
+            None,
+            "the extension names no language, so the file was read as Mx*",
+        );
         diagnostics.report(warning.hint("use `.mx`, `.pas`, `.qwq` or `.mol`, or give `--lang`"));
     }
-    Compilation { output, trace, source, diagnostics: diagnostics.into_sorted() }
+    Compilation {
+        output,
+        trace,
+        source,
+        diagnostics: diagnostics.into_sorted(),
+    }
 }
 
 /// Deep nesting needs more stack than the caller may have.
@@ -46,9 +74,18 @@ fn on_large_stack<T: Send>(work: impl FnOnce() -> T + Send) -> Result<T, String>
     std::thread::scope(|scope| {
         let thread = std::thread::Builder::new()
             .stack_size(STACK_BYTES)
-            .spawn_scoped(scope, || tracing::dispatcher::with_default(&subscriber, work))
-            .map_err(|error| format!("the compiler cannot reserve its stack of {} MiB: {error}", STACK_BYTES >> 20))?;
-        Ok(thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+            .spawn_scoped(scope, || {
+                tracing::dispatcher::with_default(&subscriber, work)
+            })
+            .map_err(|error| {
+                format!(
+                    "the compiler cannot reserve its stack of {} MiB: {error}",
+                    STACK_BYTES >> 20
+                )
+            })?;
+        Ok(thread
+            .join()
+            .unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
     })
 }
 
@@ -63,16 +100,29 @@ fn pipeline(
     let target = options.effective_target();
     let checks = options.has_checks(&source.name);
     let goal = options.goal();
-    let request =
-        Request { goal, checks, edition: options.edition.map(Edition::of_front_end), prints_globals: options.globals };
-    let mut module = match info_span!("front end").in_scope(|| (language.translate)(source, &request, diagnostics))? {
+    let request = Request {
+        goal,
+        checks,
+        edition: options.edition.map(Edition::of_front_end),
+        prints_globals: options.globals,
+    };
+    let mut module = match info_span!("front end")
+        .in_scope(|| (language.translate)(source, &request, diagnostics))?
+    {
         Product::Checked => return Some(Output::Text(String::new())),
         Product::Listing(text) => return Some(Output::Text(text)),
         Product::Module(module) => *module,
     };
 
-    info_span!("link").in_scope(|| mxc_runtime::link(&mut module, options.platform(), options.debugging.collect_every));
-    let outcome = info_span!("optimize").in_scope(|| mxc_opt::optimize(&mut module, &options.of_optimizer()));
+    info_span!("link").in_scope(|| {
+        mxc_runtime::link(
+            &mut module,
+            options.platform(),
+            options.debugging.collect_every,
+        )
+    });
+    let outcome =
+        info_span!("optimize").in_scope(|| mxc_opt::optimize(&mut module, &options.of_optimizer()));
     trace.transformations = outcome.transformations;
     trace.last_transformation = outcome.last_transformation;
     trace.printed = outcome.printed;
@@ -83,7 +133,11 @@ fn pipeline(
         (_, Target::Rv32) => Output::Text(mxc_riscv32::compile(&module, &options.of_rv32())),
         (emit, Target::Vm) => {
             let program = mxc_vm::compile(&module, &source.name, source.text());
-            if emit.is_some() { Output::Text(program.disassemble()) } else { Output::Bytecode(program.to_bytes()) }
+            if emit.is_some() {
+                Output::Text(program.disassemble())
+            } else {
+                Output::Bytecode(program.to_bytes())
+            }
         }
     })
 }

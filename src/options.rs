@@ -147,7 +147,10 @@ impl Options {
         let language = self.language_of(name).unwrap_or(Language::Mx);
         let mxc_frontend::Language { name, listings, .. } = language.front_end();
         if matches!(self.goal(), Goal::Listing(listing) if !listings.contains(&listing)) {
-            let own: Vec<String> = listings.iter().map(|it| format!("{it:?}").to_lowercase()).collect();
+            let own: Vec<String> = listings
+                .iter()
+                .map(|it| format!("{it:?}").to_lowercase())
+                .collect();
             return Err(format!(
                 "the language `{name}` has no such listing; it has {}, ir, asm and bytecode",
                 own.join(", ")
@@ -163,11 +166,13 @@ impl Options {
     #[doc(hidden)]
     pub fn has_checks(&self, name: &str) -> bool {
         let language = self.language_of(name).unwrap_or(Language::Mx).front_end();
-        self.checks.unwrap_or(self.effective_target() == Target::Vm || language.checked_by_default)
+        self.checks
+            .unwrap_or(self.effective_target() == Target::Vm || language.checked_by_default)
     }
 
     pub(crate) fn language_of(&self, name: &str) -> Option<Language> {
-        self.language.or_else(|| Language::of_extension(Path::new(name).extension()?))
+        self.language
+            .or_else(|| Language::of_extension(Path::new(name).extension()?))
     }
 
     pub(crate) fn goal(&self) -> Goal {
@@ -211,11 +216,30 @@ impl Options {
             (Some(Level::O1), _) | (None, Target::Vm) => mxc_opt::Level::O1,
             (Some(Level::O2), _) | (None, Target::Rv32) => mxc_opt::Level::O2,
         };
-        let Debugging { disabled, stop_after, stress, verify, print_after, collect_every: _ } = self.debugging.clone();
-        mxc_opt::Options { level, costs: self.costs(), disabled, stop_after, stress, verify, print_after }
+        let Debugging {
+            disabled,
+            stop_after,
+            stress,
+            verify,
+            print_after,
+            collect_every: _,
+        } = self.debugging.clone();
+        mxc_opt::Options {
+            level,
+            costs: self.costs(),
+            disabled,
+            stop_after,
+            stress,
+            verify,
+            print_after,
+        }
     }
 
     pub(crate) fn of_rv32(&self) -> mxc_riscv32::Options {
-        mxc_riscv32::Options { costs: self.costs(), stress: self.debugging.stress, verify: self.debugging.verify }
+        mxc_riscv32::Options {
+            costs: self.costs(),
+            stress: self.debugging.stress,
+            verify: self.debugging.verify,
+        }
     }
 }

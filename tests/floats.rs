@@ -27,9 +27,21 @@ const EDGES: [f64; 14] = [
 ];
 
 fn number(rng: &mut Rng) -> f64 {
-    let field = [rng.u64(..2048), rng.u64(..60), rng.u64(1990..2048), rng.u64(990..1060), 0][rng.usize(..5)];
+    let field = [
+        rng.u64(..2048),
+        rng.u64(..60),
+        rng.u64(1990..2048),
+        rng.u64(990..1060),
+        0,
+    ][rng.usize(..5)];
     let run = (u64::MAX >> rng.u32(..64)) << rng.u32(..64);
-    let fraction = [rng.u64(..), run, !run, rng.u64(..) & run, rng.u64(..) >> rng.u32(..64)][rng.usize(..5)];
+    let fraction = [
+        rng.u64(..),
+        run,
+        !run,
+        rng.u64(..) & run,
+        rng.u64(..) >> rng.u32(..64),
+    ][rng.usize(..5)];
     f64::from_bits(u64::from(rng.bool()) << 63 | field << 52 | fraction >> 12)
 }
 
@@ -43,9 +55,19 @@ fn pairs(count: usize) -> Vec<[f64; 2]> {
     let random = (0..count).map(|_| {
         let a = number(&mut rng);
         let near = f64::from_bits(a.to_bits() ^ rng.u64(..) >> rng.u32(6..64));
-        [a, if rng.u8(..3) == 0 { near } else { number(&mut rng) }]
+        [
+            a,
+            if rng.u8(..3) == 0 {
+                near
+            } else {
+                number(&mut rng)
+            },
+        ]
     });
-    edges().flat_map(|a| edges().map(move |b| [a, b])).chain(random).collect()
+    edges()
+        .flat_map(|a| edges().map(move |b| [a, b]))
+        .chain(random)
+        .collect()
 }
 
 /// A program that runs `body` once for each of `count` cases.
@@ -57,7 +79,10 @@ struct Harness {
 impl Harness {
     fn build(count: usize, body: impl FnOnce(&mut Harness)) -> Module {
         let module = Module::new(true);
-        let mut it = Harness { b: Builder::new(&module.funcs[module.entry], &[], &[Type::I32]), module };
+        let mut it = Harness {
+            b: Builder::new(&module.funcs[module.entry], &[], &[Type::I32]),
+            module,
+        };
         let (top, done, count) = (it.b.add_block(), it.b.add_block(), it.b.int(count as i32));
         let left = it.b.variable(Type::I32, None);
         it.b.set(left, count);
@@ -90,36 +115,88 @@ impl Harness {
             Type::F64 => [FloatOp::Low, FloatOp::High].map(|op| self.b.float_op(op, &[value])),
             Type::I32 => [value, self.b.int(0)],
         };
-        self.b.emit(Op::Print(self.module.tables.format("%d %d ")), &words, &[]);
+        self.b
+            .emit(Op::Print(self.module.tables.format("%d %d ")), &words, &[]);
     }
 }
 
 fn encode<'a>(numbers: impl IntoIterator<Item = &'a f64>) -> String {
-    numbers.into_iter().map(|x| format!("{} {} ", x.to_bits() as i32, (x.to_bits() >> 32) as i32)).collect()
+    numbers
+        .into_iter()
+        .map(|x| format!("{} {} ", x.to_bits() as i32, (x.to_bits() >> 32) as i32))
+        .collect()
 }
 
 fn decode(line: &str) -> Vec<f64> {
-    let words: Vec<u64> = line.split_whitespace().map(|word| (word.parse::<i32>().unwrap() as u32).into()).collect();
-    words.chunks(2).map(|pair| f64::from_bits(pair[0] | pair[1] << 32)).collect()
+    let words: Vec<u64> = line
+        .split_whitespace()
+        .map(|word| (word.parse::<i32>().unwrap() as u32).into())
+        .collect();
+    words
+        .chunks(2)
+        .map(|pair| f64::from_bits(pair[0] | pair[1] << 32))
+        .collect()
 }
 
 /// The lines that the program prints on the VM, then on RV32 without and with optimization.
 fn outputs(module: &Module, input: &str, count: usize) -> [Vec<String>; 3] {
     let ravel = mxc_riscv32::RAVEL;
-    [(mxc_vm::COSTS, Level::O1), (ravel, Level::O0), (ravel, Level::O2)].map(|(costs, level)| {
+    [
+        (mxc_vm::COSTS, Level::O1),
+        (ravel, Level::O0),
+        (ravel, Level::O2),
+    ]
+    .map(|(costs, level)| {
         let (mut module, mut output, input) = (module.clone(), Vec::new(), &mut input.as_bytes());
-        let platform = if costs.native_floats { Platform::Vm } else { Platform::Ravel };
-        mxc_runtime::link(&mut module, platform, None);
-        mxc_opt::optimize(&mut module, &mxc_opt::Options { verify: true, ..mxc_opt::Options::new(level, costs) });
-        if costs.native_floats {
-            let streams = mxc_vm::Streams { input, output: &mut output, by_line: false };
-            assert!(mxc_vm::run(&mxc_vm::compile(&module, "", ""), streams, Default::default()).is_ok());
+        let platform = if costs.native_floats {
+            Platform::Vm
         } else {
-            let text = mxc_riscv32::compile(&module, &mxc_riscv32::Options { costs, stress: None, verify: true });
+            Platform::Ravel
+        };
+        mxc_runtime::link(&mut module, platform, None);
+        mxc_opt::optimize(
+            &mut module,
+            &mxc_opt::Options {
+                verify: true,
+                ..mxc_opt::Options::new(level, costs)
+            },
+        );
+        if costs.native_floats {
+            let streams = mxc_vm::Streams {
+                input,
+                output: &mut output,
+                by_line: false,
+            };
+            assert!(
+                mxc_vm::run(
+                    &mxc_vm::compile(&module, "", ""),
+                    streams,
+                    Default::default()
+                )
+                .is_ok()
+            );
+        } else {
+            let text = mxc_riscv32::compile(
+                &module,
+                &mxc_riscv32::Options {
+                    costs,
+                    stress: None,
+                    verify: true,
+                },
+            );
             let program = assemble(&[("floats.s", &text)], Model::Ravel, Mode::Strict).unwrap();
-            assert_eq!(simulate(&program, input, &mut output, Settings::new(Room::RAVEL)).exit.unwrap(), 0);
+            assert_eq!(
+                simulate(&program, input, &mut output, Settings::new(Room::RAVEL))
+                    .exit
+                    .unwrap(),
+                0
+            );
         }
-        let lines: Vec<String> = String::from_utf8(output).unwrap().lines().map(str::to_owned).collect();
+        let lines: Vec<String> = String::from_utf8(output)
+            .unwrap()
+            .lines()
+            .map(str::to_owned)
+            .collect();
         assert_eq!(lines.len(), count);
         lines
     })
@@ -139,7 +216,14 @@ fn operations_are_exact() {
         let floats = [it.read(), it.read()];
         let low = [it.b.float_op(Low, &floats[..1])];
         for op in OPS {
-            let result = it.b.float_op(op, if op == FromInt { &low } else { &floats[..op.signature().0.len()] });
+            let result = it.b.float_op(
+                op,
+                if op == FromInt {
+                    &low
+                } else {
+                    &floats[..op.signature().0.len()]
+                },
+            );
             it.print(result);
         }
     });
@@ -147,9 +231,16 @@ fn operations_are_exact() {
         for (&[a, b], line) in pairs.iter().zip(lines) {
             let ints = [(a == b).into(), (a < b).into(), (a <= b).into(), a as i32];
             let ints = ints.map(|n| f64::from_bits((n as u32).into()));
-            let expected = [&[a + b, a - b, a * b, a / b, a % b, a.sqrt()][..], &ints, &[(a.to_bits() as i32).into()]];
+            let expected = [
+                &[a + b, a - b, a * b, a / b, a % b, a.sqrt()][..],
+                &ints,
+                &[(a.to_bits() as i32).into()],
+            ];
             for ((op, expected), actual) in OPS.iter().zip(expected.concat()).zip(decode(&line)) {
-                assert!(same(expected, actual), "{op:?} of {a:e} and {b:e} is {expected:e}, not {actual:e}");
+                assert!(
+                    same(expected, actual),
+                    "{op:?} of {a:e} and {b:e} is {expected:e}, not {actual:e}"
+                );
             }
         }
     }
@@ -159,7 +250,11 @@ fn operations_are_exact() {
 fn powers_are_within_one_ulp_and_the_same_everywhere() {
     let (mut rng, mut pairs) = (Rng::with_seed(2), pairs(200));
     for _ in 0..1000 {
-        let x = [number(&mut rng).abs(), 0.5 + rng.f64(), 1.0 + rng.f64() / 1e9][rng.usize(..3)];
+        let x = [
+            number(&mut rng).abs(),
+            0.5 + rng.f64(),
+            1.0 + rng.f64() / 1e9,
+        ][rng.usize(..3)];
         pairs.push([x, (rng.f64() - 0.5) * 1500.0 / x.ln()]);
     }
     let whole = (-12..=12).flat_map(|x| (0..=14).map(move |y| [f64::from(x), f64::from(y)]));
@@ -174,8 +269,16 @@ fn powers_are_within_one_ulp_and_the_same_everywhere() {
     for (index, &[x, y]) in pairs.iter().enumerate() {
         let (expected, actual) = (x.powf(y), decode(&on_vm[index])[0]);
         let is_near = index < first_whole && expected.to_bits().abs_diff(actual.to_bits()) <= 1;
-        assert!(is_near || same(expected, actual), "{x:e} to the {y:e} is {expected:e}, not {actual:e}");
-        assert!([&plain, &optimized].iter().all(|lines| same(decode(&lines[index])[0], actual)), "{x:e} to the {y:e}");
+        assert!(
+            is_near || same(expected, actual),
+            "{x:e} to the {y:e} is {expected:e}, not {actual:e}"
+        );
+        assert!(
+            [&plain, &optimized]
+                .iter()
+                .all(|lines| same(decode(&lines[index])[0], actual)),
+            "{x:e} to the {y:e}"
+        );
     }
 }
 
@@ -183,8 +286,11 @@ fn powers_are_within_one_ulp_and_the_same_everywhere() {
 fn printing_rounds_correctly() {
     let mut rng = Rng::with_seed(3);
     let ties = [0.5, 1234565.0, 1234575.0, 999999.5, 0.0001, 0.00001, 1e23];
-    let numbers: Vec<f64> =
-        edges().chain(ties).chain((0..250).map(|_| number(&mut rng))).filter(|x| x.is_finite()).collect();
+    let numbers: Vec<f64> = edges()
+        .chain(ties)
+        .chain((0..250).map(|_| number(&mut rng)))
+        .filter(|x| x.is_finite())
+        .collect();
     let module = Harness::build(numbers.len(), |it| {
         let x = it.read();
         for precision in [6, 17] {
@@ -198,7 +304,9 @@ fn printing_rounds_correctly() {
         let scientific = format!("{x:.0$e}", precision as usize - 1);
         let (digits, exponent) = scientific.split_once('e').unwrap();
         match exponent.parse::<i32>().unwrap() {
-            exponent if exponent < -4 || exponent >= precision => format!("{}e{exponent:+03}", trim(digits)),
+            exponent if exponent < -4 || exponent >= precision => {
+                format!("{}e{exponent:+03}", trim(digits))
+            }
             exponent if exponent == precision - 1 => format!("{x:.0}"),
             exponent => trim(&format!("{x:.0$}", (precision - 1 - exponent) as usize)),
         }
@@ -219,7 +327,10 @@ fn reading_rounds_correctly() {
     let mut words: Vec<String> = listed.split_whitespace().map(str::to_owned).collect();
     words.push(format!("9007199254740993.{}1", "0".repeat(1000)));
     for _ in 0..100 {
-        let (x, tie) = (number(&mut rng), u128::from(rng.u64(1 << 53..1 << 54) | 1) << rng.u32(..70));
+        let (x, tie) = (
+            number(&mut rng),
+            u128::from(rng.u64(1 << 53..1 << 54) | 1) << rng.u32(..70),
+        );
         words.extend(x.is_finite().then(|| format!("{x:.0$e}", rng.usize(..25))));
         words.push((tie + rng.u128(..3) - 1).to_string());
     }
@@ -230,7 +341,11 @@ fn reading_rounds_correctly() {
     });
     for lines in outputs(&module, &words.join("\n"), words.len()) {
         for (word, line) in words.iter().zip(lines) {
-            assert!(same(decode(&line)[0], word.parse().unwrap()), "{word} is not {:e}", decode(&line)[0]);
+            assert!(
+                same(decode(&line)[0], word.parse().unwrap()),
+                "{word} is not {:e}",
+                decode(&line)[0]
+            );
         }
     }
 }

@@ -19,12 +19,25 @@ fn transcript(files: &[(&str, &str)], commands: &[&str]) -> String {
     }
     let run = |command: &&str| {
         let mut mxc = Command::new(env!("CARGO_BIN_EXE_mxc"));
-        let done = mxc.args(command.split(' ')).current_dir(&folder).stdin(Stdio::null()).output().unwrap();
+        let done = mxc
+            .args(command.split(' '))
+            .current_dir(&folder)
+            .stdin(Stdio::null())
+            .output()
+            .unwrap();
         let printed = String::from_utf8([done.stdout, done.stderr].concat()).unwrap();
         // The cycles of compiled code change with the optimizer.
-        let is_table = |line: &&str| command.starts_with("judge") && line.starts_with("     ") && line.len() > 90;
-        let printed: String = printed.split_inclusive('\n').filter(|line| !is_table(line)).collect();
-        format!("$ mxc {command}\n{printed}status {}\n", done.status.code().unwrap())
+        let is_table = |line: &&str| {
+            command.starts_with("judge") && line.starts_with("     ") && line.len() > 90
+        };
+        let printed: String = printed
+            .split_inclusive('\n')
+            .filter(|line| !is_table(line))
+            .collect();
+        format!(
+            "$ mxc {command}\n{printed}status {}\n",
+            done.status.code().unwrap()
+        )
     };
     commands.iter().map(run).collect()
 }
@@ -34,7 +47,10 @@ fn sim_links_files_and_reports_costs() {
     let files = [
         ("a.s", ".globl main\nmain:\n  tail first\n"),
         ("b.s", "\u{feff}.globl first\nfirst:\n  tail getchar\n"),
-        ("wide.s", ".globl main\nmain:\n  addi a0, zero, 4099\n  ret\n"),
+        (
+            "wide.s",
+            ".globl main\nmain:\n  addi a0, zero, 4099\n  ret\n",
+        ),
         ("endless.s", ".globl main\nmain:\n  j main\n"),
         ("input", "!"),
     ];
@@ -79,7 +95,10 @@ fn sim_links_files_and_reports_costs() {
 #[test]
 fn sim_takes_reimus_options() {
     let deep = ".globl main\nmain:\n  lui t0, 512\n  sub t0, sp, t0\n  sw t0, 0(t0)\n  lw a0, 0(t0)\n  bnez a0, .L\n.L:\n  ret\n";
-    let files = [("deep.s", deep), ("skipped.s", ".globl main\nmain:\n  ret\n  .size main, 4\n")];
+    let files = [
+        ("deep.s", deep),
+        ("skipped.s", ".globl main\nmain:\n  ret\n  .size main, 4\n"),
+    ];
     let commands = [
         "sim deep.s",
         "sim deep.s --lax",
@@ -132,16 +151,26 @@ fn sim_takes_reimus_options() {
 
 /// Without the summary, whose counts change with the optimizer.
 fn check_runs(files: &[(&str, &str)], runs: &[&str], expected: Expect) {
-    let commands: Vec<String> = runs.iter().map(|run| format!("--target=rv32 --run {run}")).collect();
-    let printed = transcript(files, &commands.iter().map(String::as_str).collect::<Vec<_>>());
+    let commands: Vec<String> = runs
+        .iter()
+        .map(|run| format!("--target=rv32 --run {run}"))
+        .collect();
+    let printed = transcript(
+        files,
+        &commands.iter().map(String::as_str).collect::<Vec<_>>(),
+    );
     let is_summary = |line: &&str| line.starts_with("cycles: ") || line.starts_with("simple: ");
-    expected.assert_eq(&printed.split_inclusive('\n').filter(|line| !is_summary(line)).collect::<String>());
+    expected.assert_eq(
+        &printed
+            .split_inclusive('\n')
+            .filter(|line| !is_summary(line))
+            .collect::<String>(),
+    );
 }
 
 const DEEP: &str = "int f(int n) {\n  if (n > 0) { int k = getInt(); f(n - 1); printInt(k); }\n  return n;\n}\n\
     int main() { return f(getInt()); }";
-const ALLOCATE: &str =
-    "int main() {\n  int n = getInt();\n  int[] a = new int[n];\n  a[getInt()] = n;\n  return a[getInt()];\n}";
+const ALLOCATE: &str = "int main() {\n  int n = getInt();\n  int[] a = new int[n];\n  a[getInt()] = n;\n  return a[getInt()];\n}";
 
 #[test]
 fn a_crash_without_checks_has_its_source_line_and_cause() {
@@ -150,7 +179,10 @@ fn a_crash_without_checks_has_its_source_line_and_cause() {
             "null.mx",
             "class A { A next; int x; };\nint main() {\n  A a = new A;\n  if (getInt() > 0) a.next = a;\n  return a.next.x;\n}",
         ),
-        ("endless.mx", "int f(int n) { int k = getInt(); return f(n + 1) * k + n; }\nint main() { return f(0); }"),
+        (
+            "endless.mx",
+            "int f(int n) { int k = getInt(); return f(n + 1) * k + n; }\nint main() { return f(0); }",
+        ),
         ("divide.mx", "int main() {\n  return 7 / getInt();\n}"),
         ("allocate.mx", ALLOCATE),
         ("huge", "250000000\n"),
@@ -241,30 +273,56 @@ fn a_run_tuned_for_reimu_has_ample_room_and_warns_of_the_judges() {
         fs::write(folder.path().join("a.mx"), source).unwrap();
         fs::write(folder.path().join("in"), input).unwrap();
         let mut mxc = Command::new(env!("CARGO_BIN_EXE_mxc"));
-        mxc.args(["--target=rv32", "--tune=reimu", "--run", "--input=in", "a.mx"]).current_dir(&folder);
+        mxc.args([
+            "--target=rv32",
+            "--tune=reimu",
+            "--run",
+            "--input=in",
+            "a.mx",
+        ])
+        .current_dir(&folder);
         let messages = String::from_utf8(mxc.output().unwrap().stderr).unwrap();
-        assert!(messages.contains("libcOp") && !messages.contains("error"), "{messages}");
-        assert_eq!(messages.starts_with("warning"), shortage.is_some(), "{messages}");
-        assert!(messages.contains(shortage.unwrap_or_default()), "{messages}");
+        assert!(
+            messages.contains("libcOp") && !messages.contains("error"),
+            "{messages}"
+        );
+        assert_eq!(
+            messages.starts_with("warning"),
+            shortage.is_some(),
+            "{messages}"
+        );
+        assert!(
+            messages.contains(shortage.unwrap_or_default()),
+            "{messages}"
+        );
     }
 }
 
 #[test]
 fn judge_gives_each_model_its_graders_room() {
     let zeros = "0".repeat(200_000);
-    let files = [("deep.mx", DEEP.replace("return f(getInt());", "f(200000);")), ("deep.out", zeros)];
+    let files = [
+        ("deep.mx", DEEP.replace("return f(getInt());", "f(200000);")),
+        ("deep.out", zeros),
+    ];
     let files = files.each_ref().map(|(name, text)| (*name, text.as_str()));
     let judge = |flags: &str| transcript(&files, &[&format!("judge deep.mx {flags}")]);
     assert!(judge("--target=rv32").contains("1 passed"));
     assert!(judge("--target=rv32 --model=reimu").contains("stack overflow"));
     assert!(judge("--target=rv32 --model=reimu --stack=64M").contains("1 passed"));
-    assert!(judge("--target=rv32 --model=reimu --stack=64M --cache --json").contains("\"cacheHits\""));
+    assert!(
+        judge("--target=rv32 --model=reimu --stack=64M --cache --json").contains("\"cacheHits\"")
+    );
     assert!(judge("--stack=64M").contains("are for the simulator"));
 }
 
 #[test]
 fn a_full_heap_is_a_run_time_fault_for_the_judge() {
-    let files = [("a.mx", ALLOCATE), ("a.in", "250000000\n"), ("a.err", "runtime")];
+    let files = [
+        ("a.mx", ALLOCATE),
+        ("a.in", "250000000\n"),
+        ("a.err", "runtime"),
+    ];
     assert!(transcript(&files, &["judge a.mx --target=rv32 --checks"]).contains("1 passed"));
 }
 
@@ -275,15 +333,28 @@ const ECHO: &str = "/*\r\n=== input ===\r\n4\r\n=== end ===\r\n=== output ===\r\
 fn judge_passes_each_kind_of_case() {
     let files = [
         ("header.mx", ECHO),
-        ("sema/BOTH.MX", "/*\nVerdict: Fail\n*/ int main() { return x; }"),
-        ("sema-2022/old.mx", "/*\nVerdict: Fail\n*/ int main() { return true ? 1 : 0; }"),
-        ("fault.mx", "int main() { print(\"so far\"); return 1 / getInt(); }"),
+        (
+            "sema/BOTH.MX",
+            "/*\nVerdict: Fail\n*/ int main() { return x; }",
+        ),
+        (
+            "sema-2022/old.mx",
+            "/*\nVerdict: Fail\n*/ int main() { return true ? 1 : 0; }",
+        ),
+        (
+            "fault.mx",
+            "int main() { print(\"so far\"); return 1 / getInt(); }",
+        ),
         ("fault.out", "so far"),
         ("fault.err", "runtime\n"),
         ("no_case.mx", "int main() {}"),
     ];
-    let commands =
-        ["judge .", "judge . --target=rv32 --checks -O1", "judge . --only=sema --skip=2024", "judge header.mx --json"];
+    let commands = [
+        "judge .",
+        "judge . --target=rv32 --checks -O1",
+        "judge . --only=sema --skip=2024",
+        "judge header.mx --json",
+    ];
     check(
         &files,
         &commands,
@@ -322,7 +393,10 @@ fn judge_fails_each_kind_of_difference() {
         ("accepted.mx", "/*\nVerdict: Fail\n*/ int main() {}"),
         ("endless.mx", "int main() { while (getInt() == 0) {} }"),
         ("endless.out", ""),
-        ("output.mx", "int main() { println(\"a\"); println(\"b \"); }"),
+        (
+            "output.mx",
+            "int main() { println(\"a\"); println(\"b \"); }",
+        ),
         ("output.out", "a\nb\n"),
         ("status.mx", &ECHO.replace("return 3", "return 4")),
         ("unfaulted.mx", "int main() { return 70; }"),
@@ -364,22 +438,47 @@ fn judge_fails_each_kind_of_difference() {
 #[test]
 fn a_cycle_limit_binds_only_the_graded_configuration() {
     let folder = tempfile::tempdir().unwrap();
-    fs::write(folder.path().join("slow.mx"), ECHO.replace("ExitCode", "RunTimeLimit: 10\nExitCode")).unwrap();
+    fs::write(
+        folder.path().join("slow.mx"),
+        ECHO.replace("ExitCode", "RunTimeLimit: 10\nExitCode"),
+    )
+    .unwrap();
     let mut judge = Command::new(env!("CARGO_BIN_EXE_mxc"));
     judge.args(["judge", "--target=rv32"]).arg(folder.path());
-    assert!(String::from_utf8(judge.output().unwrap().stdout).unwrap().contains("exceed the RunTimeLimit of 10"));
+    assert!(
+        String::from_utf8(judge.output().unwrap().stdout)
+            .unwrap()
+            .contains("exceed the RunTimeLimit of 10")
+    );
     for flag in ["-O0", "--model=reimu"] {
         let mut other = Command::new(judge.get_program());
-        assert!(other.args(judge.get_args()).arg(flag).output().unwrap().status.success(), "{flag}");
+        assert!(
+            other
+                .args(judge.get_args())
+                .arg(flag)
+                .output()
+                .unwrap()
+                .status
+                .success(),
+            "{flag}"
+        );
     }
 }
 
 #[test]
 fn judge_refuses_what_it_cannot_run() {
-    let files = [("plain.mx", "int main() {}"), ("open/block.mx", "/*\n=== output ===\n*/")];
+    let files = [
+        ("plain.mx", "int main() {}"),
+        ("open/block.mx", "/*\n=== output ===\n*/"),
+    ];
     check(
         &files,
-        &["judge plain.mx", "judge open", "judge --qemu --target=vm .", "judge"],
+        &[
+            "judge plain.mx",
+            "judge open",
+            "judge --qemu --target=vm .",
+            "judge",
+        ],
         expect![[r#"
         $ mxc judge plain.mx
         error: plain.mx: not a case: it has no header with a verdict or an output, and no `.out` file
@@ -399,8 +498,11 @@ fn judge_refuses_what_it_cannot_run() {
 
 #[test]
 fn generated_programs_pass_as_cases_and_in_the_fuzzer() {
-    let commands =
-        ["fuzz --count=8 --generate cases", "judge cases", "fuzz --count=1 --reduce cases/0.mx --only=never"];
+    let commands = [
+        "fuzz --count=8 --generate cases",
+        "judge cases",
+        "fuzz --count=1 --reduce cases/0.mx --only=never",
+    ];
     check(
         &[],
         &commands,
@@ -417,7 +519,14 @@ fn generated_programs_pass_as_cases_and_in_the_fuzzer() {
     );
     let folder = tempfile::tempdir().unwrap();
     let mut fuzz = Command::new(env!("CARGO_BIN_EXE_mxc"));
-    let done = fuzz.args(["fuzz", "--count=12", "--sample=4"]).current_dir(&folder).output().unwrap();
+    let done = fuzz
+        .args(["fuzz", "--count=12", "--sample=4"])
+        .current_dir(&folder)
+        .output()
+        .unwrap();
     let printed = String::from_utf8(done.stdout).unwrap();
-    assert!(done.status.success() && printed.ends_with("48 runs\ndifferences: 0\n"), "{printed}");
+    assert!(
+        done.status.success() && printed.ends_with("48 runs\ndifferences: 0\n"),
+        "{printed}"
+    );
 }

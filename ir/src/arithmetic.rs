@@ -102,7 +102,10 @@ impl BinOp {
 
     pub fn is_division(self) -> bool {
         use BinOp::*;
-        matches!(self, Div | Rem | DivWrap | RemWrap | DivUnsigned | RemUnsigned)
+        matches!(
+            self,
+            Div | Rem | DivWrap | RemWrap | DivUnsigned | RemUnsigned
+        )
     }
 
     pub fn is_comparison(self) -> bool {
@@ -111,7 +114,10 @@ impl BinOp {
 
     pub fn is_commutative(self) -> bool {
         use BinOp::*;
-        matches!(self, Add | Mul | MulHigh | MulHighUnsigned | And | Or | Xor | Eq | Ne)
+        matches!(
+            self,
+            Add | Mul | MulHigh | MulHighUnsigned | And | Or | Xor | Eq | Ne
+        )
     }
 
     /// The comparison that gives the opposite answer when its operands are exchanged.
@@ -156,7 +162,9 @@ impl FloatOp {
     pub fn signature(self) -> (&'static [crate::Type], crate::Type) {
         use crate::Type::{F64, I32};
         match self {
-            FloatOp::Add | FloatOp::Sub | FloatOp::Mul | FloatOp::Div | FloatOp::Rem => (&[F64, F64], F64),
+            FloatOp::Add | FloatOp::Sub | FloatOp::Mul | FloatOp::Div | FloatOp::Rem => {
+                (&[F64, F64], F64)
+            }
             FloatOp::Sqrt => (&[F64], F64),
             FloatOp::Eq | FloatOp::Lt | FloatOp::Le => (&[F64, F64], I32),
             FloatOp::FromInt => (&[I32], F64),

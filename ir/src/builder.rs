@@ -1,8 +1,8 @@
 //! Appends instructions to a function.
 
 use crate::{
-    Access, BinOp, Block, Contents, Edge, FloatOp, FormatId, FuncId, Function, GlobalId, Host, Inst, Op, Pos, Symbol,
-    Terminator, Type, Value, ValueDef, Values, Variable, ssa,
+    Access, BinOp, Block, Contents, Edge, FloatOp, FormatId, FuncId, Function, GlobalId, Host,
+    Inst, Op, Pos, Symbol, Terminator, Type, Value, ValueDef, Values, Variable, ssa,
 };
 
 /// A cursor at the end of a block.
@@ -26,7 +26,11 @@ impl Builder {
         for &ty in params {
             func.add_param(block, ty);
         }
-        Builder { func, block, pos: Pos::default() }
+        Builder {
+            func,
+            block,
+            pos: Pos::default(),
+        }
     }
 
     /// Turns the variables into SSA values and drops unreachable code.
@@ -36,8 +40,16 @@ impl Builder {
     }
 
     /// Lets `build` add instructions to the end of a block of a finished function.
-    pub fn append<T>(func: &mut Function, block: Block, build: impl FnOnce(&mut Builder) -> T) -> T {
-        let mut builder = Builder { pos: func.blocks[block].pos, func: std::mem::take(func), block };
+    pub fn append<T>(
+        func: &mut Function,
+        block: Block,
+        build: impl FnOnce(&mut Builder) -> T,
+    ) -> T {
+        let mut builder = Builder {
+            pos: func.blocks[block].pos,
+            func: std::mem::take(func),
+            block,
+        };
         let result = build(&mut builder);
         *func = builder.func;
         result
@@ -45,10 +57,18 @@ impl Builder {
 
     /// Takes a block apart and shows each instruction to `visit`, which may build what replaces or precedes it, new
     /// blocks included. An instruction stays if `visit` returns true.
-    pub fn rewrite_block(func: &mut Function, block: Block, mut visit: impl FnMut(&mut Builder, Inst) -> bool) {
+    pub fn rewrite_block(
+        func: &mut Function,
+        block: Block,
+        mut visit: impl FnMut(&mut Builder, Inst) -> bool,
+    ) {
         Builder::append(func, block, |b| {
             let data = &mut b.func.blocks[block];
-            let (insts, term, pos) = (std::mem::take(&mut data.insts), std::mem::take(&mut data.term), data.pos);
+            let (insts, term, pos) = (
+                std::mem::take(&mut data.insts),
+                std::mem::take(&mut data.term),
+                data.pos,
+            );
             for inst in insts {
                 b.pos = b.func.insts[inst].pos;
                 if visit(b, inst) {
@@ -129,7 +149,12 @@ impl Builder {
             BinOp::Rem => BinOp::RemWrap,
             op => op,
         };
-        match self.func.as_int(a).zip(self.func.as_int(b)).and_then(|(a, b)| total.eval(a, b)) {
+        match self
+            .func
+            .as_int(a)
+            .zip(self.func.as_int(b))
+            .and_then(|(a, b)| total.eval(a, b))
+        {
             Some(n) => self.int(n),
             None => self.value(Op::Binary(op), &[a, b], Type::I32),
         }
@@ -150,7 +175,11 @@ impl Builder {
             return self.binary(on_ints, a, b);
         }
         let result = self.float_op(on_floats, &[a, b]);
-        if on_ints == BinOp::Ne { self.binary_imm(BinOp::Eq, result, 0) } else { result }
+        if on_ints == BinOp::Ne {
+            self.binary_imm(BinOp::Eq, result, 0)
+        } else {
+            result
+        }
     }
 
     pub fn int_to_float(&mut self, n: Value) -> Value {
@@ -221,7 +250,9 @@ impl Builder {
         self.terminate(match self.func.as_int(condition) {
             Some(0) => Terminator::jump(otherwise, &[]),
             Some(_) => Terminator::jump(then, &[]),
-            None => Terminator::Branch(condition, [Edge::new(then, &[]), Edge::new(otherwise, &[])]),
+            None => {
+                Terminator::Branch(condition, [Edge::new(then, &[]), Edge::new(otherwise, &[])])
+            }
         });
     }
 

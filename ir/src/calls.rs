@@ -20,7 +20,13 @@ pub struct CallGraph {
 impl CallGraph {
     pub fn new(module: &Module, roots: &[FuncId]) -> CallGraph {
         let (components, callees, call_counts, exposed, component_of) = Default::default();
-        let mut graph = CallGraph { components, callees, call_counts, exposed, component_of };
+        let mut graph = CallGraph {
+            components,
+            callees,
+            call_counts,
+            exposed,
+            component_of,
+        };
         let (mut seen, mut seen_globals) = (EntitySet::new(), EntitySet::new());
         let (mut taken, mut indirect_callers) = (Vec::new(), Vec::new());
         let mut pending = roots.to_vec();
@@ -35,7 +41,9 @@ impl CallGraph {
                         graph.call_counts[callee] += 1;
                         graph.callees[id].push(callee);
                     }
-                    Op::CallIndirect if indirect_callers.last() != Some(&id) => indirect_callers.push(id),
+                    Op::CallIndirect if indirect_callers.last() != Some(&id) => {
+                        indirect_callers.push(id)
+                    }
                     _ => {}
                 }
             }
@@ -55,13 +63,20 @@ impl CallGraph {
                         pending.push(id);
                     }
                     Address::Global(id) if seen_globals.insert(id) => {
-                        addresses.extend(module.tables.globals[id].addresses.iter().map(|entry| entry.1));
+                        addresses.extend(
+                            module.tables.globals[id]
+                                .addresses
+                                .iter()
+                                .map(|entry| entry.1),
+                        );
                     }
                     Address::Func(_) | Address::Global(_) => {}
                 }
             }
         }
-        indirect_callers.iter().for_each(|&caller| graph.callees[caller].extend(&taken));
+        indirect_callers
+            .iter()
+            .for_each(|&caller| graph.callees[caller].extend(&taken));
         for callees in graph.callees.values_mut() {
             callees.sort_unstable();
             callees.dedup();
@@ -91,13 +106,18 @@ impl CallGraph {
                     path.push((id, 0));
                 }
             }
-            let Some((id, visited)) = path.last_mut() else { return };
+            let Some((id, visited)) = path.last_mut() else {
+                return;
+            };
             next = self.callees[*id].get(*visited).copied();
             *visited += 1;
             if next.is_none() {
-                if let Some(boundary) = boundaries.pop_if(|boundary| *boundary == index_in_open[id]) {
+                if let Some(boundary) = boundaries.pop_if(|boundary| *boundary == index_in_open[id])
+                {
                     let members = open.split_off(boundary);
-                    members.iter().for_each(|&member| self.component_of[member] = Some(self.components.len() as u32));
+                    members.iter().for_each(|&member| {
+                        self.component_of[member] = Some(self.components.len() as u32)
+                    });
                     self.components.push(members);
                 }
                 path.pop();
@@ -119,6 +139,8 @@ impl CallGraph {
     }
 
     pub fn is_recursive(&self, id: FuncId) -> bool {
-        self.callees[id].iter().any(|&callee| self.same_component(id, callee))
+        self.callees[id]
+            .iter()
+            .any(|&callee| self.same_component(id, callee))
     }
 }

@@ -25,7 +25,11 @@ impl Cfg {
         let mut order = Vec::with_capacity(func.blocks.len());
         let mut preorder = vec![(Block::ENTRY, 0)];
         // Taking the last edge first puts the first edge's target first in the result, as in the source.
-        let mut stack = vec![(Block::ENTRY, 0, func.blocks[Block::ENTRY].term.edges().iter().rev())];
+        let mut stack = vec![(
+            Block::ENTRY,
+            0,
+            func.blocks[Block::ENTRY].term.edges().iter().rev(),
+        )];
         while let Some((block, index, edges)) = stack.last_mut() {
             match edges.find(|edge| ranks[edge.block] == UNREACHABLE) {
                 Some(edge) => {
@@ -44,12 +48,22 @@ impl Cfg {
             }
         }
         order.reverse();
-        let mut preds: SecondaryMap<Block, SmallVec<_>> = SecondaryMap::with_capacity(func.blocks.len());
+        let mut preds: SecondaryMap<Block, SmallVec<_>> =
+            SecondaryMap::with_capacity(func.blocks.len());
         for (rank, &block) in order.iter().enumerate() {
             ranks[block] = rank as u32;
-            func.blocks[block].term.edges().iter().for_each(|edge| preds[edge.block].push(block));
+            func.blocks[block]
+                .term
+                .edges()
+                .iter()
+                .for_each(|edge| preds[edge.block].push(block));
         }
-        Cfg { order, preds, preorder, ranks }
+        Cfg {
+            order,
+            preds,
+            preorder,
+            ranks,
+        }
     }
 
     pub fn is_reachable(&self, block: Block) -> bool {
@@ -65,7 +79,8 @@ impl Cfg {
     pub fn edges_into(&self, func: &Function, block: Block) -> SmallVec<[(Block, usize); 4]> {
         let mut edges: SmallVec<[(Block, usize); 4]> = SmallVec::new();
         for &pred in &self.preds[block] {
-            let second = edges.last() == Some(&(pred, 0)) || func.blocks[pred].term.edges()[0].block != block;
+            let second = edges.last() == Some(&(pred, 0))
+                || func.blocks[pred].term.edges()[0].block != block;
             edges.push((pred, usize::from(second)));
         }
         edges
@@ -84,6 +99,10 @@ impl Shape {
         let cfg = Cfg::new(func);
         let dominators = Dominators::new(&cfg);
         let loops = Loops::new(&cfg, &dominators);
-        Shape { cfg, dominators, loops }
+        Shape {
+            cfg,
+            dominators,
+            loops,
+        }
     }
 }

@@ -26,20 +26,36 @@ impl Dominators {
     pub fn new(cfg: &Cfg) -> Dominators {
         let mut nodes: SecondaryMap<Block, Node> = SecondaryMap::with_capacity(cfg.order.len());
         for (&(block, _), parent) in cfg.preorder.iter().zip(immediate_dominators(cfg)) {
-            nodes[block] = Node { parent: cfg.preorder[parent].0, size: 1, ..Node::default() };
+            nodes[block] = Node {
+                parent: cfg.preorder[parent].0,
+                size: 1,
+                ..Node::default()
+            };
         }
         for &block in cfg.order[1..].iter().rev() {
             let Node { parent, size, .. } = nodes[block];
             nodes[parent].size += size;
         }
-        let mut children: SecondaryMap<Block, SmallVec<[Block; 4]>> = SecondaryMap::with_capacity(cfg.order.len());
+        let mut children: SecondaryMap<Block, SmallVec<[Block; 4]>> =
+            SecondaryMap::with_capacity(cfg.order.len());
         for &block in &cfg.order[1..] {
             let parent = nodes[block].parent;
             let above = nodes[parent];
-            let first = children[parent].last().map_or(above.first + 1, |&last| nodes[last].first + nodes[last].size);
+            let first = children[parent].last().map_or(above.first + 1, |&last| {
+                nodes[last].first + nodes[last].size
+            });
             let (near, far) = (nodes[above.skip], nodes[nodes[above.skip].skip]);
-            let skip = if above.depth - near.depth == near.depth - far.depth { near.skip } else { parent };
-            nodes[block] = Node { skip, depth: above.depth + 1, first, ..nodes[block] };
+            let skip = if above.depth - near.depth == near.depth - far.depth {
+                near.skip
+            } else {
+                parent
+            };
+            nodes[block] = Node {
+                skip,
+                depth: above.depth + 1,
+                first,
+                ..nodes[block]
+            };
             children[parent].push(block);
         }
         Dominators { nodes, children }
@@ -68,7 +84,11 @@ impl Dominators {
     pub fn common(&self, mut a: Block, b: Block) -> Block {
         while !self.dominates(a, b) {
             let Node { parent, skip, .. } = self.nodes[a];
-            a = if self.dominates(skip, b) { parent } else { skip };
+            a = if self.dominates(skip, b) {
+                parent
+            } else {
+                skip
+            };
         }
         a
     }
@@ -76,7 +96,9 @@ impl Dominators {
     /// The blocks in a preorder of the tree: each subtree is contiguous, and siblings are in reverse postorder.
     pub fn preorder(&self, cfg: &Cfg) -> Vec<Block> {
         let mut order = cfg.order.clone();
-        cfg.order.iter().for_each(|&block| order[self.nodes[block].first as usize] = block);
+        cfg.order
+            .iter()
+            .for_each(|&block| order[self.nodes[block].first as usize] = block);
         order
     }
 }
@@ -84,8 +106,15 @@ impl Dominators {
 /// The immediate dominator of each block, both as indices into the search's preorder.
 fn immediate_dominators(cfg: &Cfg) -> Vec<usize> {
     let mut index: SecondaryMap<Block, usize> = SecondaryMap::with_capacity(cfg.order.len());
-    cfg.preorder.iter().enumerate().for_each(|(i, &(block, _))| index[block] = i);
-    let mut parent: Vec<usize> = cfg.preorder.iter().map(|&(_, parent)| parent as usize).collect();
+    cfg.preorder
+        .iter()
+        .enumerate()
+        .for_each(|(i, &(block, _))| index[block] = i);
+    let mut parent: Vec<usize> = cfg
+        .preorder
+        .iter()
+        .map(|&(_, parent)| parent as usize)
+        .collect();
     let mut ancestor = parent.clone();
     let mut semi: Vec<usize> = (0..parent.len()).collect();
     // The least semidominator on the compressed path from a node up to, but without, its `ancestor`.

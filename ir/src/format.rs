@@ -24,7 +24,9 @@ impl Format {
                 [] => return format,
                 [b'%', b'd', rest @ ..] => (Piece::Int, rest),
                 [b'%', b's', rest @ ..] => (Piece::Text, rest),
-                [b'%', byte @ b'%', rest @ ..] | [byte, rest @ ..] => (Piece::Literal(vec![*byte]), rest),
+                [b'%', byte @ b'%', rest @ ..] | [byte, rest @ ..] => {
+                    (Piece::Literal(vec![*byte]), rest)
+                }
             };
             format.push(piece);
             text = rest;
@@ -61,7 +63,9 @@ impl Format {
 
     /// The pieces that take an operand.
     pub fn holes(&self) -> impl Iterator<Item = &Piece> {
-        self.0.iter().filter(|piece| !matches!(piece, Piece::Literal(_)))
+        self.0
+            .iter()
+            .filter(|piece| !matches!(piece, Piece::Literal(_)))
     }
 }
 

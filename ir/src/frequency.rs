@@ -22,16 +22,27 @@ pub struct Frequencies {
 }
 
 impl Frequencies {
-    pub fn new(func: &Function, cfg: &Cfg, loops: &Loops, is_cold: impl Fn(FuncId) -> bool) -> Frequencies {
-        let mut this =
-            Frequencies { blocks: SecondaryMap::new(), first_edge: branch_chances(func, cfg, loops, is_cold) };
+    pub fn new(
+        func: &Function,
+        cfg: &Cfg,
+        loops: &Loops,
+        is_cold: impl Fn(FuncId) -> bool,
+    ) -> Frequencies {
+        let mut this = Frequencies {
+            blocks: SecondaryMap::new(),
+            first_edge: branch_chances(func, cfg, loops, is_cold),
+        };
         // The rounds of a loop follow from the chance of coming back to its header, inner loops first.
         let mut rounds = SecondaryMap::with_default(1.0);
         for data in loops.all.values() {
             this.propagate(func, cfg, &data.blocks, &rounds);
-            let back_edges =
-                cfg.edges_into(func, data.header).into_iter().filter(|edge| data.latches.contains(&edge.0));
-            let again: f64 = back_edges.map(|(latch, index)| this.edge(latch, index)).sum();
+            let back_edges = cfg
+                .edges_into(func, data.header)
+                .into_iter()
+                .filter(|edge| data.latches.contains(&edge.0));
+            let again: f64 = back_edges
+                .map(|(latch, index)| this.edge(latch, index))
+                .sum();
             rounds[data.header] = 1.0 / (1.0 - again).max(LEAVE / 4.0);
         }
         this.propagate(func, cfg, &cfg.order, &rounds);
@@ -39,12 +50,22 @@ impl Frequencies {
     }
 
     /// Spreads one entry into the first of `blocks` over the rest.
-    fn propagate(&mut self, func: &Function, cfg: &Cfg, blocks: &[Block], rounds: &SecondaryMap<Block, f64>) {
+    fn propagate(
+        &mut self,
+        func: &Function,
+        cfg: &Cfg,
+        blocks: &[Block],
+        rounds: &SecondaryMap<Block, f64>,
+    ) {
         self.blocks[blocks[0]] = 1.0;
         for &block in &blocks[1..] {
-            let forward = cfg.edges_into(func, block).into_iter().filter(|edge| cfg.rank(edge.0) < cfg.rank(block));
+            let forward = cfg
+                .edges_into(func, block)
+                .into_iter()
+                .filter(|edge| cfg.rank(edge.0) < cfg.rank(block));
             let entries: f64 = forward.map(|(pred, index)| self.edge(pred, index)).sum();
-            self.blocks[block] = (entries * rounds[block]).clamp(1.0 / MAX_FREQUENCY, MAX_FREQUENCY);
+            self.blocks[block] =
+                (entries * rounds[block]).clamp(1.0 / MAX_FREQUENCY, MAX_FREQUENCY);
         }
     }
 
@@ -54,7 +75,12 @@ impl Frequencies {
 
     /// How often the `index`th edge out of a block is taken.
     pub fn edge(&self, from: Block, index: usize) -> f64 {
-        self.blocks[from] * if index == 0 { self.first_edge[from] } else { 1.0 - self.first_edge[from] }
+        self.blocks[from]
+            * if index == 0 {
+                self.first_edge[from]
+            } else {
+                1.0 - self.first_edge[from]
+            }
     }
 }
 
@@ -64,15 +90,24 @@ fn branch_chances(
     loops: &Loops,
     is_cold: impl Fn(FuncId) -> bool,
 ) -> SecondaryMap<Block, f64> {
-    let exit_counts: Vec<usize> = loops.all.keys().map(|id| loops.exits(func, id).len()).collect();
+    let exit_counts: Vec<usize> = loops
+        .all
+        .keys()
+        .map(|id| loops.exits(func, id).len())
+        .collect();
     let cold = |block: Block| {
         let data = &func.blocks[block];
         data.term == Terminator::Unreachable
-            || data.insts.iter().any(|&inst| matches!(func.insts[inst].op, Op::Call(callee) if is_cold(callee)))
+            || data
+                .insts
+                .iter()
+                .any(|&inst| matches!(func.insts[inst].op, Op::Call(callee) if is_cold(callee)))
     };
     let mut chances = SecondaryMap::with_default(1.0);
     for &block in &cfg.order {
-        let Terminator::Branch(condition, edges) = &func.blocks[block].term else { continue };
+        let Terminator::Branch(condition, edges) = &func.blocks[block].term else {
+            continue;
+        };
         let targets = [edges[0].block, edges[1].block];
         // The chance of the first edge, if exactly one target has the property that goes with `chance`.
         let tell = |property: &dyn Fn(Block) -> bool, chance: f64| match targets.map(property) {
@@ -82,20 +117,24 @@ fn branch_chances(
         };
         let leaving = || {
             let id = loops.innermost(block)?;
-            tell(&|target| !loops.contains(id, target), LEAVE / exit_counts[id.as_u32() as usize].max(1) as f64)
+            tell(
+                &|target| !loops.contains(id, target),
+                LEAVE / exit_counts[id.as_u32() as usize].max(1) as f64,
+            )
         };
         let enters_loop = |target: Block| {
             let deeper = |next: Block| loops.depth(next) > loops.depth(block);
-            let preheader = matches!(&func.blocks[target].term, Terminator::Jump(edge) if deeper(edge.block));
+            let preheader =
+                matches!(&func.blocks[target].term, Terminator::Jump(edge) if deeper(edge.block));
             deeper(target) || (preheader && cfg.preds[target].len() == 1)
         };
-        chances[block] =
-            tell(&cold, COLD).or_else(leaving).or_else(|| tell(&enters_loop, ENTER)).unwrap_or_else(|| {
-                match func.as_binary(*condition) {
-                    Some((BinOp::Eq, ..)) => EQUAL,
-                    Some((BinOp::Ne, ..)) => 1.0 - EQUAL,
-                    _ => 0.5,
-                }
+        chances[block] = tell(&cold, COLD)
+            .or_else(leaving)
+            .or_else(|| tell(&enters_loop, ENTER))
+            .unwrap_or_else(|| match func.as_binary(*condition) {
+                Some((BinOp::Eq, ..)) => EQUAL,
+                Some((BinOp::Ne, ..)) => 1.0 - EQUAL,
+                _ => 0.5,
             });
     }
     chances

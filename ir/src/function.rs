@@ -4,8 +4,8 @@ use cranelift_entity::{PrimaryMap, SecondaryMap};
 
 use crate::arithmetic::named_enum;
 use crate::{
-    Address, BinOp, Block, Cfg, Edge, FuncId, GlobalId, HashMap, Inst, InstData, Op, Pos, Symbol, Terminator, Value,
-    Values, Variable,
+    Address, BinOp, Block, Cfg, Edge, FuncId, GlobalId, HashMap, Inst, InstData, Op, Pos, Symbol,
+    Terminator, Value, Values, Variable,
 };
 
 named_enum! {
@@ -72,7 +72,10 @@ pub struct Function {
 
 impl Function {
     pub fn new(name: &str) -> Function {
-        Function { name: name.to_owned(), ..Function::default() }
+        Function {
+            name: name.to_owned(),
+            ..Function::default()
+        }
     }
 
     pub fn is_defined(&self) -> bool {
@@ -108,20 +111,35 @@ impl Function {
     }
 
     pub fn is_constant(&self, value: Value) -> bool {
-        matches!(self.def(value), ValueDef::Int(_) | ValueDef::Float(_) | ValueDef::Global(_) | ValueDef::Func(_))
+        matches!(
+            self.def(value),
+            ValueDef::Int(_) | ValueDef::Float(_) | ValueDef::Global(_) | ValueDef::Func(_)
+        )
     }
 
     pub fn as_int(&self, value: Value) -> Option<i32> {
-        if let ValueDef::Int(n) = self.def(value) { Some(n) } else { None }
+        if let ValueDef::Int(n) = self.def(value) {
+            Some(n)
+        } else {
+            None
+        }
     }
 
     pub fn as_global(&self, value: Value) -> Option<GlobalId> {
-        if let ValueDef::Global(global) = self.def(value) { Some(global) } else { None }
+        if let ValueDef::Global(global) = self.def(value) {
+            Some(global)
+        } else {
+            None
+        }
     }
 
     /// The instruction that yields a value.
     pub fn inst_of(&self, value: Value) -> Option<Inst> {
-        if let ValueDef::Result(inst) = self.def(value) { Some(inst) } else { None }
+        if let ValueDef::Result(inst) = self.def(value) {
+            Some(inst)
+        } else {
+            None
+        }
     }
 
     pub fn op_of(&self, value: Value) -> Option<Op> {
@@ -130,7 +148,9 @@ impl Function {
 
     pub fn as_binary(&self, value: Value) -> Option<(BinOp, Value, Value)> {
         let inst = self.inst_of(value)?;
-        let Op::Binary(op) = self.insts[inst].op else { return None };
+        let Op::Binary(op) = self.insts[inst].op else {
+            return None;
+        };
         Some((op, self.arg(inst, 0), self.arg(inst, 1)))
     }
 
@@ -146,8 +166,18 @@ impl Function {
 
     /// The value for one of the constant kinds of definition.
     pub fn constant(&mut self, def: ValueDef) -> Value {
-        let ty = if matches!(def, ValueDef::Float(_)) { Type::F64 } else { Type::I32 };
-        *self.constants.entry(def).or_insert_with(|| self.values.push(ValueData { def, ty, name: None }))
+        let ty = if matches!(def, ValueDef::Float(_)) {
+            Type::F64
+        } else {
+            Type::I32
+        };
+        *self.constants.entry(def).or_insert_with(|| {
+            self.values.push(ValueData {
+                def,
+                ty,
+                name: None,
+            })
+        })
     }
 
     pub fn int(&mut self, n: i32) -> Value {
@@ -166,14 +196,23 @@ impl Function {
     }
 
     pub fn add_param(&mut self, block: Block, ty: Type) -> Value {
-        let value = self.values.push(ValueData { def: ValueDef::Param(block), ty, name: None });
+        let value = self.values.push(ValueData {
+            def: ValueDef::Param(block),
+            ty,
+            name: None,
+        });
         self.blocks[block].params.push(value);
         value
     }
 
     /// Creates an instruction that is in no block yet.
     pub fn new_inst(&mut self, op: Op, args: &[Value], results: &[Type], pos: Pos) -> Inst {
-        let inst = self.insts.push(InstData { op, args: Values::from_slice(args), results: Values::new(), pos });
+        let inst = self.insts.push(InstData {
+            op,
+            args: Values::from_slice(args),
+            results: Values::new(),
+            pos,
+        });
         for &ty in results {
             self.add_result(inst, ty);
         }
@@ -181,7 +220,11 @@ impl Function {
     }
 
     pub fn add_result(&mut self, inst: Inst, ty: Type) -> Value {
-        let value = self.values.push(ValueData { def: ValueDef::Result(inst), ty, name: None });
+        let value = self.values.push(ValueData {
+            def: ValueDef::Result(inst),
+            ty,
+            name: None,
+        });
         self.insts[inst].results.push(value);
         value
     }
@@ -226,23 +269,38 @@ impl Function {
     /// Every value that a block reads, in order.
     pub fn uses(&self, block: Block) -> impl Iterator<Item = Value> {
         let data = &self.blocks[block];
-        data.insts.iter().flat_map(|&inst| self.insts[inst].args.iter().copied()).chain(data.term.uses())
+        data.insts
+            .iter()
+            .flat_map(|&inst| self.insts[inst].args.iter().copied())
+            .chain(data.term.uses())
     }
 
     /// Every value that a block defines, in order.
     pub fn defs(&self, block: Block) -> impl Iterator<Item = Value> {
         let data = &self.blocks[block];
-        data.params.iter().chain(data.insts.iter().flat_map(|&inst| &self.insts[inst].results)).copied()
+        data.params
+            .iter()
+            .chain(
+                data.insts
+                    .iter()
+                    .flat_map(|&inst| &self.insts[inst].results),
+            )
+            .copied()
     }
 
     /// Every instruction that is in a block.
     pub fn placed_insts(&self) -> impl Iterator<Item = (Block, Inst)> {
-        self.blocks.iter().flat_map(|(block, data)| data.insts.iter().map(move |&inst| (block, inst)))
+        self.blocks
+            .iter()
+            .flat_map(|(block, data)| data.insts.iter().map(move |&inst| (block, inst)))
     }
 
     /// The number of instructions and terminators.
     pub fn size(&self) -> usize {
-        self.blocks.values().map(|block| block.insts.len() + 1).sum()
+        self.blocks
+            .values()
+            .map(|block| block.insts.len() + 1)
+            .sum()
     }
 
     /// The block that defines each value; the entry for a constant.
@@ -265,7 +323,10 @@ impl Function {
     /// Puts a new, empty block on the `index`th edge out of `from`. It passes the edge's arguments on.
     pub fn split_edge(&mut self, from: Block, index: usize) -> Block {
         let middle = self.add_block();
-        let edge = std::mem::replace(&mut self.blocks[from].term.edges_mut()[index], Edge::new(middle, &[]));
+        let edge = std::mem::replace(
+            &mut self.blocks[from].term.edges_mut()[index],
+            Edge::new(middle, &[]),
+        );
         self.blocks[middle].term = Terminator::Jump(edge);
         self.blocks[middle].pos = self.blocks[from].pos;
         middle
@@ -274,42 +335,77 @@ impl Function {
     /// Moves the instructions from `index` on, and the terminator, to a new block. The old block is left to be ended.
     pub fn split_block(&mut self, block: Block, index: usize) -> Block {
         let data = &mut self.blocks[block];
-        let (insts, term, pos) = (data.insts.split_off(index), std::mem::take(&mut data.term), data.pos);
-        self.blocks.push(BlockData { params: Vec::new(), insts, term, pos })
+        let (insts, term, pos) = (
+            data.insts.split_off(index),
+            std::mem::take(&mut data.term),
+            data.pos,
+        );
+        self.blocks.push(BlockData {
+            params: Vec::new(),
+            insts,
+            term,
+            pos,
+        })
     }
 
     /// Rebuilds the tables with only what is reachable, numbered in reverse postorder, and without aliases.
     pub fn compact(&mut self) {
         self.resolve_aliases();
         let cfg = Cfg::new(self);
-        let (mut blocks, mut insts) = (std::mem::take(&mut self.blocks), std::mem::take(&mut self.insts));
+        let (mut blocks, mut insts) = (
+            std::mem::take(&mut self.blocks),
+            std::mem::take(&mut self.insts),
+        );
         let old_values = std::mem::take(&mut self.values);
         self.constants.clear();
-        let mut renumbered: SecondaryMap<Value, Value> = SecondaryMap::with_capacity(old_values.len());
+        let mut renumbered: SecondaryMap<Value, Value> =
+            SecondaryMap::with_capacity(old_values.len());
         for &old in &cfg.order {
             let block = self.blocks.next_key();
             let mut data = std::mem::take(&mut blocks[old]);
-            let define = |func: &mut Function, renumbered: &mut SecondaryMap<_, _>, value: &mut Value, def| {
-                renumbered[*value] = func.values.push(ValueData { def, ..old_values[*value] });
+            let define = |func: &mut Function,
+                          renumbered: &mut SecondaryMap<_, _>,
+                          value: &mut Value,
+                          def| {
+                renumbered[*value] = func.values.push(ValueData {
+                    def,
+                    ..old_values[*value]
+                });
                 *value = renumbered[*value];
             };
             // Reverse postorder meets each definition before its uses.
-            let refer = |func: &mut Function, renumbered: &SecondaryMap<_, _>, value: &mut Value| {
-                *value = match old_values[*value].def {
-                    ValueDef::Param(_) | ValueDef::Result(_) => renumbered[*value],
-                    def => func.constant(def),
-                }
-            };
-            data.params.iter_mut().for_each(|param| define(self, &mut renumbered, param, ValueDef::Param(block)));
+            let refer =
+                |func: &mut Function, renumbered: &SecondaryMap<_, _>, value: &mut Value| {
+                    *value = match old_values[*value].def {
+                        ValueDef::Param(_) | ValueDef::Result(_) => renumbered[*value],
+                        def => func.constant(def),
+                    }
+                };
+            data.params
+                .iter_mut()
+                .for_each(|param| define(self, &mut renumbered, param, ValueDef::Param(block)));
             for inst in &mut data.insts {
                 let old = &mut insts[*inst];
-                let (mut args, mut results) = (std::mem::take(&mut old.args), std::mem::take(&mut old.results));
+                let (mut args, mut results) = (
+                    std::mem::take(&mut old.args),
+                    std::mem::take(&mut old.results),
+                );
                 *inst = self.insts.next_key();
-                args.iter_mut().for_each(|arg| refer(self, &renumbered, arg));
-                results.iter_mut().for_each(|result| define(self, &mut renumbered, result, ValueDef::Result(*inst)));
-                self.insts.push(InstData { op: old.op, args, results, pos: old.pos });
+                args.iter_mut()
+                    .for_each(|arg| refer(self, &renumbered, arg));
+                results.iter_mut().for_each(|result| {
+                    define(self, &mut renumbered, result, ValueDef::Result(*inst))
+                });
+                self.insts.push(InstData {
+                    op: old.op,
+                    args,
+                    results,
+                    pos: old.pos,
+                });
             }
-            data.term.uses_mut().for_each(|value| refer(self, &renumbered, value));
+            data.term
+                .uses_mut()
+                .for_each(|value| refer(self, &renumbered, value));
             for edge in data.term.edges_mut() {
                 edge.block = Block::from_u32(cfg.rank(edge.block) as u32);
             }

@@ -64,11 +64,17 @@ pub struct Access {
 
 impl Access {
     pub fn word(class: Class) -> Access {
-        Access { class, width: Width::Word }
+        Access {
+            class,
+            width: Width::Word,
+        }
     }
 
     pub fn byte(class: Class) -> Access {
-        Access { class, width: Width::Byte }
+        Access {
+            class,
+            width: Width::Byte,
+        }
     }
 }
 
@@ -169,7 +175,10 @@ impl Host {
 
     /// The name and the numbers of operands and of results, for a call without a format.
     pub fn plain(self) -> Option<(&'static str, usize, usize)> {
-        Host::PLAIN.iter().find(|entry| entry.0 == self).map(|&(_, name, args, results)| (name, args, results))
+        Host::PLAIN
+            .iter()
+            .find(|entry| entry.0 == self)
+            .map(|&(_, name, args, results)| (name, args, results))
     }
 }
 
@@ -190,7 +199,10 @@ pub struct Edge {
 
 impl Edge {
     pub fn new(block: Block, args: &[Value]) -> Edge {
-        Edge { block, args: Values::from_slice(args) }
+        Edge {
+            block,
+            args: Values::from_slice(args),
+        }
     }
 }
 
@@ -234,12 +246,17 @@ impl Terminator {
 
     /// Every value that it reads.
     pub fn uses(&self) -> impl Iterator<Item = Value> {
-        self.operands().iter().chain(self.edges().iter().flat_map(|edge| &edge.args)).copied()
+        self.operands()
+            .iter()
+            .chain(self.edges().iter().flat_map(|edge| &edge.args))
+            .copied()
     }
 
     pub fn uses_mut(&mut self) -> impl Iterator<Item = &mut Value> {
         let (operands, edges) = self.parts_mut();
-        operands.iter_mut().chain(edges.iter_mut().flat_map(|edge| &mut edge.args))
+        operands
+            .iter_mut()
+            .chain(edges.iter_mut().flat_map(|edge| &mut edge.args))
     }
 
     fn parts_mut(&mut self) -> (&mut [Value], &mut [Edge]) {

@@ -31,7 +31,9 @@ pub use calls::CallGraph;
 pub use cfg::{Cfg, Shape};
 pub use costs::Costs;
 pub use dominators::Dominators;
-pub use entities::{Block, Class, FormatId, FuncId, GlobalId, Inst, Loop, Pos, Symbol, Value, Variable};
+pub use entities::{
+    Block, Class, FormatId, FuncId, GlobalId, Inst, Loop, Pos, Symbol, Value, Variable,
+};
 pub use format::{Format, Piece};
 pub use frequency::Frequencies;
 pub use function::{BlockData, Function, Type, ValueDef};

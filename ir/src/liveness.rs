@@ -14,16 +14,23 @@ impl Liveness {
         let def_blocks = func.def_blocks();
         let mut uses: Vec<(Value, Block)> = Vec::new();
         for &block in &cfg.order {
-            let outside = func.uses(block).filter(|&value| def_blocks[value] != block && !func.is_constant(value));
+            let outside = func
+                .uses(block)
+                .filter(|&value| def_blocks[value] != block && !func.is_constant(value));
             uses.extend(outside.map(|value| (value, block)));
         }
         Liveness::of_uses(cfg, &def_blocks, uses)
     }
 
     /// Walks back from each use to the definition, so the time is the total length of the live ranges.
-    pub fn of_uses(cfg: &Cfg, def_blocks: &SecondaryMap<Value, Block>, mut uses: Vec<(Value, Block)>) -> Liveness {
+    pub fn of_uses(
+        cfg: &Cfg,
+        def_blocks: &SecondaryMap<Value, Block>,
+        mut uses: Vec<(Value, Block)>,
+    ) -> Liveness {
         uses.sort_unstable();
-        let mut live_in: SecondaryMap<Block, Vec<Value>> = SecondaryMap::with_capacity(cfg.order.len());
+        let mut live_in: SecondaryMap<Block, Vec<Value>> =
+            SecondaryMap::with_capacity(cfg.order.len());
         let mut pending = Vec::new();
         for (value, block) in uses {
             pending.push(block);

@@ -28,10 +28,16 @@ pub struct LoopData {
 
 impl Loops {
     pub fn new(cfg: &Cfg, dominators: &Dominators) -> Loops {
-        let mut loops = Loops { all: PrimaryMap::new(), innermost: SecondaryMap::new() };
+        let mut loops = Loops {
+            all: PrimaryMap::new(),
+            innermost: SecondaryMap::new(),
+        };
         for &header in cfg.order.iter().rev() {
-            let latches: Vec<Block> =
-                cfg.preds[header].iter().copied().filter(|&pred| dominators.dominates(header, pred)).collect();
+            let latches: Vec<Block> = cfg.preds[header]
+                .iter()
+                .copied()
+                .filter(|&pred| dominators.dominates(header, pred))
+                .collect();
             if !latches.is_empty() {
                 loops.discover(cfg, header, latches);
             }
@@ -50,7 +56,9 @@ impl Loops {
     fn number(&mut self) {
         let mut sizes = SecondaryMap::with_default(1);
         for (id, data) in self.all.iter() {
-            data.parent.into_iter().for_each(|parent| sizes[parent] += sizes[id]);
+            data.parent
+                .into_iter()
+                .for_each(|parent| sizes[parent] += sizes[id]);
         }
         // The first number that is still free in each loop, and outside all of them.
         let (mut free, mut outermost) = (SecondaryMap::<Loop, u32>::new(), 0);
@@ -107,7 +115,11 @@ impl Loops {
     }
 
     pub fn contains(&self, id: Loop, block: Block) -> bool {
-        self.innermost[block].is_some_and(|inner| self.all[id].numbers.contains(&self.all[inner].numbers.start))
+        self.innermost[block].is_some_and(|inner| {
+            self.all[id]
+                .numbers
+                .contains(&self.all[inner].numbers.start)
+        })
     }
 
     /// The loop that starts at this block.
@@ -120,7 +132,11 @@ impl Loops {
         let mut exits = Vec::new();
         for &block in &self.all[id].blocks {
             let edges = func.blocks[block].term.edges().iter().enumerate();
-            exits.extend(edges.filter(|(_, edge)| !self.contains(id, edge.block)).map(|(index, _)| (block, index)));
+            exits.extend(
+                edges
+                    .filter(|(_, edge)| !self.contains(id, edge.block))
+                    .map(|(index, _)| (block, index)),
+            );
         }
         exits
     }

@@ -6,7 +6,10 @@ use std::ops::Index;
 use cranelift_entity::{EntityRef, PrimaryMap};
 
 use crate::arithmetic::named_enum;
-use crate::{Class, FloatOp, Format, FormatId, FuncId, Function, GlobalId, HEADER_BYTES, HashMap, Pos, Symbol};
+use crate::{
+    Class, FloatOp, Format, FormatId, FuncId, Function, GlobalId, HEADER_BYTES, HashMap, Pos,
+    Symbol,
+};
 
 #[derive(Clone)]
 pub struct Module {
@@ -144,7 +147,12 @@ impl Module {
     /// A module whose entry function is declared and still has no body.
     pub fn new(checks: bool) -> Module {
         let (funcs, func_names) = Default::default();
-        let mut module = Module { funcs, tables: Tables::new(checks), entry: FuncId::default(), func_names };
+        let mut module = Module {
+            funcs,
+            tables: Tables::new(checks),
+            entry: FuncId::default(),
+            func_names,
+        };
         module.entry = module.func_named(Module::ENTRY_NAME);
         module
     }
@@ -157,7 +165,10 @@ impl Module {
 
     /// The function of exactly this name, declared without a body if it is new. This is how the runtime is called.
     pub fn func_named(&mut self, name: &str) -> FuncId {
-        *self.func_names.entry_ref(name).or_insert_with(|| self.funcs.push(Function::new(name)))
+        *self
+            .func_names
+            .entry_ref(name)
+            .or_insert_with(|| self.funcs.push(Function::new(name)))
     }
 
     pub fn find_func(&self, name: &str) -> Option<FuncId> {
@@ -165,7 +176,8 @@ impl Module {
     }
 
     pub fn hook(&self, hook: Hook) -> Option<FuncId> {
-        self.find_func(hook.name()).filter(|&id| self.funcs[id].is_defined())
+        self.find_func(hook.name())
+            .filter(|&id| self.funcs[id].is_defined())
     }
 
     /// The functions that have a body. The optimizer takes the body from those that nothing reaches.
@@ -176,9 +188,19 @@ impl Module {
 
 impl Tables {
     fn new(checks: bool) -> Tables {
-        let (globals, classes, formats, positions, symbols, global_names, texts) = Default::default();
-        let mut tables =
-            Tables { globals, classes, formats, positions, symbols, checks, collected: false, global_names, texts };
+        let (globals, classes, formats, positions, symbols, global_names, texts) =
+            Default::default();
+        let mut tables = Tables {
+            globals,
+            classes,
+            formats,
+            positions,
+            symbols,
+            checks,
+            collected: false,
+            global_names,
+            texts,
+        };
         tables.class(ClassKind::Raw, "memory");
         tables.class(ClassKind::Length, "text");
         tables.class(ClassKind::Frozen, "text");
@@ -189,7 +211,10 @@ impl Tables {
 
     /// The one class of this kind and name.
     pub fn class(&mut self, kind: ClassKind, name: &str) -> Class {
-        self.classes.intern(ClassData { kind, name: name.to_owned() })
+        self.classes.intern(ClassData {
+            kind,
+            name: name.to_owned(),
+        })
     }
 
     pub fn symbol(&mut self, name: &str) -> Symbol {
@@ -202,17 +227,26 @@ impl Tables {
     }
 
     pub fn pos(&mut self, routine: Symbol, line: u32, column: u32) -> Pos {
-        self.positions.intern(PosData { line, column, routine, caller: None })
+        self.positions.intern(PosData {
+            line,
+            column,
+            routine,
+            caller: None,
+        })
     }
 
     /// A position, then the calls that it was inlined at, innermost first.
     pub fn frames(&self, pos: Pos) -> impl Iterator<Item = PosData> {
-        std::iter::successors(Some(self.positions[pos]), |data| data.caller.map(|caller| self.positions[caller]))
+        std::iter::successors(Some(self.positions[pos]), |data| {
+            data.caller.map(|caller| self.positions[caller])
+        })
     }
 
     /// The innermost of [`Tables::frames`] that is in the user's source rather than in the runtime.
     pub fn source_pos(&self, pos: Pos) -> PosData {
-        self.frames(pos).find(|data| data.line != 0).unwrap_or(self.positions[pos])
+        self.frames(pos)
+            .find(|data| data.line != 0)
+            .unwrap_or(self.positions[pos])
     }
 
     /// Adds a writable global of zero bytes. A name that is taken gets a suffix.
@@ -224,7 +258,12 @@ impl Tables {
 
     /// The global of exactly this name. If it is new, its size is 0 until someone defines it.
     pub fn global_named(&mut self, name: &str) -> GlobalId {
-        let declare = || self.globals.push(Global { name: name.to_owned(), ..Global::default() });
+        let declare = || {
+            self.globals.push(Global {
+                name: name.to_owned(),
+                ..Global::default()
+            })
+        };
         *self.global_names.entry_ref(name).or_insert_with(declare)
     }
 
@@ -247,13 +286,18 @@ impl Tables {
     pub fn text_bytes(&self, id: GlobalId) -> Option<&[u8]> {
         let global = &self.globals[id];
         let length = u32::from_le_bytes(*global.init.first_chunk()?) as usize;
-        global.init[HEADER_BYTES as usize..].get(..length).filter(|_| global.constant)
+        global.init[HEADER_BYTES as usize..]
+            .get(..length)
+            .filter(|_| global.constant)
     }
 }
 
 fn unused_name<T>(name: &str, taken: &HashMap<String, T>) -> String {
-    let mut candidates = std::iter::once(name.to_owned()).chain((taken.len()..).map(|n| format!("{name}.{n}")));
-    candidates.find(|candidate| !taken.contains_key(candidate)).expect("the candidates never end")
+    let mut candidates =
+        std::iter::once(name.to_owned()).chain((taken.len()..).map(|n| format!("{name}.{n}")));
+    candidates
+        .find(|candidate| !taken.contains_key(candidate))
+        .expect("the candidates never end")
 }
 
 /// A table in which equal items share one index.
@@ -265,13 +309,19 @@ pub struct Interner<K: EntityRef, V> {
 
 impl<K: EntityRef, V> Default for Interner<K, V> {
     fn default() -> Self {
-        Interner { items: PrimaryMap::new(), indices: HashMap::default() }
+        Interner {
+            items: PrimaryMap::new(),
+            indices: HashMap::default(),
+        }
     }
 }
 
 impl<K: EntityRef, V: Clone + Eq + Hash> Interner<K, V> {
     pub fn intern(&mut self, item: V) -> K {
-        *self.indices.entry(item).or_insert_with_key(|item| self.items.push(item.clone()))
+        *self
+            .indices
+            .entry(item)
+            .or_insert_with_key(|item| self.items.push(item.clone()))
     }
 
     pub fn items(&self) -> &PrimaryMap<K, V> {

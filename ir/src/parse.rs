@@ -2,8 +2,9 @@
 
 use crate::scan::Scanner;
 use crate::{
-    Access, Address, BinOp, Block, Class, ClassKind, Contents, Edge, FloatOp, Format, FormatId, Function, HashMap,
-    Host, Module, Op, Pos, PosData, Symbol, Terminator, Type, Value, ValueDef, Width,
+    Access, Address, BinOp, Block, Class, ClassKind, Contents, Edge, FloatOp, Format, FormatId,
+    Function, HashMap, Host, Module, Op, Pos, PosData, Symbol, Terminator, Type, Value, ValueDef,
+    Width,
 };
 
 #[derive(Debug, thiserror::Error)]
@@ -24,13 +25,31 @@ pub fn parse(text: &str) -> Result<Module, ParseError> {
 /// A function that is only mentioned is declared without a body, and such a global with size 0, so a linker can
 /// go on until none is left.
 pub fn parse_into(module: &mut Module, text: &str) -> Result<(), ParseError> {
-    let mut parser = Parser { module, open: false, func: Function::default(), block: None, names: Names::default() };
+    let mut parser = Parser {
+        module,
+        open: false,
+        func: Function::default(),
+        block: None,
+        names: Names::default(),
+    };
     let mut count = 0;
     for line in text.lines() {
         count += 1;
-        parser.line(&mut Scanner(line)).map_err(|expected| ParseError { line: count, expected })?;
+        parser
+            .line(&mut Scanner(line))
+            .map_err(|expected| ParseError {
+                line: count,
+                expected,
+            })?;
     }
-    if parser.open { Err(ParseError { line: count, expected: "`}`".to_owned() }) } else { Ok(()) }
+    if parser.open {
+        Err(ParseError {
+            line: count,
+            expected: "`}`".to_owned(),
+        })
+    } else {
+        Ok(())
+    }
 }
 
 type Parsed<T> = Result<T, String>;
@@ -63,7 +82,11 @@ impl<'t> Parser<'_, 't> {
             None if line.eat("}") => self.close_function()?,
             None => self.label(line)?,
         }
-        if line.at_end() { Ok(()) } else { Err("the end of the line".to_owned()) }
+        if line.at_end() {
+            Ok(())
+        } else {
+            Err("the end of the line".to_owned())
+        }
     }
 
     fn item(&mut self, line: &mut Scanner<'t>) -> Parsed<()> {
@@ -77,7 +100,8 @@ impl<'t> Parser<'_, 't> {
                 self.module.func_named(&self.func.name);
                 self.func.cold = line.eat_word("cold");
                 if line.eat("->") {
-                    self.func.results = line.list(|line| line.keyword("a type", Type::from_name))?;
+                    self.func.results =
+                        line.list(|line| line.keyword("a type", Type::from_name))?;
                 }
                 line.expect("{")?;
                 (self.open, self.names) = (true, Names::default());
@@ -95,7 +119,11 @@ impl<'t> Parser<'_, 't> {
         global.size = line.number()?;
         global.constant = line.eat_word("constant");
         global.root = line.eat_word("root");
-        global.init = if line.eat_word("init") { line.quoted()? } else { Vec::new() };
+        global.init = if line.eat_word("init") {
+            line.quoted()?
+        } else {
+            Vec::new()
+        };
         global.addresses.clear();
         while line.eat_word("address") {
             global.addresses.push((line.number()?, self.address(line)?));
@@ -130,13 +158,31 @@ impl<'t> Parser<'_, 't> {
 
     fn block_named(&mut self, line: &mut Scanner<'t>) -> Parsed<&mut (Block, bool)> {
         let word = line.keyword("a block", |word| word.starts_with('b').then_some(word))?;
-        Ok(self.names.blocks.entry(word).or_insert_with(|| (self.func.add_block(), false)))
+        Ok(self
+            .names
+            .blocks
+            .entry(word)
+            .or_insert_with(|| (self.func.add_block(), false)))
     }
 
     fn definition(&mut self, line: &mut Scanner<'t>) -> Parsed<(&'t str, Option<Symbol>, Type)> {
-        let word = line.keyword("a value's name", |word| word.starts_with('v').then_some(word))?;
-        let name = if line.sees("\"") { Some(self.module.tables.symbol(&line.name()?)) } else { None };
-        Ok((word, name, if line.eat_word("f64") { Type::F64 } else { Type::I32 }))
+        let word = line.keyword("a value's name", |word| {
+            word.starts_with('v').then_some(word)
+        })?;
+        let name = if line.sees("\"") {
+            Some(self.module.tables.symbol(&line.name()?))
+        } else {
+            None
+        };
+        Ok((
+            word,
+            name,
+            if line.eat_word("f64") {
+                Type::F64
+            } else {
+                Type::I32
+            },
+        ))
     }
 
     fn bind(&mut self, word: &'t str, name: Option<Symbol>, value: Value) {
@@ -211,32 +257,55 @@ impl<'t> Parser<'_, 't> {
             "print" => Op::Print(self.format(line)?),
             word => (BinOp::from_name(word).map(Op::Binary))
                 .or_else(|| FloatOp::from_name(word).map(Op::Float))
-                .or_else(|| Host::PLAIN.iter().find(|entry| entry.1 == word).map(|entry| Op::Host(entry.0)))
+                .or_else(|| {
+                    Host::PLAIN
+                        .iter()
+                        .find(|entry| entry.1 == word)
+                        .map(|entry| Op::Host(entry.0))
+                })
                 .ok_or("an operation")?,
         })
     }
 
     fn access(&mut self, line: &mut Scanner<'t>) -> Parsed<Access> {
-        Ok(Access { width: line.keyword("a width", Width::from_name)?, class: self.class(line)? })
+        Ok(Access {
+            width: line.keyword("a width", Width::from_name)?,
+            class: self.class(line)?,
+        })
     }
 
     fn class(&mut self, line: &mut Scanner<'t>) -> Parsed<Class> {
-        Ok(self.module.tables.class(line.keyword("a kind of class", ClassKind::from_name)?, &line.name()?))
+        Ok(self.module.tables.class(
+            line.keyword("a kind of class", ClassKind::from_name)?,
+            &line.name()?,
+        ))
     }
 
     fn format(&mut self, line: &mut Scanner<'t>) -> Parsed<FormatId> {
-        Ok(self.module.tables.formats.intern(Format::from_printf(&line.quoted()?)))
+        Ok(self
+            .module
+            .tables
+            .formats
+            .intern(Format::from_printf(&line.quoted()?)))
     }
 
     fn values(&mut self, line: &mut Scanner<'t>) -> Parsed<Vec<Value>> {
-        if line.at_end() || line.sees_word("at") { Ok(Vec::new()) } else { line.list(|line| self.value(line)) }
+        if line.at_end() || line.sees_word("at") {
+            Ok(Vec::new())
+        } else {
+            line.list(|line| self.value(line))
+        }
     }
 
     fn value(&mut self, line: &mut Scanner<'t>) -> Parsed<Value> {
         let def = if line.sees("v") {
-            return line.keyword("a value that is defined above", |word| self.names.values.get(word).copied());
+            return line.keyword("a value that is defined above", |word| {
+                self.names.values.get(word).copied()
+            });
         } else if line.eat("0f") {
-            ValueDef::Float(line.keyword("the bits of a number", |word| u64::from_str_radix(word, 16).ok())?)
+            ValueDef::Float(line.keyword("the bits of a number", |word| {
+                u64::from_str_radix(word, 16).ok()
+            })?)
         } else if line.sees("$") || line.sees("@") {
             self.address(line)?.into()
         } else {
@@ -247,7 +316,9 @@ impl<'t> Parser<'_, 't> {
 
     fn address(&mut self, line: &mut Scanner<'t>) -> Parsed<Address> {
         if line.eat("$") {
-            return Ok(Address::Global(self.module.tables.global_named(&line.name()?)));
+            return Ok(Address::Global(
+                self.module.tables.global_named(&line.name()?),
+            ));
         }
         line.expect("@")?;
         Ok(Address::Func(self.module.func_named(&line.name()?)))
@@ -257,11 +328,17 @@ impl<'t> Parser<'_, 't> {
         let mut frames = Vec::new();
         while line.eat_word("at") {
             let routine = self.module.tables.symbol(&line.name()?);
-            frames.push(PosData { routine, line: line.number()?, column: line.number()?, caller: None });
+            frames.push(PosData {
+                routine,
+                line: line.number()?,
+                column: line.number()?,
+                caller: None,
+            });
         }
         let positions = &mut self.module.tables.positions;
-        let chain =
-            frames.into_iter().rev().fold(None, |caller, frame| Some(positions.intern(PosData { caller, ..frame })));
+        let chain = frames.into_iter().rev().fold(None, |caller, frame| {
+            Some(positions.intern(PosData { caller, ..frame }))
+        });
         Ok(chain.unwrap_or_default())
     }
 }

@@ -18,13 +18,16 @@ use std::fmt::{self, Display, Write};
 use cranelift_entity::SecondaryMap;
 
 use crate::{
-    Address, Block, Cfg, Class, Edge, FormatId, Function, GlobalId, Host, Module, Op, Pos, Terminator, Type, Value,
-    ValueDef, scan,
+    Address, Block, Cfg, Class, Edge, FormatId, Function, GlobalId, Host, Module, Op, Pos,
+    Terminator, Type, Value, ValueDef, scan,
 };
 
 impl Display for Module {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        for (option, on) in [("checks", self.tables.checks), ("collected", self.tables.collected)] {
+        for (option, on) in [
+            ("checks", self.tables.checks),
+            ("collected", self.tables.collected),
+        ] {
             if on {
                 writeln!(f, "option {option}")?;
             }
@@ -32,7 +35,8 @@ impl Display for Module {
         for id in self.used_globals() {
             f.write_str(&self.print_global(id))?;
         }
-        self.defined().try_for_each(|(_, func)| write!(f, "\n{}", self.print_func(func, true)))
+        self.defined()
+            .try_for_each(|(_, func)| write!(f, "\n{}", self.print_func(func, true)))
     }
 }
 
@@ -43,7 +47,10 @@ impl Module {
         let mut pending: Vec<GlobalId> = Vec::new();
         for (_, func) in self.defined() {
             pending.extend(
-                func.blocks.keys().flat_map(|block| func.uses(block)).filter_map(|value| func.as_global(value)),
+                func.blocks
+                    .keys()
+                    .flat_map(|block| func.uses(block))
+                    .filter_map(|value| func.as_global(value)),
             );
         }
         while let Some(id) = pending.pop() {
@@ -77,11 +84,20 @@ impl Module {
         let mut func = func.clone();
         func.compact();
         let mut numbers = SecondaryMap::new();
-        func.blocks.keys().flat_map(|block| func.defs(block)).enumerate().for_each(|(n, value)| numbers[value] = n);
+        func.blocks
+            .keys()
+            .flat_map(|block| func.defs(block))
+            .enumerate()
+            .for_each(|(n, value)| numbers[value] = n);
         let mut text = String::new();
-        Printer { module: self, func: &func, numbers, with_source }
-            .function(&mut text)
-            .expect("a string takes any text");
+        Printer {
+            module: self,
+            func: &func,
+            numbers,
+            with_source,
+        }
+        .function(&mut text)
+        .expect("a string takes any text");
         text
     }
 
@@ -102,12 +118,29 @@ struct Printer<'a> {
 
 impl Printer<'_> {
     fn function(&self, out: &mut String) -> fmt::Result {
-        write!(out, "func @{}{}", name(&self.func.name), if self.func.cold { " cold" } else { "" })?;
+        write!(
+            out,
+            "func @{}{}",
+            name(&self.func.name),
+            if self.func.cold { " cold" } else { "" }
+        )?;
         if !self.func.results.is_empty() {
-            write!(out, " -> {}", self.func.results.iter().map(|ty| ty.name()).collect::<Vec<_>>().join(", "))?;
+            write!(
+                out,
+                " -> {}",
+                self.func
+                    .results
+                    .iter()
+                    .map(|ty| ty.name())
+                    .collect::<Vec<_>>()
+                    .join(", ")
+            )?;
         }
         writeln!(out, " {{")?;
-        Cfg::new(self.func).order.iter().try_for_each(|&block| self.block(out, block))?;
+        Cfg::new(self.func)
+            .order
+            .iter()
+            .try_for_each(|&block| self.block(out, block))?;
         writeln!(out, "}}")
     }
 
@@ -116,7 +149,11 @@ impl Printer<'_> {
         writeln!(out, "{block}{}:", bracketed(self.definitions(&data.params)))?;
         for &inst in &data.insts {
             let inst = &self.func.insts[inst];
-            let results = if inst.results.is_empty() { String::new() } else { self.definitions(&inst.results) + " = " };
+            let results = if inst.results.is_empty() {
+                String::new()
+            } else {
+                self.definitions(&inst.results) + " = "
+            };
             let text = format!("{results}{} {}", self.op(inst.op), self.values(&inst.args));
             writeln!(out, "    {}{}", text.trim_end(), self.pos(inst.pos))?;
         }
@@ -124,7 +161,12 @@ impl Printer<'_> {
         let text = match &data.term {
             Terminator::Jump(target) => format!("jump {}", edge(target)),
             Terminator::Branch(condition, [a, b]) => {
-                format!("branch {}, {}, {}", self.value(*condition), edge(a), edge(b))
+                format!(
+                    "branch {}, {}, {}",
+                    self.value(*condition),
+                    edge(a),
+                    edge(b)
+                )
             }
             Terminator::Return(values) => format!("return {}", self.values(values)),
             Terminator::Unreachable => "unreachable".to_owned(),
@@ -134,8 +176,13 @@ impl Printer<'_> {
 
     fn op(&self, op: Op) -> String {
         let tables = &self.module.tables;
-        let class =
-            |class: Class| format!("{} {}", tables.classes[class].kind.name(), name(&tables.classes[class].name));
+        let class = |class: Class| {
+            format!(
+                "{} {}",
+                tables.classes[class].kind.name(),
+                name(&tables.classes[class].name)
+            )
+        };
         let format = |id: FormatId| quoted(&tables.formats[id].to_printf());
         match op {
             Op::Binary(op) => op.name().to_owned(),
@@ -149,7 +196,9 @@ impl Printer<'_> {
             Op::Copy(to, from) => format!("copy {} {}", class(to), class(from)),
             Op::Alloc(contents) => format!("alloc {}", contents.name()),
             Op::Slot(bytes) => format!("slot {bytes}"),
-            Op::Call(callee) => format!("call {}", self.module.print_address(Address::Func(callee))),
+            Op::Call(callee) => {
+                format!("call {}", self.module.print_address(Address::Func(callee)))
+            }
             Op::CallIndirect => "callindirect".to_owned(),
             Op::Host(Host::Print(id)) => format!("printf {}", format(id)),
             Op::Host(Host::PrintInto(id)) => format!("sprintf {}", format(id)),
@@ -165,14 +214,28 @@ impl Printer<'_> {
     fn definitions(&self, values: &[Value]) -> String {
         let definition = |&value: &Value| {
             let name = self.func.value_name(value).filter(|_| self.with_source);
-            let name = name.map(|symbol| quoted(self.module.tables.symbols[symbol].as_bytes())).unwrap_or_default();
-            format!("{}{name}{}", self.value(value), if self.func.ty(value) == Type::F64 { " f64" } else { "" })
+            let name = name
+                .map(|symbol| quoted(self.module.tables.symbols[symbol].as_bytes()))
+                .unwrap_or_default();
+            format!(
+                "{}{name}{}",
+                self.value(value),
+                if self.func.ty(value) == Type::F64 {
+                    " f64"
+                } else {
+                    ""
+                }
+            )
         };
         values.iter().map(definition).collect::<Vec<_>>().join(", ")
     }
 
     fn values(&self, values: &[Value]) -> String {
-        values.iter().map(|&value| self.value(value)).collect::<Vec<_>>().join(", ")
+        values
+            .iter()
+            .map(|&value| self.value(value))
+            .collect::<Vec<_>>()
+            .join(", ")
     }
 
     fn value(&self, value: Value) -> String {
@@ -181,7 +244,9 @@ impl Printer<'_> {
             ValueDef::Float(bits) => format!("0f{bits:016x}"),
             ValueDef::Global(id) => self.module.print_address(Address::Global(id)),
             ValueDef::Func(id) => self.module.print_address(Address::Func(id)),
-            ValueDef::Param(_) | ValueDef::Result(_) | ValueDef::Alias(_) => format!("v{}", self.numbers[value]),
+            ValueDef::Param(_) | ValueDef::Result(_) | ValueDef::Alias(_) => {
+                format!("v{}", self.numbers[value])
+            }
         }
     }
 
@@ -192,17 +257,32 @@ impl Printer<'_> {
         let tables = &self.module.tables;
         tables
             .frames(pos)
-            .map(|at| format!(" at {} {} {}", name(&tables.symbols[at.routine]), at.line, at.column))
+            .map(|at| {
+                format!(
+                    " at {} {} {}",
+                    name(&tables.symbols[at.routine]),
+                    at.line,
+                    at.column
+                )
+            })
             .collect()
     }
 }
 
 fn bracketed(list: String) -> String {
-    if list.is_empty() { list } else { format!("({list})") }
+    if list.is_empty() {
+        list
+    } else {
+        format!("({list})")
+    }
 }
 
 fn name(text: &str) -> String {
-    if !text.is_empty() && text.bytes().all(scan::is_word_byte) { text.to_owned() } else { quoted(text.as_bytes()) }
+    if !text.is_empty() && text.bytes().all(scan::is_word_byte) {
+        text.to_owned()
+    } else {
+        quoted(text.as_bytes())
+    }
 }
 
 fn quoted(bytes: &[u8]) -> String {

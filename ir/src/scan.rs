@@ -22,11 +22,19 @@ impl<'a> Scanner<'a> {
     }
 
     pub fn eat(&mut self, symbol: &str) -> bool {
-        self.0.trim_start().strip_prefix(symbol).map(|rest| self.0 = rest).is_some()
+        self.0
+            .trim_start()
+            .strip_prefix(symbol)
+            .map(|rest| self.0 = rest)
+            .is_some()
     }
 
     pub fn expect(&mut self, symbol: &str) -> Result<(), String> {
-        if self.eat(symbol) { Ok(()) } else { Err(format!("`{symbol}`")) }
+        if self.eat(symbol) {
+            Ok(())
+        } else {
+            Err(format!("`{symbol}`"))
+        }
     }
 
     pub fn sees_word(&self, word: &str) -> bool {
@@ -40,13 +48,18 @@ impl<'a> Scanner<'a> {
     /// The next word, which may be empty.
     pub fn word(&mut self) -> &'a str {
         let text = self.0.trim_start();
-        let (word, rest) = text.split_at(text.bytes().take_while(|&byte| is_word_byte(byte)).count());
+        let (word, rest) =
+            text.split_at(text.bytes().take_while(|&byte| is_word_byte(byte)).count());
         self.0 = rest;
         word
     }
 
     /// A word that `meaning` knows.
-    pub fn keyword<T>(&mut self, what: &str, meaning: impl FnOnce(&'a str) -> Option<T>) -> Result<T, String> {
+    pub fn keyword<T>(
+        &mut self,
+        what: &str,
+        meaning: impl FnOnce(&'a str) -> Option<T>,
+    ) -> Result<T, String> {
         meaning(self.word()).ok_or_else(|| what.to_owned())
     }
 
@@ -71,9 +84,9 @@ impl<'a> Scanner<'a> {
         for part in parts {
             let (byte, rest) = match part.strip_prefix('n') {
                 Some(rest) => (Some(b'\n'), rest),
-                None => {
-                    part.split_at_checked(2).map_or((None, ""), |(hex, rest)| (u8::from_str_radix(hex, 16).ok(), rest))
-                }
+                None => part.split_at_checked(2).map_or((None, ""), |(hex, rest)| {
+                    (u8::from_str_radix(hex, 16).ok(), rest)
+                }),
             };
             bytes.push(byte.ok_or("`n` or two hexadecimal digits after `\\`")?);
             bytes.extend(rest.as_bytes());
@@ -82,7 +95,10 @@ impl<'a> Scanner<'a> {
     }
 
     /// Items separated by commas.
-    pub fn list<T>(&mut self, mut item: impl FnMut(&mut Self) -> Result<T, String>) -> Result<Vec<T>, String> {
+    pub fn list<T>(
+        &mut self,
+        mut item: impl FnMut(&mut Self) -> Result<T, String>,
+    ) -> Result<Vec<T>, String> {
         let mut items = vec![item(self)?];
         while self.eat(",") {
             items.push(item(self)?);
@@ -91,7 +107,10 @@ impl<'a> Scanner<'a> {
     }
 
     /// A list in round brackets, or nothing.
-    pub fn bracketed<T>(&mut self, item: impl FnMut(&mut Self) -> Result<T, String>) -> Result<Vec<T>, String> {
+    pub fn bracketed<T>(
+        &mut self,
+        item: impl FnMut(&mut Self) -> Result<T, String>,
+    ) -> Result<Vec<T>, String> {
         if !self.eat("(") {
             return Ok(Vec::new());
         }

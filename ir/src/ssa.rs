@@ -47,7 +47,8 @@ fn place_params(func: &mut Function, cfg: &Cfg, dominators: &Dominators) -> Para
     let frontiers = frontiers(cfg, dominators);
     let mut params = Params::new();
     // Each mark holds the last variable for which it was true, so nothing needs clearing.
-    let [mut sets_in, mut live_in, mut visited] = [(); 3].map(|()| SecondaryMap::<Block, Option<Variable>>::new());
+    let [mut sets_in, mut live_in, mut visited] =
+        [(); 3].map(|()| SecondaryMap::<Block, Option<Variable>>::new());
     for (variable, Occurrences { sets, exposed }) in occurrences.iter_mut() {
         let mark = Some(variable);
         sets.iter().for_each(|&block| sets_in[block] = mark);
@@ -58,7 +59,11 @@ fn place_params(func: &mut Function, cfg: &Cfg, dominators: &Dominators) -> Para
         }
         while let Some(block) = exposed.pop() {
             if std::mem::replace(&mut live_in[block], mark) != mark {
-                exposed.extend(cfg.preds[block].iter().filter(|&&pred| sets_in[pred] != mark));
+                exposed.extend(
+                    cfg.preds[block]
+                        .iter()
+                        .filter(|&&pred| sets_in[pred] != mark),
+                );
             }
         }
         while let Some(block) = sets.pop() {
@@ -78,10 +83,15 @@ fn place_params(func: &mut Function, cfg: &Cfg, dominators: &Dominators) -> Para
 
 fn frontiers(cfg: &Cfg, dominators: &Dominators) -> SecondaryMap<Block, Vec<Block>> {
     let mut frontiers: SecondaryMap<Block, Vec<Block>> = SecondaryMap::new();
-    for &join in cfg.order.iter().filter(|&&block| cfg.preds[block].len() > 1) {
+    for &join in cfg
+        .order
+        .iter()
+        .filter(|&&block| cfg.preds[block].len() > 1)
+    {
         for &pred in &cfg.preds[join] {
             for block in dominators.ancestors(pred) {
-                if Some(block) == dominators.parent(join) || frontiers[block].last() == Some(&join) {
+                if Some(block) == dominators.parent(join) || frontiers[block].last() == Some(&join)
+                {
                     break;
                 }
                 frontiers[block].push(join);
@@ -94,12 +104,21 @@ fn frontiers(cfg: &Cfg, dominators: &Dominators) -> SecondaryMap<Block, Vec<Bloc
 fn rename(func: &mut Function, cfg: &Cfg, dominators: &Dominators, params: &Params) {
     // The definitions of each variable along the current path in the dominator tree; stale ones are dropped on reading.
     let mut stacks: SecondaryMap<Variable, Vec<(Block, Value)>> = SecondaryMap::new();
-    let read = |func: &mut Function, stack: &mut Vec<(Block, Value)>, variable: Variable, block: Block| {
-        while stack.pop_if(|(owner, _)| !dominators.dominates(*owner, block)).is_some() {}
-        stack.last().map_or_else(|| func.zero(func.variables[variable].0), |&(_, value)| value)
-    };
+    let read =
+        |func: &mut Function, stack: &mut Vec<(Block, Value)>, variable: Variable, block: Block| {
+            while stack
+                .pop_if(|(owner, _)| !dominators.dominates(*owner, block))
+                .is_some()
+            {}
+            stack.last().map_or_else(
+                || func.zero(func.variables[variable].0),
+                |&(_, value)| value,
+            )
+        };
     for block in dominators.preorder(cfg) {
-        params[block].iter().for_each(|&(variable, param)| stacks[variable].push((block, param)));
+        params[block]
+            .iter()
+            .for_each(|&(variable, param)| stacks[variable].push((block, param)));
         let mut insts = std::mem::take(&mut func.blocks[block].insts);
         insts.retain(|&inst| match func.insts[inst].op {
             Op::Set(variable) => {
@@ -119,7 +138,8 @@ fn rename(func: &mut Function, cfg: &Cfg, dominators: &Dominators, params: &Para
         let mut term = std::mem::take(&mut func.blocks[block].term);
         for edge in term.edges_mut() {
             for &(variable, _) in &params[edge.block] {
-                edge.args.push(read(func, &mut stacks[variable], variable, block));
+                edge.args
+                    .push(read(func, &mut stacks[variable], variable, block));
             }
         }
         func.blocks[block].term = term;

@@ -9,7 +9,8 @@
 use cranelift_entity::SecondaryMap;
 
 use crate::{
-    Block, Cfg, Dominators, FormatId, Function, Host, InstData, Module, Op, Terminator, Type, Value, ValueDef,
+    Block, Cfg, Dominators, FormatId, Function, Host, InstData, Module, Op, Terminator, Type,
+    Value, ValueDef,
 };
 
 #[derive(Debug, thiserror::Error)]
@@ -21,15 +22,27 @@ pub struct VerifyError {
 }
 
 pub fn verify(module: &Module) -> Result<(), VerifyError> {
-    module.defined().try_for_each(|(_, func)| verify_function(module, func))
+    module
+        .defined()
+        .try_for_each(|(_, func)| verify_function(module, func))
 }
 
 pub fn verify_function(module: &Module, func: &Function) -> Result<(), VerifyError> {
     let cfg = Cfg::new(func);
     let dominators = Dominators::new(&cfg);
-    let mut verifier = Verifier { module, func, cfg: &cfg, dominators, defined_in: SecondaryMap::new() };
+    let mut verifier = Verifier {
+        module,
+        func,
+        cfg: &cfg,
+        dominators,
+        defined_in: SecondaryMap::new(),
+    };
     cfg.order.iter().try_for_each(|&block| {
-        verifier.block(block).map_err(|problem| VerifyError { func: func.name.clone(), block, problem })
+        verifier.block(block).map_err(|problem| VerifyError {
+            func: func.name.clone(),
+            block,
+            problem,
+        })
     })
 }
 
@@ -48,19 +61,35 @@ fn require(holds: bool, problem: impl FnOnce() -> String) -> Result<(), String> 
 impl Verifier<'_> {
     fn block(&mut self, block: Block) -> Result<(), String> {
         let data = &self.func.blocks[block];
-        data.params.iter().try_for_each(|&param| self.define(param, ValueDef::Param(block), block))?;
+        data.params
+            .iter()
+            .try_for_each(|&param| self.define(param, ValueDef::Param(block), block))?;
         for &inst in &data.insts {
             let inst_data = &self.func.insts[inst];
-            inst_data.args.iter().try_for_each(|&arg| self.refer(arg, block))?;
-            require(self.is_well_typed(inst_data), || format!("wrong operands or results for {:?}", inst_data.op))?;
-            inst_data.results.iter().try_for_each(|&result| self.define(result, ValueDef::Result(inst), block))?;
+            inst_data
+                .args
+                .iter()
+                .try_for_each(|&arg| self.refer(arg, block))?;
+            require(self.is_well_typed(inst_data), || {
+                format!("wrong operands or results for {:?}", inst_data.op)
+            })?;
+            inst_data
+                .results
+                .iter()
+                .try_for_each(|&result| self.define(result, ValueDef::Result(inst), block))?;
         }
-        data.term.uses().try_for_each(|value| self.refer(value, block))?;
+        data.term
+            .uses()
+            .try_for_each(|value| self.refer(value, block))?;
         for edge in data.term.edges() {
             let target = edge.block;
-            require(target != Block::ENTRY, || "an edge leads to the entry".to_owned())?;
+            require(target != Block::ENTRY, || {
+                "an edge leads to the entry".to_owned()
+            })?;
             let params = self.types(&self.func.blocks[target].params);
-            require(self.types(&edge.args) == params, || format!("wrong arguments for {target}"))?;
+            require(self.types(&edge.args) == params, || {
+                format!("wrong arguments for {target}")
+            })?;
             let forward = self.cfg.rank(target) > self.cfg.rank(block);
             require(forward || self.dominators.dominates(target, block), || {
                 format!("a loop is entered beside {target}")
@@ -71,18 +100,29 @@ impl Verifier<'_> {
             Terminator::Return(_) => &self.func.results,
             Terminator::Jump(_) | Terminator::Unreachable => &[],
         };
-        require(self.types(data.term.operands()) == expected, || "wrong operands for the terminator".to_owned())
+        require(self.types(data.term.operands()) == expected, || {
+            "wrong operands for the terminator".to_owned()
+        })
     }
 
     fn define(&mut self, value: Value, def: ValueDef, block: Block) -> Result<(), String> {
-        require(self.func.def(value) == def, || format!("{value} is not where its definition says"))?;
-        require(self.defined_in[value].replace(block).is_none(), || format!("{value} is defined twice"))
+        require(self.func.def(value) == def, || {
+            format!("{value} is not where its definition says")
+        })?;
+        require(self.defined_in[value].replace(block).is_none(), || {
+            format!("{value} is defined twice")
+        })
     }
 
     fn refer(&self, value: Value, block: Block) -> Result<(), String> {
-        require(self.func.resolve(value) == value, || format!("{value} is an alias"))?;
-        let dominated = self.defined_in[value].is_some_and(|home| self.dominators.dominates(home, block));
-        require(dominated || self.func.is_constant(value), || format!("{value} is used where it is not available"))
+        require(self.func.resolve(value) == value, || {
+            format!("{value} is an alias")
+        })?;
+        let dominated =
+            self.defined_in[value].is_some_and(|home| self.dominators.dominates(home, block));
+        require(dominated || self.func.is_constant(value), || {
+            format!("{value} is used where it is not available")
+        })
     }
 
     fn types(&self, values: &[Value]) -> Vec<Type> {
@@ -92,7 +132,9 @@ impl Verifier<'_> {
     fn is_well_typed(&self, inst: &InstData) -> bool {
         use Type::I32;
         let (args, results) = (self.types(&inst.args), self.types(&inst.results));
-        let words = |arg_count, result_count| args == vec![I32; arg_count] && results == vec![I32; result_count];
+        let words = |arg_count, result_count| {
+            args == vec![I32; arg_count] && results == vec![I32; result_count]
+        };
         let holes = |format: FormatId| self.module.tables.formats[format].holes().count();
         match inst.op {
             Op::Binary(_) | Op::Interior => words(2, 1),
@@ -109,12 +151,19 @@ impl Verifier<'_> {
                 let callee = &self.module.funcs[callee];
                 let params = || callee.params().iter().map(|&param| callee.ty(param));
                 // A function without a body is still to be linked.
-                !callee.is_defined() || (params().eq(args.iter().copied()) && results == callee.results)
+                !callee.is_defined()
+                    || (params().eq(args.iter().copied()) && results == callee.results)
             }
             Op::CallIndirect => args.first() == Some(&I32),
-            Op::Host(Host::Print(format)) => words(holes(format), 0) && holes(format) <= Host::MAX_HOLES,
-            Op::Host(Host::PrintInto(format)) => words(1 + holes(format), 0) && holes(format) <= Host::MAX_HOLES,
-            Op::Host(host) => host.plain().is_some_and(|(_, args, results)| words(args, results)),
+            Op::Host(Host::Print(format)) => {
+                words(holes(format), 0) && holes(format) <= Host::MAX_HOLES
+            }
+            Op::Host(Host::PrintInto(format)) => {
+                words(1 + holes(format), 0) && holes(format) <= Host::MAX_HOLES
+            }
+            Op::Host(host) => host
+                .plain()
+                .is_some_and(|(_, args, results)| words(args, results)),
             Op::Check(format) => words(1 + holes(format), 0),
             Op::Format(format) => words(holes(format), 1),
             Op::Print(format) => words(holes(format), 0),

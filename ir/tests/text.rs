@@ -1,7 +1,9 @@
 //! The printer, the parser and the verifier, and SSA construction as seen through them.
 
 use expect_test::expect;
-use mxc_ir::{BinOp, Builder, Cfg, Dominators, Edge, Function, Module, Terminator, Type, parse, verify};
+use mxc_ir::{
+    BinOp, Builder, Cfg, Dominators, Edge, Function, Module, Terminator, Type, parse, verify,
+};
 
 const SAMPLE: &str = r#"option checks
 global $count size 4 root
@@ -39,12 +41,21 @@ fn text_survives_a_round_trip() {
 #[test]
 fn the_verifier_names_what_is_wrong() {
     for (body, problem) in [
-        ("b0(v0):\nbranch v0, b1, b2\nb1:\nv1 = add v0, 1\njump b2\nb2:\nreturn v1", "not available"),
+        (
+            "b0(v0):\nbranch v0, b1, b2\nb1:\nv1 = add v0, 1\njump b2\nb2:\nreturn v1",
+            "not available",
+        ),
         ("b0:\njump b1(1)\nb1:\nreturn 0", "wrong arguments"),
-        ("b0:\nv0 = add 1, 0f0\nreturn v0", "wrong operands or results"),
+        (
+            "b0:\nv0 = add 1, 0f0\nreturn v0",
+            "wrong operands or results",
+        ),
         ("b0:\nreturn", "wrong operands for the terminator"),
         ("b0:\njump b0", "leads to the entry"),
-        ("b0(v0):\nbranch v0, b1, b2\nb1:\njump b2\nb2:\njump b1", "a loop is entered beside"),
+        (
+            "b0(v0):\nbranch v0, b1, b2\nb1:\njump b2\nb2:\njump b1",
+            "a loop is entered beside",
+        ),
     ] {
         let error = verify(&parse(&format!("func @f -> i32 {{\n{body}\n}}")).unwrap()).unwrap_err();
         assert!(error.problem.contains(problem), "{error}");
@@ -121,10 +132,15 @@ fn dominators_agree_with_their_definition() {
             cut.blocks[a].term = Terminator::Unreachable;
             let without = Cfg::new(&cut);
             for &b in &cfg.order {
-                assert_eq!(dominators.dominates(a, b), a == b || !without.is_reachable(b));
+                assert_eq!(
+                    dominators.dominates(a, b),
+                    a == b || !without.is_reachable(b)
+                );
                 assert_eq!(
                     Some(dominators.common(a, b)),
-                    dominators.ancestors(a).find(|&c| dominators.dominates(c, b))
+                    dominators
+                        .ancestors(a)
+                        .find(|&c| dominators.dominates(c, b))
                 );
             }
         }

@@ -102,11 +102,17 @@ impl Counts {
     }
 
     pub fn cycles_of(&self, classes: &[Class]) -> u64 {
-        classes.iter().map(|&class| self.cycles[class as usize]).sum()
+        classes
+            .iter()
+            .map(|&class| self.cycles[class as usize])
+            .sum()
     }
 
     fn times_of(&self, classes: &[Class]) -> u64 {
-        classes.iter().map(|&class| self.times[class as usize]).sum()
+        classes
+            .iter()
+            .map(|&class| self.times[class as usize])
+            .sum()
     }
 
     /// The counts that both graders have, under ravel's names and in ravel's order. Then come REIMU's own.
@@ -120,7 +126,10 @@ impl Counts {
             ("mul", self.times_of(&[Class::Multiply])),
             ("br", self.times_of(&[Class::Branch])),
             ("div", self.times_of(&[Class::Divide])),
-            ("mem", self.times_of(&[Class::Memory, Class::Spill, Class::Save])),
+            (
+                "mem",
+                self.times_of(&[Class::Memory, Class::Spill, Class::Save]),
+            ),
             ("libcIO", self.times_of(&[Class::LibcIo])),
             ("libcMem", self.times_of(&[Class::LibcMemory])),
         ];
@@ -140,7 +149,11 @@ impl Counts {
 impl AddAssign for Counts {
     fn add_assign(&mut self, other: Counts) {
         for class in Class::ALL {
-            self.add(class, other.times[class as usize], other.cycles[class as usize]);
+            self.add(
+                class,
+                other.times[class as usize],
+                other.cycles[class as usize],
+            );
         }
     }
 }

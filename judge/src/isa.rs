@@ -12,8 +12,9 @@ pub(crate) const A0: Reg = 10;
 pub(crate) const DISCARD: Reg = 32;
 
 pub(crate) const REGISTER_NAMES: [&str; 32] = [
-    "zero", "ra", "sp", "gp", "tp", "t0", "t1", "t2", "s0", "s1", "a0", "a1", "a2", "a3", "a4", "a5", "a6", "a7", "s2",
-    "s3", "s4", "s5", "s6", "s7", "s8", "s9", "s10", "s11", "t3", "t4", "t5", "t6",
+    "zero", "ra", "sp", "gp", "tp", "t0", "t1", "t2", "s0", "s1", "a0", "a1", "a2", "a3", "a4",
+    "a5", "a6", "a7", "s2", "s3", "s4", "s5", "s6", "s7", "s8", "s9", "s10", "s11", "t3", "t4",
+    "t5", "t6",
 ];
 
 #[derive(Clone, Copy, Debug)]
@@ -28,7 +29,13 @@ pub(crate) struct Inst {
 
 impl Inst {
     pub fn new(op: Op, rd: Reg, rs1: Reg, rs2: Reg, imm: u32) -> Inst {
-        Inst { op, rd: if rd == ZERO { DISCARD } else { rd }, rs1, rs2, imm }
+        Inst {
+            op,
+            rd: if rd == ZERO { DISCARD } else { rd },
+            rs1,
+            rs2,
+            imm,
+        }
     }
 
     /// An entry of the code that has no operands.
@@ -103,8 +110,14 @@ impl Atomic {
         ("amoxor.w", Atomic::Modify(|a, b| a ^ b)),
         ("amoand.w", Atomic::Modify(|a, b| a & b)),
         ("amoor.w", Atomic::Modify(|a, b| a | b)),
-        ("amomin.w", Atomic::Modify(|a, b| (a as i32).min(b as i32) as u32)),
-        ("amomax.w", Atomic::Modify(|a, b| (a as i32).max(b as i32) as u32)),
+        (
+            "amomin.w",
+            Atomic::Modify(|a, b| (a as i32).min(b as i32) as u32),
+        ),
+        (
+            "amomax.w",
+            Atomic::Modify(|a, b| (a as i32).max(b as i32) as u32),
+        ),
         ("amominu.w", Atomic::Modify(u32::min)),
         ("amomaxu.w", Atomic::Modify(u32::max)),
     ];

@@ -15,6 +15,7 @@ pub mod sim;
 
 /// Reads a user's text file as UTF-8, or as what its byte-order mark says.
 pub fn read_text(path: impl AsRef<std::path::Path>) -> Result<String, String> {
-    let bytes = std::fs::read(&path).map_err(|error| format!("{}: {error}", path.as_ref().display()))?;
+    let bytes =
+        std::fs::read(&path).map_err(|error| format!("{}: {error}", path.as_ref().display()))?;
     Ok(encoding_rs::UTF_8.decode(&bytes).0.into_owned())
 }

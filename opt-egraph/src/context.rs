@@ -3,7 +3,10 @@
 use std::fmt::{self, Write};
 
 use cranelift_entity::{EntitySet, SecondaryMap};
-use mxc_ir::{CallGraph, Class, Costs, Frequencies, FuncId, Function, Hook, Module, Pos, Shape, verify_function};
+use mxc_ir::{
+    CallGraph, Class, Costs, Frequencies, FuncId, Function, Hook, Module, Pos, Shape,
+    verify_function,
+};
 
 use crate::analysis::effects::Effects;
 use crate::analysis::heat::Heat;
@@ -24,8 +27,17 @@ pub type Global = Pass<fn(&mut Context) -> bool>;
 /// The passes that look at nothing but their function.
 const SELF_CONTAINED: &[&str] = &["egraph", "propagate", "thread", "scalars", "formats"];
 /// The passes whose time stays near linear in a function of any size and shape.
-const LINEAR: &[&str] =
-    &["egraph", "propagate", "hoist", "loads", "formats", "inline", "rotate", "addresses", "scalars"];
+const LINEAR: &[&str] = &[
+    "egraph",
+    "propagate",
+    "hoist",
+    "loads",
+    "formats",
+    "inline",
+    "rotate",
+    "addresses",
+    "scalars",
+];
 
 /// Whether a function is too large for the other passes.
 pub fn is_huge(func: &Function) -> bool {
@@ -113,12 +125,19 @@ impl<'a> Context<'a> {
     }
 
     pub fn is_enabled(&self, name: &str) -> bool {
-        !self.options.disabled.iter().any(|disabled| disabled == name)
+        !self
+            .options
+            .disabled
+            .iter()
+            .any(|disabled| disabled == name)
     }
 
     /// Counts one optional transformation by this pass or rule, unless the allowed number has been made.
     pub fn spend(&mut self, name: &'static str) -> bool {
-        let allowed = self.options.stop_after.is_none_or(|limit| self.outcome.transformations < limit);
+        let allowed = self
+            .options
+            .stop_after
+            .is_none_or(|limit| self.outcome.transformations < limit);
         if allowed {
             self.outcome.transformations += 1;
             self.outcome.last_transformation = Some(name);
@@ -128,13 +147,19 @@ impl<'a> Context<'a> {
 
     /// Takes room for copied code out of the budget, if there is enough.
     pub fn grow(&mut self, instructions: usize) -> bool {
-        self.growth.checked_sub(instructions).map(|left| self.growth = left).is_some()
+        self.growth
+            .checked_sub(instructions)
+            .map(|left| self.growth = left)
+            .is_some()
     }
 
     pub fn remark(&self, pos: Pos, applied: bool, message: fmt::Arguments) {
         if tracing::enabled!(target: "mxc::remark", tracing::Level::INFO) {
             let place = self.module.tables.source_pos(pos);
-            let (pass, routine) = (self.pass, self.module.tables.symbols[place.routine].as_str());
+            let (pass, routine) = (
+                self.pass,
+                self.module.tables.symbols[place.routine].as_str(),
+            );
             tracing::info!(target: "mxc::remark", pass, applied, line = place.line, column = place.column, routine, message);
         }
     }
@@ -150,11 +175,15 @@ impl<'a> Context<'a> {
 
     /// A factor for a cost: 1, or anything under stress.
     pub fn distortion(&mut self) -> f32 {
-        self.random.as_mut().map_or(1.0, |random| 4.0 * random.f32() - 1.5)
+        self.random
+            .as_mut()
+            .map_or(1.0, |random| 4.0 * random.f32() - 1.5)
     }
 
     pub fn frequencies(&self, func: &Function, shape: &Shape) -> Frequencies {
-        Frequencies::new(func, &shape.cfg, &shape.loops, |callee| self.module.funcs[callee].cold)
+        Frequencies::new(func, &shape.cfg, &shape.loops, |callee| {
+            self.module.funcs[callee].cold
+        })
     }
 
     /// How often a block of the current function is likely to run in the whole program.
@@ -164,18 +193,34 @@ impl<'a> Context<'a> {
 
     /// The hooks count as called until the high operations have been expanded.
     pub fn call_graph(&self) -> CallGraph {
-        let hooks = Hook::ALL.iter().filter_map(|&hook| self.module.hook(hook)).filter(|_| !self.is_late);
-        CallGraph::new(self.module, &std::iter::once(self.module.entry).chain(hooks).collect::<Vec<_>>())
+        let hooks = Hook::ALL
+            .iter()
+            .filter_map(|&hook| self.module.hook(hook))
+            .filter(|_| !self.is_late);
+        CallGraph::new(
+            self.module,
+            &std::iter::once(self.module.entry)
+                .chain(hooks)
+                .collect::<Vec<_>>(),
+        )
     }
 
     /// Drops the functions that nothing reaches, and works out afresh what the others do.
     pub fn survey(&mut self) -> CallGraph {
         let graph = self.call_graph();
-        for (_, func) in self.module.funcs.iter_mut().filter(|(id, func)| func.is_defined() && !graph.is_reached(*id)) {
+        for (_, func) in self
+            .module
+            .funcs
+            .iter_mut()
+            .filter(|(id, func)| func.is_defined() && !graph.is_reached(*id))
+        {
             *func = Function::new(&func.name);
         }
         self.call_counts = graph.call_counts.clone();
-        graph.exposed.iter().for_each(|id| self.call_counts[id] += 1);
+        graph
+            .exposed
+            .iter()
+            .for_each(|id| self.call_counts[id] += 1);
         if self.options.level > Level::O0 {
             self.effects = Effects::new(self.module, &graph);
         }
@@ -183,7 +228,11 @@ impl<'a> Context<'a> {
     }
 
     /// Takes a function out of the module while `edit` works on it. A declaration stands in for it.
-    pub fn with_func<T>(&mut self, id: FuncId, edit: impl FnOnce(&mut Function, &mut Context) -> T) -> T {
+    pub fn with_func<T>(
+        &mut self,
+        id: FuncId,
+        edit: impl FnOnce(&mut Function, &mut Context) -> T,
+    ) -> T {
         let mut declaration = Function::new(&self.module.funcs[id].name);
         declaration.cold = self.module.funcs[id].cold;
         let mut func = std::mem::replace(&mut self.module.funcs[id], declaration);
@@ -202,7 +251,9 @@ impl<'a> Context<'a> {
     }
 
     pub fn run(&mut self, pass: &Local, func: &mut Function) -> bool {
-        self.is_enabled(pass.name) && (!is_huge(func) || LINEAR.contains(&pass.name)) && self.require(pass, func)
+        self.is_enabled(pass.name)
+            && (!is_huge(func) || LINEAR.contains(&pass.name))
+            && self.require(pass, func)
     }
 
     /// Runs a pass unless that has been done since the function, or what is known about the program, last changed.
@@ -236,7 +287,9 @@ impl<'a> Context<'a> {
             let changed = (pass.run)(cx);
             if changed {
                 cx.survey();
-                cx.settled.values_mut().for_each(|passes| passes.retain(|name| SELF_CONTAINED.contains(name)));
+                cx.settled
+                    .values_mut()
+                    .for_each(|passes| passes.retain(|name| SELF_CONTAINED.contains(name)));
                 if cx.options.verify
                     || cx.options.print_after.is_some()
                     || tracing::enabled!(target: "mxc::ir", tracing::Level::TRACE)
@@ -259,7 +312,11 @@ impl<'a> Context<'a> {
     /// Restores the form that every pass starts from.
     pub fn finish_edit(&mut self, func: &mut Function) {
         self.settled[self.current].clear();
-        if self.options.level == Level::O0 { func.compact() } else { tidy(func, &self.effects) }
+        if self.options.level == Level::O0 {
+            func.compact()
+        } else {
+            tidy(func, &self.effects)
+        }
     }
 
     /// Shows a function's IR to whoever listens.
@@ -269,13 +326,27 @@ impl<'a> Context<'a> {
 
     fn inspect(&mut self, func: &Function) {
         self.show(func, self.pass);
-        if self.options.print_after.as_ref().is_some_and(|wanted| wanted == "all" || wanted == self.pass) {
-            _ = write!(self.outcome.printed, "; after {}\n{}\n", self.pass, self.module.print_func(func, false));
+        if self
+            .options
+            .print_after
+            .as_ref()
+            .is_some_and(|wanted| wanted == "all" || wanted == self.pass)
+        {
+            _ = write!(
+                self.outcome.printed,
+                "; after {}\n{}\n",
+                self.pass,
+                self.module.print_func(func, false)
+            );
         }
         if self.options.verify
             && let Err(error) = verify_function(self.module, func)
         {
-            panic!("after {}: {error}\n{}", self.pass, self.module.print_func(func, false));
+            panic!(
+                "after {}: {error}\n{}",
+                self.pass,
+                self.module.print_func(func, false)
+            );
         }
     }
 }

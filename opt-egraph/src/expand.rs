@@ -1,15 +1,24 @@
 //! Replaces the high operations by what a back end knows. These steps run at every level.
 
 use mxc_ir::{
-    Access, BinOp, Builder, Class, Contents, Format, FormatId, FuncId, Function, HEADER_BYTES, Hook, Host, Module, Op,
-    Piece, Tables, Type, Value,
+    Access, BinOp, Builder, Class, Contents, Format, FormatId, FuncId, Function, HEADER_BYTES,
+    Hook, Host, Module, Op, Piece, Tables, Type, Value,
 };
 
 use crate::context::{Context, Local};
 
-pub const DROP_CHECKS: Local = Local { name: "drop-checks", run: drop_checks };
-pub const TEXTS: Local = Local { name: "expand-texts", run: texts };
-pub const MEMORY: Local = Local { name: "expand-memory", run: memory };
+pub const DROP_CHECKS: Local = Local {
+    name: "drop-checks",
+    run: drop_checks,
+};
+pub const TEXTS: Local = Local {
+    name: "expand-texts",
+    run: texts,
+};
+pub const MEMORY: Local = Local {
+    name: "expand-memory",
+    run: memory,
+};
 
 fn has(func: &Function, wanted: fn(Op) -> bool) -> bool {
     func.insts.values().any(|data| wanted(data.op))
@@ -33,7 +42,9 @@ fn texts(func: &mut Function, cx: &mut Context) -> bool {
         match b.func.insts[inst].op {
             Op::Print(format) => {
                 let (format, operands) = pass_long_literals(b, cx, format, &operands);
-                for (format, operands) in split(&mut cx.module.tables, format, &operands, Texts::Formatted) {
+                for (format, operands) in
+                    split(&mut cx.module.tables, format, &operands, Texts::Formatted)
+                {
                     let operands = host_operands(b, &cx.module.tables.formats[format], operands);
                     b.host(Host::Print(format), &operands);
                 }
@@ -42,7 +53,11 @@ fn texts(func: &mut Function, cx: &mut Context) -> bool {
             Op::Format(format) => {
                 let (format, operands) = pass_long_literals(b, cx, format, &operands);
                 let is_copying_cheaper = cx.costs.copied_byte < cx.costs.formatted_byte;
-                let texts = if is_copying_cheaper { Texts::Copied } else { Texts::Formatted };
+                let texts = if is_copying_cheaper {
+                    Texts::Copied
+                } else {
+                    Texts::Formatted
+                };
                 let text = build_text(b, cx.module, format, &operands, texts);
                 b.replace(inst, text)
             }
@@ -89,7 +104,13 @@ enum Texts {
     Copied,
 }
 
-fn build_text(b: &mut Builder, module: &mut Module, format: FormatId, operands: &[Value], texts: Texts) -> Value {
+fn build_text(
+    b: &mut Builder,
+    module: &mut Module,
+    format: FormatId,
+    operands: &[Value],
+    texts: Texts,
+) -> Value {
     let mut length = b.int(0);
     let mut parts = Vec::new();
     for (format, operands) in split(&mut module.tables, format, operands, texts) {
@@ -100,12 +121,21 @@ fn build_text(b: &mut Builder, module: &mut Module, format: FormatId, operands: 
             let mut operand = || *holes.next().expect("each hole has an operand");
             bytes = match piece {
                 Piece::Literal(bytes) => b.int(bytes.len() as i32),
-                Piece::Int => b.call(hook(module, Hook::DecimalLength), &[operand()], &[Type::I32])[0],
+                Piece::Int => b.call(
+                    hook(module, Hook::DecimalLength),
+                    &[operand()],
+                    &[Type::I32],
+                )[0],
                 Piece::Text => text_length(b, &module.tables, operand()),
             };
             length = b.add(length, bytes);
         }
-        parts.push(Part { format, operands, start, last_piece_bytes: bytes });
+        parts.push(Part {
+            format,
+            operands,
+            start,
+            last_piece_bytes: bytes,
+        });
     }
     // The header, the bytes and the zero byte, rounded up to words.
     let padded = b.binary_imm(BinOp::Add, length, HEADER_BYTES + 4);
@@ -124,7 +154,13 @@ fn build_text(b: &mut Builder, module: &mut Module, format: FormatId, operands: 
             _ => None,
         };
         if let Some(source) = source {
-            let args = [text, offset, source, b.int(HEADER_BYTES), part.last_piece_bytes];
+            let args = [
+                text,
+                offset,
+                source,
+                b.int(HEADER_BYTES),
+                part.last_piece_bytes,
+            ];
             b.emit(Op::Copy(Class::TEXT_BYTES, Class::TEXT_BYTES), &args, &[]);
         } else {
             let mut operands = host_operands(b, &module.tables.formats[part.format], part.operands);
@@ -145,7 +181,11 @@ struct Part<'a> {
 }
 
 fn text_length(b: &mut Builder, tables: &Tables, text: Value) -> Value {
-    if let Some(bytes) = b.func.as_global(text).and_then(|global| tables.text_bytes(global)) {
+    if let Some(bytes) = b
+        .func
+        .as_global(text)
+        .and_then(|global| tables.text_bytes(global))
+    {
         return b.int(bytes.len() as i32);
     }
     let zero = b.int(0);
@@ -173,7 +213,10 @@ fn split<'a>(
         holes.end += usize::from(is_hole);
     }
     parts.retain(|(part, _)| !part.pieces().is_empty());
-    parts.into_iter().map(|(part, holes)| (tables.formats.intern(part), &operands[holes])).collect()
+    parts
+        .into_iter()
+        .map(|(part, holes)| (tables.formats.intern(part), &operands[holes]))
+        .collect()
 }
 
 /// The host wants the address of a text's bytes.
@@ -188,15 +231,24 @@ fn host_operands(b: &mut Builder, format: &Format, operands: &[Value]) -> Vec<Va
 
 /// Turns objects into plain addresses. From here on alias classes say nothing, so no access may move.
 fn memory(func: &mut Function, cx: &mut Context) -> bool {
-    let found = has(func, |op| matches!(op, Op::Interior | Op::Apart | Op::Alloc(_) | Op::Fill(_) | Op::Copy(..)));
+    let found = has(func, |op| {
+        matches!(
+            op,
+            Op::Interior | Op::Apart | Op::Alloc(_) | Op::Fill(_) | Op::Copy(..)
+        )
+    });
     Builder::rewrite(func, |b, inst| {
         let args = b.func.insts[inst].args.clone();
         match b.func.insts[inst].op {
             Op::Interior => b.func.insts[inst].op = Op::Binary(BinOp::Add),
             Op::Apart => return b.replace(inst, args[0]),
             Op::Alloc(contents) => {
-                let special = cx.module.hook(Hook::AllocateData).filter(|_| contents == Contents::Data);
-                b.func.insts[inst].op = Op::Call(special.unwrap_or_else(|| hook(cx.module, Hook::Allocate)));
+                let special = cx
+                    .module
+                    .hook(Hook::AllocateData)
+                    .filter(|_| contents == Contents::Data);
+                b.func.insts[inst].op =
+                    Op::Call(special.unwrap_or_else(|| hook(cx.module, Hook::Allocate)));
             }
             Op::Fill(_) => {
                 let to = b.add(args[0], args[1]);
@@ -216,5 +268,7 @@ fn memory(func: &mut Function, cx: &mut Context) -> bool {
 }
 
 pub fn hook(module: &Module, hook: Hook) -> FuncId {
-    module.hook(hook).unwrap_or_else(|| panic!("the runtime defines {}", hook.name()))
+    module
+        .hook(hook)
+        .unwrap_or_else(|| panic!("the runtime defines {}", hook.name()))
 }

@@ -46,7 +46,15 @@ pub struct Options {
 
 impl Options {
     pub fn new(level: Level, costs: Costs) -> Options {
-        Options { level, costs, disabled: Vec::new(), stop_after: None, stress: None, verify: false, print_after: None }
+        Options {
+            level,
+            costs,
+            disabled: Vec::new(),
+            stop_after: None,
+            stress: None,
+            verify: false,
+            print_after: None,
+        }
     }
 }
 
@@ -63,7 +71,11 @@ pub struct Outcome {
 
 /// The passes that [`Options::disabled`] can name.
 pub fn pass_names() -> Vec<&'static str> {
-    passes::LOCALS.iter().map(|pass| pass.name).chain(passes::GLOBALS.iter().map(|pass| pass.name)).collect()
+    passes::LOCALS
+        .iter()
+        .map(|pass| pass.name)
+        .chain(passes::GLOBALS.iter().map(|pass| pass.name))
+        .collect()
 }
 
 /// The rewrite rules that [`Options::disabled`] can name.

@@ -4,14 +4,17 @@ use mxc_ir::Function;
 
 use crate::analysis::heat::Heat;
 use crate::context::{Context, Global, Local};
-use crate::passes::calls::{accumulate, arguments, early_exits, inline, recompute, registers, returned, tail_calls};
+use crate::passes::calls::{
+    accumulate, arguments, early_exits, inline, recompute, registers, returned, tail_calls,
+};
 use crate::passes::layout::{classes, embed, initializers, statics, unread};
 use crate::passes::loops::{
-    bulk, closed_forms, counters, jam, peel, reductions, relieve, rotate, unroll, unroll_fully, unswitch, version,
+    bulk, closed_forms, counters, jam, peel, reductions, relieve, rotate, unroll, unroll_fully,
+    unswitch, version,
 };
 use crate::passes::memory::{
-    addresses, bytes, cached_loads, carried_stores, dead_stores, late_stores, loads, long_lives, promote, scalars,
-    silent_stores,
+    addresses, bytes, cached_loads, carried_stores, dead_stores, late_stores, loads, long_lives,
+    promote, scalars, silent_stores,
 };
 use crate::passes::scalar::{
     divisions, evaluate, floats, formats, hoist, propagate, schedule, selects, sink, thread, twins,
@@ -78,19 +81,43 @@ fn quick(cx: &mut Context) {
         passes(func, cx, &[&inline::PASS, &scalars::PASS, &formats::PASS]);
         // Rotating later would pass shared element offsets around the loop, where the VM's accesses cannot absorb them.
         let has_loops = cx.run(&rotate::PASS, func) || has_back_edge(func);
-        passes(func, cx, &[&loads::PASS, &floats::PASS, &egraph::PASS, &propagate::PASS, &thread::PASS]);
+        passes(
+            func,
+            cx,
+            &[
+                &loads::PASS,
+                &floats::PASS,
+                &egraph::PASS,
+                &propagate::PASS,
+                &thread::PASS,
+            ],
+        );
         if has_loops {
-            passes(func, cx, &[&hoist::PASS, &loads::PASS, &twins::PASS, &hoist::PASS, &propagate::PASS]);
+            passes(
+                func,
+                cx,
+                &[
+                    &hoist::PASS,
+                    &loads::PASS,
+                    &twins::PASS,
+                    &hoist::PASS,
+                    &propagate::PASS,
+                ],
+            );
         }
     });
     expand_high_operations(cx);
     // An allocator's choice of a size class folds away where the size is a constant.
-    bottom_up(cx, |func, cx| _ = cx.run(&inline::PASS, func) && cx.run(&propagate::PASS, func));
+    bottom_up(cx, |func, cx| {
+        _ = cx.run(&inline::PASS, func) && cx.run(&propagate::PASS, func)
+    });
 }
 
 /// The blocks of a tidy function are in reverse postorder.
 fn has_back_edge(func: &Function) -> bool {
-    func.blocks.iter().any(|(block, data)| data.term.edges().iter().any(|edge| edge.block <= block))
+    func.blocks
+        .iter()
+        .any(|(block, data)| data.term.edges().iter().any(|edge| edge.block <= block))
 }
 
 fn thorough(cx: &mut Context) {
@@ -106,7 +133,17 @@ fn thorough(cx: &mut Context) {
         }
     });
     bottom_up(cx, reshape_loops);
-    while_changing(cx, 2, &[&statics::PASS, &classes::PASS, &initializers::ADDRESSES, &unread::PASS, &arguments::PASS]);
+    while_changing(
+        cx,
+        2,
+        &[
+            &statics::PASS,
+            &classes::PASS,
+            &initializers::ADDRESSES,
+            &unread::PASS,
+            &arguments::PASS,
+        ],
+    );
     bottom_up(cx, spare_accesses);
     expand_high_operations(cx);
     bottom_up(cx, |func, cx| _ = cx.run(&inline::PASS, func));
@@ -120,18 +157,33 @@ fn thorough(cx: &mut Context) {
 /// Brings together what belongs together, so that the whole-program analyses see few calls and plain loops.
 fn gather(cx: &mut Context) {
     bottom_up(cx, |func, cx| {
-        passes(func, cx, &[&inline::PASS, &scalars::PASS, &floats::PASS, &formats::PASS]);
         passes(
             func,
             cx,
-            &[&loads::PASS, &egraph::PASS, &propagate::PASS, &thread::PASS, &evaluate::PASS, &tail_calls::PASS],
+            &[&inline::PASS, &scalars::PASS, &floats::PASS, &formats::PASS],
+        );
+        passes(
+            func,
+            cx,
+            &[
+                &loads::PASS,
+                &egraph::PASS,
+                &propagate::PASS,
+                &thread::PASS,
+                &evaluate::PASS,
+                &tail_calls::PASS,
+            ],
         );
         passes(func, cx, &[&rotate::PASS, &hoist::PASS]);
     });
 }
 
 fn lay_out_objects(cx: &mut Context) {
-    while_changing(cx, 3, &[&classes::PASS, &initializers::PASS, &arguments::PASS]);
+    while_changing(
+        cx,
+        3,
+        &[&classes::PASS, &initializers::PASS, &arguments::PASS],
+    );
     for _ in 0..MAX_EMBEDDINGS {
         if !cx.run_global(&embed::PASS) {
             break;
@@ -141,13 +193,25 @@ fn lay_out_objects(cx: &mut Context) {
     }
     cx.awaits_layout = false;
     cx.settled.clear();
-    while_changing(cx, 2, &[&statics::PASS, &classes::PASS, &unread::PASS, &initializers::PASS, &arguments::PASS]);
+    while_changing(
+        cx,
+        2,
+        &[
+            &statics::PASS,
+            &classes::PASS,
+            &unread::PASS,
+            &initializers::PASS,
+            &arguments::PASS,
+        ],
+    );
 }
 
 /// Alternates whole-program passes with simplifying every function.
 fn while_changing(cx: &mut Context, most: usize, globals: &[&Global]) {
     for round in 0..most {
-        let changed = globals.iter().fold(false, |changed, pass| cx.run_global(pass) | changed);
+        let changed = globals
+            .iter()
+            .fold(false, |changed, pass| cx.run_global(pass) | changed);
         if !changed && round > 0 {
             break;
         }
@@ -157,9 +221,17 @@ fn while_changing(cx: &mut Context, most: usize, globals: &[&Global]) {
 }
 
 fn simplify(func: &mut Function, cx: &mut Context) {
-    let mut settle = |passes: &[&Local]| passes.iter().filter(|pass| cx.settle(pass, func)).count() > 0;
+    let mut settle =
+        |passes: &[&Local]| passes.iter().filter(|pass| cx.settle(pass, func)).count() > 0;
     for _ in 0..3 {
-        if !settle(&[&loads::PASS, &scalars::PASS, &floats::PASS, &propagate::PASS, &formats::PASS, &hoist::PASS]) {
+        if !settle(&[
+            &loads::PASS,
+            &scalars::PASS,
+            &floats::PASS,
+            &propagate::PASS,
+            &formats::PASS,
+            &hoist::PASS,
+        ]) {
             break;
         }
         settle(&[&twins::PASS, &egraph::PASS, &thread::PASS]);
@@ -169,7 +241,16 @@ fn simplify(func: &mut Function, cx: &mut Context) {
 
 fn reshape_loops(func: &mut Function, cx: &mut Context) {
     for _ in 0..4 {
-        if !passes(func, cx, &[&bulk::PASS, &closed_forms::PASS, &unroll_fully::PASS, &unswitch::PASS]) {
+        if !passes(
+            func,
+            cx,
+            &[
+                &bulk::PASS,
+                &closed_forms::PASS,
+                &unroll_fully::PASS,
+                &unswitch::PASS,
+            ],
+        ) {
             break;
         }
         passes(func, cx, &[&propagate::PASS, &egraph::PASS]);
@@ -187,7 +268,11 @@ fn spare_accesses(func: &mut Function, cx: &mut Context) {
         passes(func, cx, &[&hoist::PASS, &loads::PASS, &hoist::PASS]);
     }
     passes(func, cx, &[&late_stores::PASS, &promote::PASS]);
-    passes(func, cx, &[&selects::EXTREMES, &reductions::PASS, &counters::PASS]);
+    passes(
+        func,
+        cx,
+        &[&selects::EXTREMES, &reductions::PASS, &counters::PASS],
+    );
     if cx.run(&jam::PASS, func) {
         cx.run(&egraph::PASS, func);
         simplify(func, cx);
@@ -208,7 +293,16 @@ fn spare_accesses(func: &mut Function, cx: &mut Context) {
         }
         passes(func, cx, &[&thread::PASS, &propagate::PASS, &loads::PASS]);
     }
-    passes(func, cx, &[&selects::PASS, &silent_stores::PASS, &schedule::PASS, &bytes::PASS]);
+    passes(
+        func,
+        cx,
+        &[
+            &selects::PASS,
+            &silent_stores::PASS,
+            &schedule::PASS,
+            &bytes::PASS,
+        ],
+    );
 }
 
 /// Trades clarity for cycles, once no pass needs to understand the code any more.
@@ -235,7 +329,18 @@ fn finish(func: &mut Function, cx: &mut Context) {
             break;
         }
     }
-    passes(func, cx, &[&addresses::PASS, &hoist::PASS, &egraph::PASS, &hoist::PASS, &sink::PASS, &relieve::PASS]);
+    passes(
+        func,
+        cx,
+        &[
+            &addresses::PASS,
+            &hoist::PASS,
+            &egraph::PASS,
+            &hoist::PASS,
+            &sink::PASS,
+            &relieve::PASS,
+        ],
+    );
 }
 
 fn expand_high_operations(cx: &mut Context) {
@@ -259,5 +364,7 @@ fn bottom_up(cx: &mut Context, visit: fn(&mut Function, &mut Context)) {
 
 /// Returns whether any of them changed something.
 fn passes(func: &mut Function, cx: &mut Context, passes: &[&Local]) -> bool {
-    passes.iter().fold(false, |changed, pass| cx.run(pass, func) | changed)
+    passes
+        .iter()
+        .fold(false, |changed, pass| cx.run(pass, func) | changed)
 }

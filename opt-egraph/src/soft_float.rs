@@ -4,17 +4,25 @@
 //! Needs the high operations to be gone. Signatures change, so the module is valid only once every function is done.
 
 use mxc_ir::{
-    Access, BinOp, Builder, FloatOp, Function, HashMap, Hook, Inst, Module, Op, Terminator, Type, Value, ValueDef,
-    Values, Width,
+    Access, BinOp, Builder, FloatOp, Function, HashMap, Hook, Inst, Module, Op, Terminator, Type,
+    Value, ValueDef, Values, Width,
 };
 
 use crate::context::{Context, Global};
 use crate::expand::hook;
 
-pub const PASS: Global = Global { name: "expand-floats", run };
+pub const PASS: Global = Global {
+    name: "expand-floats",
+    run,
+};
 
 fn run(cx: &mut Context) -> bool {
-    let ids: Vec<_> = cx.module.defined().filter(|(_, func)| has_floats(func)).map(|(id, _)| id).collect();
+    let ids: Vec<_> = cx
+        .module
+        .defined()
+        .filter(|(_, func)| has_floats(func))
+        .map(|(id, _)| id)
+        .collect();
     for &id in &ids {
         // A hook may be needed while it is being split, so a copy is edited.
         let mut func = cx.module.funcs[id].clone();
@@ -30,7 +38,10 @@ fn run(cx: &mut Context) -> bool {
 }
 
 fn has_floats(func: &Function) -> bool {
-    let mut values = func.blocks.keys().flat_map(|block| func.defs(block).chain(func.uses(block)));
+    let mut values = func
+        .blocks
+        .keys()
+        .flat_map(|block| func.defs(block).chain(func.uses(block)));
     func.results.contains(&Type::F64) || values.any(|value| func.ty(value) == Type::F64)
 }
 
@@ -53,10 +64,18 @@ fn split(func: &mut Function, module: &Module) {
         if let Terminator::Return(values) = &mut term {
             *values = words.flatten(func, values);
         }
-        term.edges_mut().iter_mut().for_each(|edge| edge.args = words.flatten(func, &edge.args));
+        term.edges_mut()
+            .iter_mut()
+            .for_each(|edge| edge.args = words.flatten(func, &edge.args));
         func.blocks[block].term = term;
     }
-    func.results = vec![Type::I32; func.results.iter().map(|&ty| 1 + usize::from(ty == Type::F64)).sum()];
+    func.results = vec![
+        Type::I32;
+        func.results
+            .iter()
+            .map(|&ty| 1 + usize::from(ty == Type::F64))
+            .sum()
+    ];
     func.compact();
 }
 
@@ -67,7 +86,8 @@ struct Words(HashMap<Value, [Value; 2]>);
 impl Words {
     fn define(&mut self, func: &mut Function, value: Value, pair: [Value; 2]) {
         let name = func.value_name(value);
-        pair.into_iter().for_each(|word| func.suggest_name(word, name));
+        pair.into_iter()
+            .for_each(|word| func.suggest_name(word, name));
         self.0.insert(value, pair);
     }
 
@@ -75,7 +95,9 @@ impl Words {
         let mut flat = Values::new();
         for &value in values {
             match func.def(value) {
-                ValueDef::Float(bits) => flat.extend([bits, bits >> 32].map(|word| func.int(word as i32))),
+                ValueDef::Float(bits) => {
+                    flat.extend([bits, bits >> 32].map(|word| func.int(word as i32)))
+                }
                 _ => flat.extend_from_slice(self.0.get(&value).map_or(&[value][..], |pair| pair)),
             }
         }
@@ -86,7 +108,11 @@ impl Words {
     fn instruction(&mut self, b: &mut Builder, module: &Module, inst: Inst) -> bool {
         let data = b.func.insts[inst].clone();
         let args = self.flatten(&mut b.func, &data.args);
-        let float_results = data.results.iter().filter(|&&result| b.func.ty(result) == Type::F64).count();
+        let float_results = data
+            .results
+            .iter()
+            .filter(|&&result| b.func.ty(result) == Type::F64)
+            .count();
         if args.len() == data.args.len() && float_results == 0 {
             return true;
         }
@@ -100,18 +126,32 @@ impl Words {
             Op::Float(FloatOp::Low) => args[..1].into(),
             Op::Float(FloatOp::High) => args[1..].into(),
             // This is how a number is negated.
-            Op::Float(FloatOp::Sub) if b.func.def(data.args[0]) == ValueDef::Float((-0f64).to_bits()) => {
+            Op::Float(FloatOp::Sub)
+                if b.func.def(data.args[0]) == ValueDef::Float((-0f64).to_bits()) =>
+            {
                 [args[2], b.binary_imm(BinOp::Xor, args[3], i32::MIN)][..].into()
             }
-            Op::Float(op) => b.call(hook(module, Hook::of_float(op).expect("the others are above")), &args, &types),
-            Op::Select => (1..3).map(|index| b.select(args[0], args[index], args[index + 2])).collect(),
+            Op::Float(op) => b.call(
+                hook(module, Hook::of_float(op).expect("the others are above")),
+                &args,
+                &types,
+            ),
+            Op::Select => (1..3)
+                .map(|index| b.select(args[0], args[index], args[index + 2]))
+                .collect(),
             Op::Load(access) => {
                 let (access, offsets) = halves(b, access);
-                offsets.into_iter().map(|offset| b.load(access, args[0], offset)).collect()
+                offsets
+                    .into_iter()
+                    .map(|offset| b.load(access, args[0], offset))
+                    .collect()
             }
             Op::Store(access) => {
                 let (access, offsets) = halves(b, access);
-                offsets.into_iter().zip(&args[2..]).for_each(|(offset, &word)| b.store(access, args[0], offset, word));
+                offsets
+                    .into_iter()
+                    .zip(&args[2..])
+                    .for_each(|(offset, &word)| b.store(access, args[0], offset, word));
                 Values::new()
             }
             call => b.emit(call, &args, &types),

@@ -18,12 +18,26 @@ fn number() -> impl Strategy<Value = i32> {
 /// A number, and some fact that holds for it.
 fn known() -> impl Strategy<Value = (i32, Fact)> {
     (number(), number(), number(), number(), 0..6).prop_map(|(n, other, spread, mask, kind)| {
-        let near = Fact::range(n.saturating_sub(spread & 15).into(), n.saturating_add(spread >> 4 & 15).into());
-        let bits =
-            Fact { zeros: (!n & mask) as u32, ones: (n & mask) as u32, nonzero: n != 0 && spread > 0, ..Fact::ANY };
+        let near = Fact::range(
+            n.saturating_sub(spread & 15).into(),
+            n.saturating_add(spread >> 4 & 15).into(),
+        );
+        let bits = Fact {
+            zeros: (!n & mask) as u32,
+            ones: (n & mask) as u32,
+            nonzero: n != 0 && spread > 0,
+            ..Fact::ANY
+        };
         let joined = Fact::constant(n).join(Fact::constant(other));
         let fact = [Fact::constant(n), near, joined, bits, Fact::ANY, joined][kind as usize];
-        (n, if kind == 5 { fact.meet(bits).expect("both hold for the number") } else { fact })
+        (
+            n,
+            if kind == 5 {
+                fact.meet(bits).expect("both hold for the number")
+            } else {
+                fact
+            },
+        )
     })
 }
 

@@ -16,9 +16,18 @@ fn module(text: &str) -> Module {
     }
     let partial = parse(text);
     let func = &partial.funcs[partial.find_func("f").unwrap()];
-    let args: Vec<String> = (1..=func.params().len()).map(|index| format!("v{index}")).collect();
-    let inputs: String = args.iter().map(|arg| format!("{arg} = getchar\n")).collect();
-    let (assigned, status) = if func.results.is_empty() { ("", "0") } else { ("v0 = ", "v0") };
+    let args: Vec<String> = (1..=func.params().len())
+        .map(|index| format!("v{index}"))
+        .collect();
+    let inputs: String = args
+        .iter()
+        .map(|arg| format!("{arg} = getchar\n"))
+        .collect();
+    let (assigned, status) = if func.results.is_empty() {
+        ("", "0")
+    } else {
+        ("v0 = ", "v0")
+    };
     parse(&format!(
         "{text}\nfunc @entry -> i32 {{\nb0:\n{inputs}{assigned}call @f {}\nreturn {status}\n}}\n",
         args.join(", ")
@@ -27,10 +36,24 @@ fn module(text: &str) -> Module {
 
 fn after(text: &str, passes: &[&str]) -> String {
     let mut module = module(text);
-    run_passes(&mut module, &Options { verify: true, ..Options::new(Level::O2, mxc_riscv32::REIMU) }, passes);
-    let shown = module.defined().filter(|(_, func)| func.name != "entry" || text.contains("@entry"));
-    let globals = module.used_globals().into_iter().map(|id| module.print_global(id));
-    globals.chain(shown.map(|(_, func)| module.print_func(func, false))).collect()
+    run_passes(
+        &mut module,
+        &Options {
+            verify: true,
+            ..Options::new(Level::O2, mxc_riscv32::REIMU)
+        },
+        passes,
+    );
+    let shown = module
+        .defined()
+        .filter(|(_, func)| func.name != "entry" || text.contains("@entry"));
+    let globals = module
+        .used_globals()
+        .into_iter()
+        .map(|id| module.print_global(id));
+    globals
+        .chain(shown.map(|(_, func)| module.print_func(func, false)))
+        .collect()
 }
 
 #[test]
@@ -40,13 +63,24 @@ fn each_pass_fires_where_it_should_and_nowhere_else() {
     for pass in mxc_opt::pass_names() {
         let cases = std::fs::read_to_string(folder.join(format!("{pass}.ir")))
             .unwrap_or_else(|_| panic!("{pass} has no cases"));
-        assert!(cases.contains("=== fires") && cases.contains("=== stays"), "{pass} needs cases of both kinds");
+        assert!(
+            cases.contains("=== fires") && cases.contains("=== stays"),
+            "{pass} needs cases of both kinds"
+        );
         let mut results = String::new();
-        for (title, text) in cases.split("=== ").skip(1).map(|case| case.split_once('\n').unwrap()) {
-            let (before, text) =
-                text.strip_prefix("before: ").map_or(("", text), |rest| rest.split_once('\n').unwrap());
+        for (title, text) in cases
+            .split("=== ")
+            .skip(1)
+            .map(|case| case.split_once('\n').unwrap())
+        {
+            let (before, text) = text
+                .strip_prefix("before: ")
+                .map_or(("", text), |rest| rest.split_once('\n').unwrap());
             let before: Vec<&str> = before.split_whitespace().collect();
-            let (old, new) = (after(text, &before), after(text, &[&before[..], &[pass]].concat()));
+            let (old, new) = (
+                after(text, &before),
+                after(text, &[&before[..], &[pass]].concat()),
+            );
             if title.starts_with("fires") != (old != new) {
                 wrong.push(format!("{pass} {title}\n{new}"));
             }

@@ -28,7 +28,10 @@ const Z3_RESOURCES: u64 = 30_000_000;
 /// `None` if the rule does not apply to these values.
 fn holds(rule: &Rule, bits: u32, values: &[i32]) -> Option<bool> {
     let value = |term: &Term| term.evaluate(bits, &|index| Some(values[index]));
-    rule.conditions.iter().all(|condition| value(condition).is_some_and(|truth| truth != 0)).then_some(())?;
+    rule.conditions
+        .iter()
+        .all(|condition| value(condition).is_some_and(|truth| truth != 0))
+        .then_some(())?;
     Some(Some(value(&rule.pattern)?) == value(&rule.result))
 }
 
@@ -52,7 +55,10 @@ fn try_all(rule: &Rule, bits: u32, numbers: &[i32]) -> Result<usize, Vec<i32>> {
 fn check_all(rule: &Rule, bits: u32, numbers: &[i32]) {
     match try_all(rule, bits, numbers) {
         Ok(applied) => assert!(applied > 0, "{} never applies at {bits} bits", rule.name),
-        Err(values) => panic!("{} is wrong at {bits} bits for {:?} = {values:?}", rule.name, rule.variables),
+        Err(values) => panic!(
+            "{} is wrong at {bits} bits for {:?} = {values:?}",
+            rule.name, rule.variables
+        ),
     }
 }
 
@@ -60,24 +66,48 @@ fn check_all(rule: &Rule, bits: u32, numbers: &[i32]) {
 #[test]
 fn rules_hold_for_all_values_of_a_narrow_machine() {
     for rule in rules::all() {
-        let bits = if rule.variables.len() <= 2 || NARROW.contains(&rule.name) { 8 } else { 4 };
-        check_all(rule, bits, &(-(1 << (bits - 1))..1 << (bits - 1)).collect::<Vec<_>>());
+        let bits = if rule.variables.len() <= 2 || NARROW.contains(&rule.name) {
+            8
+        } else {
+            4
+        };
+        check_all(
+            rule,
+            bits,
+            &(-(1 << (bits - 1))..1 << (bits - 1)).collect::<Vec<_>>(),
+        );
     }
 }
 
 #[test]
 fn rules_hold_on_boundary_values() {
     let small = [0, 1, 2, 3, 7, 16, 31, 32, 65535, 1 << 15, 1 << 30, i32::MAX];
-    let mut numbers: Vec<i32> = small.into_iter().flat_map(|n| [n, !n, n.wrapping_neg()]).collect();
+    let mut numbers: Vec<i32> = small
+        .into_iter()
+        .flat_map(|n| [n, !n, n.wrapping_neg()])
+        .collect();
     numbers.sort_unstable();
     numbers.dedup();
     let more: Vec<i32> = (0..32)
         .flat_map(|k| [-1, 0, 1].map(|d| (1i32 << k).wrapping_add(d)))
         .flat_map(|n| [n, n.wrapping_neg()])
         .collect();
-    let more = [&more[..], &[10, 100, 641, 10_000, 6_700_417, 998_244_353, 1_000_000_007], &numbers].concat();
+    let more = [
+        &more[..],
+        &[10, 100, 641, 10_000, 6_700_417, 998_244_353, 1_000_000_007],
+        &numbers,
+    ]
+    .concat();
     for rule in rules::all() {
-        check_all(rule, 32, if rule.variables.len() <= 2 { &more } else { &numbers });
+        check_all(
+            rule,
+            32,
+            if rule.variables.len() <= 2 {
+                &more
+            } else {
+                &numbers
+            },
+        );
     }
 }
 
@@ -103,13 +133,19 @@ fn wrong_rules() -> [Rule; 4] {
 #[test]
 fn testing_refutes_wrong_rules() {
     let numbers: Vec<i32> = (-8..8).collect();
-    assert!(wrong_rules().iter().all(|rule| try_all(rule, 4, &numbers).is_err()));
+    assert!(
+        wrong_rules()
+            .iter()
+            .all(|rule| try_all(rule, 4, &numbers).is_err())
+    );
 }
 
 #[test]
 #[ignore = "needs z3"]
 fn z3_refutes_wrong_rules() {
-    wrong_rules().iter().for_each(|rule| assert_eq!(solve(rule, 32), "sat"));
+    wrong_rules()
+        .iter()
+        .for_each(|rule| assert_eq!(solve(rule, 32), "sat"));
 }
 
 #[test]
@@ -126,19 +162,44 @@ fn z3_proves_every_rule() {
 /// Asks z3 for values on which a rule is wrong.
 fn solve(rule: &Rule, bits: u32) -> String {
     let mut query = format!("(set-option :rlimit {Z3_RESOURCES})\n(set-logic QF_BV)\n");
-    query.extend((0..rule.variables.len()).map(|index| format!("(declare-const v{index} (_ BitVec {bits}))\n")));
+    query.extend(
+        (0..rule.variables.len())
+            .map(|index| format!("(declare-const v{index} (_ BitVec {bits}))\n")),
+    );
     let smt = Smt { bits };
     for condition in &rule.conditions {
-        query +=
-            &format!("(assert (and {} (distinct {} {})))\n", smt.may_run(condition), smt.term(condition), smt.int(0));
+        query += &format!(
+            "(assert (and {} (distinct {} {})))\n",
+            smt.may_run(condition),
+            smt.term(condition),
+            smt.int(0)
+        );
     }
-    let same =
-        format!("(and {} (= {} {}))", smt.may_run(&rule.result), smt.term(&rule.pattern), smt.term(&rule.result));
-    query += &format!("(assert {})\n(assert (not {same}))\n(check-sat)\n", smt.may_run(&rule.pattern));
-    let mut z3 =
-        Command::new("z3").arg("-in").stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().expect("z3 is installed");
-    z3.stdin.take().unwrap().write_all(query.as_bytes()).unwrap();
-    String::from_utf8(z3.wait_with_output().unwrap().stdout).unwrap().trim().to_owned()
+    let same = format!(
+        "(and {} (= {} {}))",
+        smt.may_run(&rule.result),
+        smt.term(&rule.pattern),
+        smt.term(&rule.result)
+    );
+    query += &format!(
+        "(assert {})\n(assert (not {same}))\n(check-sat)\n",
+        smt.may_run(&rule.pattern)
+    );
+    let mut z3 = Command::new("z3")
+        .arg("-in")
+        .stdin(Stdio::piped())
+        .stdout(Stdio::piped())
+        .spawn()
+        .expect("z3 is installed");
+    z3.stdin
+        .take()
+        .unwrap()
+        .write_all(query.as_bytes())
+        .unwrap();
+    String::from_utf8(z3.wait_with_output().unwrap().stdout)
+        .unwrap()
+        .trim()
+        .to_owned()
 }
 
 /// Writes terms in SMT-LIB.
@@ -148,31 +209,55 @@ struct Smt {
 
 impl Smt {
     fn int(&self, n: i32) -> String {
-        format!("(_ bv{} {})", n as u32 & (u32::MAX >> (32 - self.bits)), self.bits)
+        format!(
+            "(_ bv{} {})",
+            n as u32 & (u32::MAX >> (32 - self.bits)),
+            self.bits
+        )
     }
 
     fn may_run(&self, term: &Term) -> String {
-        let mut parts: Vec<String> = term.operands().iter().map(|operand| self.may_run(operand)).collect();
+        let mut parts: Vec<String> = term
+            .operands()
+            .iter()
+            .map(|operand| self.may_run(operand))
+            .collect();
         if let Term::Binary(op, operands) = term
             && op.is_division()
         {
             let (a, b) = (self.term(&operands[0]), self.term(&operands[1]));
             parts.push(format!("(distinct {b} {})", self.int(0)));
             if matches!(op, BinOp::Div | BinOp::Rem) {
-                parts.push(format!("(not (and (= {a} {}) (= {b} {})))", self.int(-1 << (self.bits - 1)), self.int(-1)));
+                parts.push(format!(
+                    "(not (and (= {a} {}) (= {b} {})))",
+                    self.int(-1 << (self.bits - 1)),
+                    self.int(-1)
+                ));
             }
         }
         format!("(and true {})", parts.join(" "))
     }
 
     fn term(&self, term: &Term) -> String {
-        let operands: Vec<String> = term.operands().iter().map(|operand| self.term(operand)).collect();
+        let operands: Vec<String> = term
+            .operands()
+            .iter()
+            .map(|operand| self.term(operand))
+            .collect();
         match term {
             Term::Variable(index) => format!("v{index}"),
             Term::Literal(literal) => self.int(literal.at(self.bits)),
             Term::Binary(op, _) => self.binary(*op, &operands[0], &operands[1]),
-            Term::Select(_) => format!("(ite (= {} {}) {} {})", operands[0], self.int(0), operands[2], operands[1]),
-            Term::Apply(function, _) => format!("(let ((n {})) {})", operands[0], self.function(*function)),
+            Term::Select(_) => format!(
+                "(ite (= {} {}) {} {})",
+                operands[0],
+                self.int(0),
+                operands[2],
+                operands[1]
+            ),
+            Term::Apply(function, _) => {
+                format!("(let ((n {})) {})", operands[0], self.function(*function))
+            }
         }
     }
 
@@ -182,7 +267,10 @@ impl Smt {
         let shift = |name: &str| format!("({name} {a} (bvand {b} {}))", self.int(bits as i32 - 1));
         let test = |name: &str| format!("(ite ({name} {a} {b}) {} {})", self.int(1), self.int(0));
         let high = |extend: &str| {
-            format!("((_ extract {} {bits}) (bvmul ((_ {extend} {bits}) {a}) ((_ {extend} {bits}) {b})))", 2 * bits - 1)
+            format!(
+                "((_ extract {} {bits}) (bvmul ((_ {extend} {bits}) {a}) ((_ {extend} {bits}) {b})))",
+                2 * bits - 1
+            )
         };
         match op {
             BinOp::Add => plain("bvadd"),
@@ -212,14 +300,22 @@ impl Smt {
     /// A function of `n`.
     fn function(&self, function: Function) -> String {
         let bits = self.bits;
-        let log = (1..bits as i32)
-            .fold(self.int(0), |lower, k| format!("(ite (= ((_ extract {k} {k}) n) #b1) {} {lower})", self.int(k)));
+        let log = (1..bits as i32).fold(self.int(0), |lower, k| {
+            format!(
+                "(ite (= ((_ extract {k} {k}) n) #b1) {} {lower})",
+                self.int(k)
+            )
+        });
         match function {
             Function::Log2 => log,
             Function::Reciprocal => {
                 let (zero, one) = (self.int(0), self.int(1));
-                let quotient = format!("(bvudiv (concat (bvshl {one} {log}) {zero}) (concat {zero} n))");
-                format!("(ite (= n {zero}) {zero} (bvadd ((_ extract {} 0) {quotient}) {one}))", bits - 1)
+                let quotient =
+                    format!("(bvudiv (concat (bvshl {one} {log}) {zero}) (concat {zero} n))");
+                format!(
+                    "(ite (= n {zero}) {zero} (bvadd ((_ extract {} 0) {quotient}) {one}))",
+                    bits - 1
+                )
             }
         }
     }

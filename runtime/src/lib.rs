@@ -72,8 +72,18 @@ pub fn link(module: &mut Module, platform: Platform, collect_every: Option<NonZe
 }
 
 fn declare_float_hooks(module: &mut Module, func: FuncId) {
-    let hook = |op| if let Op::Float(op) = op { Hook::of_float(op) } else { None };
-    let hooks: Vec<Hook> = module.funcs[func].insts.values().filter_map(|inst| hook(inst.op)).collect();
+    let hook = |op| {
+        if let Op::Float(op) = op {
+            Hook::of_float(op)
+        } else {
+            None
+        }
+    };
+    let hooks: Vec<Hook> = module.funcs[func]
+        .insts
+        .values()
+        .filter_map(|inst| hook(inst.op))
+        .collect();
     for hook in hooks {
         module.func_named(hook.name());
     }
@@ -89,7 +99,15 @@ struct Choices {
 }
 
 /// The function of the runtime that serves under this name.
-fn version_of(name: &str, Choices { platform, checks, collected, stressed }: Choices) -> &str {
+fn version_of(
+    name: &str,
+    Choices {
+        platform,
+        checks,
+        collected,
+        stressed,
+    }: Choices,
+) -> &str {
     match (name, platform) {
         ("rt.allocate", _) if stressed => "rt.allocateStressed",
         ("rt.allocate", _) if collected => "rt.allocateCollected",
@@ -98,7 +116,9 @@ fn version_of(name: &str, Choices { platform, checks, collected, stressed }: Cho
         ("rt.allocate", Platform::Reimu) => "rt.allocateInRegion",
         ("rt.allocateData", _) if stressed => "rt.allocateStressedData",
         ("rt.allocateData", _) => "rt.allocateCollectedData",
-        ("rt.hostBlock", Platform::Ravel | Platform::Reimu) if checks || collected => "rt.hostBlockBelowStack",
+        ("rt.hostBlock", Platform::Ravel | Platform::Reimu) if checks || collected => {
+            "rt.hostBlockBelowStack"
+        }
         ("rt.isFreshBlock", Platform::Reimu) => "rt.isFreshBlockOfReimu",
         ("rt.readInt", Platform::Reimu) => "rt.takeInt",
         ("rt.scanWord", Platform::Reimu) => "rt.takeWord",
@@ -109,11 +129,16 @@ fn version_of(name: &str, Choices { platform, checks, collected, stressed }: Cho
 fn func_text(name: &str, choices: Choices) -> String {
     let original = version_of(name, choices);
     // The first mention is the function's header.
-    find(FUNCS, original).unwrap_or_else(|| panic!("the runtime has no `{name}`")).replacen(original, name, 1)
+    find(FUNCS, original)
+        .unwrap_or_else(|| panic!("the runtime has no `{name}`"))
+        .replacen(original, name, 1)
 }
 
 fn find(table: Table, name: &str) -> Option<&'static str> {
-    table.iter().find(|entry| entry.0 == name).map(|entry| entry.1)
+    table
+        .iter()
+        .find(|entry| entry.0 == name)
+        .map(|entry| entry.1)
 }
 
 fn read(module: &mut Module, text: &str) {

@@ -121,20 +121,45 @@ impl Arguments {
     pub fn options(&self) -> Result<Options, String> {
         let (rv32, simulates) = (self.target == Some(Target::Rv32), self.run || self.profile);
         let only_text = self.emit.is_some() || self.syntax_only;
-        let runs = if rv32 { simulates } else { !only_text && self.output.is_none() };
+        let runs = if rv32 {
+            simulates
+        } else {
+            !only_text && self.output.is_none()
+        };
         let conflicts = [
-            (self.checks && self.no_checks, "--checks and --no-checks contradict each other"),
-            (self.syntax_only && (self.emit.is_some() || self.output.is_some()), "-fsyntax-only writes nothing"),
-            (self.assembly && !rv32, "-S and --target=vm contradict each other"),
-            (self.emit == Some(Emit::Asm) && self.target == Some(Target::Vm), "--emit=asm is for --target=rv32"),
-            (self.emit == Some(Emit::Bytecode) && rv32, "--emit=bytecode is for --target=vm"),
+            (
+                self.checks && self.no_checks,
+                "--checks and --no-checks contradict each other",
+            ),
+            (
+                self.syntax_only && (self.emit.is_some() || self.output.is_some()),
+                "-fsyntax-only writes nothing",
+            ),
+            (
+                self.assembly && !rv32,
+                "-S and --target=vm contradict each other",
+            ),
+            (
+                self.emit == Some(Emit::Asm) && self.target == Some(Target::Vm),
+                "--emit=asm is for --target=rv32",
+            ),
+            (
+                self.emit == Some(Emit::Bytecode) && rv32,
+                "--emit=bytecode is for --target=vm",
+            ),
             (
                 simulates && (only_text || self.output.is_some()),
                 "--run and --profile go with neither -o, --emit nor -fsyntax-only",
             ),
             (self.profile && !rv32, "--profile needs --target=rv32"),
-            (self.max_memory.is_some() && rv32, "--max-memory is for --target=vm"),
-            (!runs && self.input.is_some(), "--input is for a program that is run"),
+            (
+                self.max_memory.is_some() && rv32,
+                "--max-memory is for --target=vm",
+            ),
+            (
+                !runs && self.input.is_some(),
+                "--input is for a program that is run",
+            ),
             (
                 !runs && (self.max_steps.is_some() || self.max_memory.is_some()),
                 "the limits are for a program that is run",
@@ -150,7 +175,11 @@ impl Arguments {
         options.level = self.opt_level;
         options.tune = self.tune;
         options.checks = (self.checks || self.no_checks).then_some(self.checks);
-        options.emit = if self.syntax_only { Some(Emit::Nothing) } else { self.emit };
+        options.emit = if self.syntax_only {
+            Some(Emit::Nothing)
+        } else {
+            self.emit
+        };
         options.globals = self.globals;
         options.debugging = self.debugging()?;
         Ok(options)
@@ -158,41 +187,83 @@ impl Arguments {
 
     /// Any of the report's options asks for one. Its format then goes by the file's extension.
     pub fn report(&self) -> Result<Option<Request>, String> {
-        let (file, function, pass) = (self.report_file.clone(), self.report_function.clone(), self.report_pass.clone());
+        let (file, function, pass) = (
+            self.report_file.clone(),
+            self.report_function.clone(),
+            self.report_pass.clone(),
+        );
         let passes = [mxc_opt::pass_names(), vec![mxc_riscv32::ALLOCATOR]].concat();
         if let Some(name) = pass.as_deref().filter(|name| !passes.contains(name)) {
-            return Err(format!("there is no pass `{name}`; the passes are: {}", passes.join(", ")));
+            return Err(format!(
+                "there is no pass `{name}`; the passes are: {}",
+                passes.join(", ")
+            ));
         }
-        let is_asked = self.report.is_some() || file.is_some() || function.is_some() || pass.is_some();
-        let by_extension = file.as_ref().and_then(|file| file.extension()?.to_str()?.to_ascii_lowercase().parse().ok());
+        let is_asked =
+            self.report.is_some() || file.is_some() || function.is_some() || pass.is_some();
+        let by_extension = file.as_ref().and_then(|file| {
+            file.extension()?
+                .to_str()?
+                .to_ascii_lowercase()
+                .parse()
+                .ok()
+        });
         let format = self.report.or(by_extension).unwrap_or(Format::Text);
-        Ok(is_asked.then_some(Request { format, file, function, pass }))
+        Ok(is_asked.then_some(Request {
+            format,
+            file,
+            function,
+            pass,
+        }))
     }
 
     fn debugging(&self) -> Result<Debugging, String> {
-        let disabled: Vec<String> = self.disable.iter().flat_map(|list| list.split(',')).map(str::to_owned).collect();
+        let disabled: Vec<String> = self
+            .disable
+            .iter()
+            .flat_map(|list| list.split(','))
+            .map(str::to_owned)
+            .collect();
         let is_pass = |name: &str| mxc_opt::pass_names().contains(&name);
-        if let Some(name) =
-            disabled.iter().find(|name| !is_pass(name) && !mxc_opt::rule_names().contains(&name.as_str()))
+        if let Some(name) = disabled
+            .iter()
+            .find(|name| !is_pass(name) && !mxc_opt::rule_names().contains(&name.as_str()))
         {
             return Err(format!(
                 "there is no pass or rule `{name}`; the passes are: {}",
                 mxc_opt::pass_names().join(", ")
             ));
         }
-        let (stop_after, stress, verify, print_after) =
-            (self.stop_after, self.stress, self.verify, self.print_after.clone());
-        Ok(Debugging { disabled, stop_after, stress, verify, print_after, collect_every: self.collect_every })
+        let (stop_after, stress, verify, print_after) = (
+            self.stop_after,
+            self.stress,
+            self.verify,
+            self.print_after.clone(),
+        );
+        Ok(Debugging {
+            disabled,
+            stop_after,
+            stress,
+            verify,
+            print_after,
+            collect_every: self.collect_every,
+        })
     }
 }
 
 /// The online judge passes no edition, so the `Makefile` builds one in.
 fn built_in_edition() -> Result<Option<Edition>, String> {
-    option_env!("MXC_BUILT_IN_EDITION").map(str::parse).transpose()
+    option_env!("MXC_BUILT_IN_EDITION")
+        .map(str::parse)
+        .transpose()
 }
 
 fn is_json(text: &str) -> Result<bool, String> {
-    if matches!(text, "text" | "json") { Ok(text == "json") } else { Err("expected one of: text, json".to_owned()) }
+    if matches!(text, "text" | "json") {
+        Ok(text == "json")
+    } else {
+        Err("expected one of: text, json".to_owned())
+    }
 }
 
 pub fn byte_count(text: &str) -> Result<u64, String> {
@@ -204,6 +275,10 @@ pub fn byte_count(text: &str) -> Result<u64, String> {
         "G" | "GB" | "GIB" => Some(1 << 30),
         _ => None,
     };
-    let bytes = digits.parse::<u64>().ok().zip(unit).and_then(|(count, unit)| count.checked_mul(unit));
+    let bytes = digits
+        .parse::<u64>()
+        .ok()
+        .zip(unit)
+        .and_then(|(count, unit)| count.checked_mul(unit));
     bytes.ok_or_else(|| "expected a number of bytes, or a size like 64M".to_owned())
 }

@@ -14,16 +14,26 @@ pub const STANDARD_STREAM: &str = "\0";
 /// The name and the bytes of a source or a bytecode file. Of one that is too large, only enough to tell.
 pub fn read_program(path: Option<&Path>) -> Result<(String, Vec<u8>), String> {
     let (name, mut reader): (String, Box<dyn Read>) = match path {
-        None if io::stdin().is_terminal() => return Err("no file given\nRun `mxc --help` for the options.".to_owned()),
-        Some(path) if path != STANDARD_STREAM => (path.display().to_string(), Box::new(open(path)?)),
+        None if io::stdin().is_terminal() => {
+            return Err("no file given\nRun `mxc --help` for the options.".to_owned());
+        }
+        Some(path) if path != STANDARD_STREAM => {
+            (path.display().to_string(), Box::new(open(path)?))
+        }
         _ => ("<stdin>".to_owned(), Box::new(io::stdin())),
     };
     let mut bytes = Vec::new();
     let mut read_past = |limit: usize, bytes: &mut Vec<u8>| {
         let wanted = (limit + 1 - bytes.len()) as u64;
-        reader.by_ref().take(wanted).read_to_end(bytes).map_err(|error| format!("cannot read {name}: {error}"))
+        reader
+            .by_ref()
+            .take(wanted)
+            .read_to_end(bytes)
+            .map_err(|error| format!("cannot read {name}: {error}"))
     };
-    if read_past(MAX_SOURCE_BYTES, &mut bytes)? > MAX_SOURCE_BYTES && bytes.starts_with(mxc_vm::MAGIC) {
+    if read_past(MAX_SOURCE_BYTES, &mut bytes)? > MAX_SOURCE_BYTES
+        && bytes.starts_with(mxc_vm::MAGIC)
+    {
         read_past(mxc_vm::MAX_FILE_BYTES, &mut bytes)?;
     }
     Ok((name, bytes))
@@ -37,7 +47,11 @@ pub fn program_input(path: Option<&Path>) -> Result<Box<dyn BufRead>, String> {
 }
 
 fn open(path: &Path) -> Result<File, String> {
-    let file = if path.is_dir() { Err(io::ErrorKind::IsADirectory.into()) } else { File::open(path) };
+    let file = if path.is_dir() {
+        Err(io::ErrorKind::IsADirectory.into())
+    } else {
+        File::open(path)
+    };
     file.map_err(|error| format!("cannot read {}: {error}", path.display()))
 }
 
@@ -45,7 +59,9 @@ fn open(path: &Path) -> Result<File, String> {
 pub fn source_path(path: Option<&Path>) -> Option<PathBuf> {
     match path.filter(|&path| path != STANDARD_STREAM) {
         Some(path) => Some(path.to_owned()),
-        None => fs::canonicalize("/dev/stdin").ok().filter(|path| path.is_file()),
+        None => fs::canonicalize("/dev/stdin")
+            .ok()
+            .filter(|path| path.is_file()),
     }
 }
 
@@ -53,8 +69,13 @@ pub fn source_path(path: Option<&Path>) -> Option<PathBuf> {
 pub fn same_file(a: &Path, b: &Path) -> bool {
     // A file that does not exist yet is known by its folder.
     let resolve = |path: &Path| {
-        let in_folder =
-            || Some(fs::canonicalize(std::path::absolute(path).ok()?.parent()?).ok()?.join(path.file_name()?));
+        let in_folder = || {
+            Some(
+                fs::canonicalize(std::path::absolute(path).ok()?.parent()?)
+                    .ok()?
+                    .join(path.file_name()?),
+            )
+        };
         fs::canonicalize(path).ok().or_else(in_folder)
     };
     a != STANDARD_STREAM && resolve(a).is_some_and(|a| Some(a) == resolve(b))
@@ -65,11 +86,18 @@ pub fn write_output(path: Option<&Path>, bytes: &[u8]) -> Result<(), String> {
     // Were the file behind `/dev/stdout` replaced, whoever has it open would not see the output.
     match path.filter(|&path| path != STANDARD_STREAM && path != "/dev/stdout") {
         Some(path) => replace(path, bytes).map_err(|error| match error.kind() {
-            io::ErrorKind::NotFound => format!("cannot write {}: its folder does not exist", path.display()),
+            io::ErrorKind::NotFound => {
+                format!("cannot write {}: its folder does not exist", path.display())
+            }
             kind => format!("cannot write {}: {kind}", path.display()),
         }),
-        None => match io::stdout().write_all(bytes).and_then(|()| io::stdout().flush()) {
-            Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(format!("cannot write the output: {error}")),
+        None => match io::stdout()
+            .write_all(bytes)
+            .and_then(|()| io::stdout().flush())
+        {
+            Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
+                Err(format!("cannot write the output: {error}"))
+            }
             _ => Ok(()),
         },
     }

@@ -9,7 +9,9 @@ use std::{fs, panic};
 use argh::FromArgs;
 use mxc::{ErrorFormat, Level, Options, Output, Tune};
 use mxc_judge::cost::Model;
-use mxc_judge::fuzz::{Behaviour, Campaign, Config, End, Finding, Mismatch, Product, Sample, Target, Totals, Trace};
+use mxc_judge::fuzz::{
+    Behaviour, Campaign, Config, End, Finding, Mismatch, Product, Sample, Target, Totals, Trace,
+};
 use mxc_judge::read_text;
 
 use super::subcommand;
@@ -51,41 +53,81 @@ pub fn run(args: &[String]) -> ExitCode {
 }
 
 fn fuzz(args: Args) -> Result<ExitCode, String> {
-    let seeds = args.seed..args.seed.checked_add(args.count).ok_or("the last seed does not fit in 64 bits")?;
+    let seeds = args.seed
+        ..args
+            .seed
+            .checked_add(args.count)
+            .ok_or("the last seed does not fit in 64 bits")?;
     if let Some(folder) = &args.generate {
         for seed in seeds {
-            write(&folder.join(format!("{seed}.mx")), &Sample::generate(seed).to_case())?;
+            write(
+                &folder.join(format!("{seed}.mx")),
+                &Sample::generate(seed).to_case(),
+            )?;
         }
         return Ok(ExitCode::SUCCESS);
     }
     let (sample, max_findings) = (args.sample.map(usize::from), args.max_failures.get());
-    let campaign = Campaign { compiler: compile_catching_panics, only: args.only, sample, max_findings };
+    let campaign = Campaign {
+        compiler: compile_catching_panics,
+        only: args.only,
+        sample,
+        max_findings,
+    };
     if !campaign.selects_any(args.seed) {
         return Err("no configuration has such flags".into());
     }
     remember_panics();
     let report = |finding: &Finding| {
-        report(finding, &args.save).unwrap_or_else(|error| subcommand::complain(&format!("error: {error}\n")))
+        report(finding, &args.save)
+            .unwrap_or_else(|error| subcommand::complain(&format!("error: {error}\n")))
     };
     let findings = match &args.reduce {
         Some(path) => {
-            let input = args.input.as_deref().map(read_text).transpose()?.unwrap_or_default();
-            let sample =
-                Sample::parse(&read_text(path)?, &input).map_err(|error| format!("{}: {error}", path.display()))?;
-            campaign.test(sample, args.seed).inspect(report).into_iter().count()
+            let input = args
+                .input
+                .as_deref()
+                .map(read_text)
+                .transpose()?
+                .unwrap_or_default();
+            let sample = Sample::parse(&read_text(path)?, &input)
+                .map_err(|error| format!("{}: {error}", path.display()))?;
+            campaign
+                .test(sample, args.seed)
+                .inspect(report)
+                .into_iter()
+                .count()
         }
         None => {
-            let Totals { programs, faulting, runs, findings } = campaign.run(seeds, &report);
-            subcommand::print(&format!("{programs} programs ({faulting} end in a fault), {runs} runs\n"))?;
+            let Totals {
+                programs,
+                faulting,
+                runs,
+                findings,
+            } = campaign.run(seeds, &report);
+            subcommand::print(&format!(
+                "{programs} programs ({faulting} end in a fault), {runs} runs\n"
+            ))?;
             findings
         }
     };
     subcommand::print(&format!("differences: {findings}\n"))?;
-    Ok(if findings == 0 { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+    Ok(if findings == 0 {
+        ExitCode::SUCCESS
+    } else {
+        ExitCode::FAILURE
+    })
 }
 
 fn report(finding: &Finding, folder: &Path) -> Result<(), String> {
-    let Finding { seed, config, original, reduced, mismatch, culprit } = finding;
+    let Finding {
+        seed,
+        config,
+        original,
+        reduced,
+        mismatch,
+        culprit,
+    } = finding;
     let path = folder.join(format!("{seed}.mx"));
     let lines = reduced.source.lines().count();
     subcommand::print(&format!(
@@ -99,7 +141,10 @@ fn report(finding: &Finding, folder: &Path) -> Result<(), String> {
 }
 
 fn write(path: &Path, text: &str) -> Result<(), String> {
-    let written = path.parent().map_or(Ok(()), fs::create_dir_all).and_then(|()| fs::write(path, text));
+    let written = path
+        .parent()
+        .map_or(Ok(()), fs::create_dir_all)
+        .and_then(|()| fs::write(path, text));
     written.map_err(|error| format!("{}: {error}", path.display()))
 }
 
@@ -108,34 +153,62 @@ static PANIC_PLACES: Mutex<BTreeMap<String, String>> = Mutex::new(BTreeMap::new(
 
 fn remember_panics() {
     let default = panic::take_hook();
-    panic::set_hook(Box::new(move |info| match info.location().filter(|place| !place.file().starts_with("judge")) {
-        Some(place) => {
-            let mut places = PANIC_PLACES.lock().unwrap_or_else(PoisonError::into_inner);
-            places.insert(info.payload_as_str().unwrap_or_default().to_owned(), place.to_string());
+    panic::set_hook(Box::new(move |info| {
+        match info
+            .location()
+            .filter(|place| !place.file().starts_with("judge"))
+        {
+            Some(place) => {
+                let mut places = PANIC_PLACES.lock().unwrap_or_else(PoisonError::into_inner);
+                places.insert(
+                    info.payload_as_str().unwrap_or_default().to_owned(),
+                    place.to_string(),
+                );
+            }
+            None => default(info),
         }
-        None => default(info),
     }));
 }
 
 fn compile_catching_panics(sample: &Sample, config: Config, max_steps: u64) -> (Product, Trace) {
     panic::catch_unwind(|| compile(sample, config, max_steps)).unwrap_or_else(|payload| {
         let formatted = payload.downcast_ref::<String>().map(String::as_str);
-        let message = formatted.or(payload.downcast_ref().copied()).unwrap_or_default().to_owned();
-        let place = PANIC_PLACES.lock().unwrap_or_else(PoisonError::into_inner).get(&message).cloned();
-        (Product::Failed(Mismatch::Panic { place: place.unwrap_or_default(), message }), Trace::default())
+        let message = formatted
+            .or(payload.downcast_ref().copied())
+            .unwrap_or_default()
+            .to_owned();
+        let place = PANIC_PLACES
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .get(&message)
+            .cloned();
+        (
+            Product::Failed(Mismatch::Panic {
+                place: place.unwrap_or_default(),
+                message,
+            }),
+            Trace::default(),
+        )
     })
 }
 
 fn compile(sample: &Sample, config: Config, max_steps: u64) -> (Product, Trace) {
     let compilation = mxc::compile("sample.mx", sample.source.as_bytes(), &options(config));
-    let trace = Trace { last_transformation: compilation.trace.last_transformation };
+    let trace = Trace {
+        last_transformation: compilation.trace.last_transformation,
+    };
     let product = match compilation.output {
         Some(Output::Text(assembly)) => Product::Assembly(assembly),
         Some(Output::Bytecode(bytecode)) => run_on_vm(&bytecode, &sample.input, max_steps)
-            .map_or_else(|error| Product::Failed(Mismatch::BadCode(error)), Product::Ran),
+            .map_or_else(
+                |error| Product::Failed(Mismatch::BadCode(error)),
+                Product::Ran,
+            ),
         None => {
             let messages = compilation.messages(ErrorFormat::Plain);
-            Product::Failed(Mismatch::Refused(messages[messages.find("error").unwrap_or(0)..].to_owned()))
+            Product::Failed(Mismatch::Refused(
+                messages[messages.find("error").unwrap_or(0)..].to_owned(),
+            ))
         }
     };
     (product, trace)
@@ -159,12 +232,28 @@ fn options(config: Config) -> Options {
 fn run_on_vm(bytecode: &[u8], input: &str, max_steps: u64) -> Result<Behaviour, String> {
     let program = mxc_vm::Program::from_bytes(bytecode).map_err(|error| error.to_string())?;
     let mut output = Vec::new();
-    let streams = mxc_vm::Streams { input: &mut input.as_bytes(), output: &mut output, by_line: false };
-    let end = match mxc_vm::run(&program, streams, mxc_vm::Limits { steps: Some(max_steps), ..Default::default() }) {
+    let streams = mxc_vm::Streams {
+        input: &mut input.as_bytes(),
+        output: &mut output,
+        by_line: false,
+    };
+    let end = match mxc_vm::run(
+        &program,
+        streams,
+        mxc_vm::Limits {
+            steps: Some(max_steps),
+            ..Default::default()
+        },
+    ) {
         Ok(status) => End::Exit(status as u8),
         Err(mxc_vm::Stop::Fault(mxc_vm::Fault { message, frames })) => {
-            let lines = frames.iter().flat_map(|frame| std::iter::repeat_n(frame.line, frame.count as usize));
-            End::Fault { message, lines: lines.collect() }
+            let lines = frames
+                .iter()
+                .flat_map(|frame| std::iter::repeat_n(frame.line, frame.count as usize));
+            End::Fault {
+                message,
+                lines: lines.collect(),
+            }
         }
         Err(mxc_vm::Stop::Io(error)) => return Err(error.to_string()),
     };

@@ -17,7 +17,13 @@ pub struct Normalized<R> {
 
 impl<R: BufRead> Normalized<R> {
     pub fn new(inner: R) -> Normalized<R> {
-        Normalized { inner, started: false, after_return: false, buffer: Vec::new(), taken: 0 }
+        Normalized {
+            inner,
+            started: false,
+            after_return: false,
+            buffer: Vec::new(),
+            taken: 0,
+        }
     }
 
     /// Tells whether there was more input.

@@ -90,18 +90,29 @@ pub fn run(args: &[String]) -> ExitCode {
 fn judge(args: Args) -> Result<ExitCode, String> {
     let flags = args.compiler_flags();
     let engine = args.engine()?;
-    let sets_simulator = args.memory.is_some() || args.stack.is_some() || args.cache || args.predictor;
+    let sets_simulator =
+        args.memory.is_some() || args.stack.is_some() || args.cache || args.predictor;
     if sets_simulator && matches!(engine, Engine::Vm | Engine::Qemu) {
-        return Err("--memory, --stack, --cache and --predictor are for the simulator of --target=rv32".into());
+        return Err(
+            "--memory, --stack, --cache and --predictor are for the simulator of --target=rv32"
+                .into(),
+        );
     }
     // A RunTimeLimit is in ravel's cycles, and set for the graded configuration.
-    let is_graded = flags.iter().all(|flag| matches!(&**flag, "-O2" | "--verify" | "--no-checks" | "--tune=ravel"));
+    let is_graded = flags
+        .iter()
+        .all(|flag| matches!(&**flag, "-O2" | "--verify" | "--no-checks" | "--tune=ravel"));
     let settings = Settings {
-        compiler: std::env::current_exe().map_err(|error| format!("cannot find the mxc executable: {error}"))?,
+        compiler: std::env::current_exe()
+            .map_err(|error| format!("cannot find the mxc executable: {error}"))?,
         engine,
         model: args.model,
         room: Room::of(args.model).resized(args.memory, args.stack)?,
-        hardware: Hardware { cache: args.cache, predictor: args.predictor }.check(args.model)?,
+        hardware: Hardware {
+            cache: args.cache,
+            predictor: args.predictor,
+        }
+        .check(args.model)?,
         time_limit: Duration::from_secs(args.time_limit.into()),
         enforce_cycle_limits: is_graded && args.model == Model::Ravel,
         flags,
@@ -114,8 +125,18 @@ fn judge(args: Args) -> Result<ExitCode, String> {
         return Err("no cases found".into());
     }
     let outcomes = cases::judge(&cases, &settings)?;
-    subcommand::print(&if args.json { cases::json(&outcomes) } else { cases::text(&outcomes) })?;
-    Ok(if outcomes.iter().all(|outcome| outcome.failure.is_none()) { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+    subcommand::print(&if args.json {
+        cases::json(&outcomes)
+    } else {
+        cases::text(&outcomes)
+    })?;
+    Ok(
+        if outcomes.iter().all(|outcome| outcome.failure.is_none()) {
+            ExitCode::SUCCESS
+        } else {
+            ExitCode::FAILURE
+        },
+    )
 }
 
 impl Args {
@@ -136,13 +157,26 @@ impl Args {
     }
 
     fn compiler_flags(&self) -> Vec<String> {
-        let switches = [(self.checks, "--checks"), (self.no_checks, "--no-checks"), (self.verify, "--verify")];
-        let mut flags: Vec<_> = switches.iter().filter(|(on, _)| *on).map(|(_, flag)| flag.to_string()).collect();
+        let switches = [
+            (self.checks, "--checks"),
+            (self.no_checks, "--no-checks"),
+            (self.verify, "--verify"),
+        ];
+        let mut flags: Vec<_> = switches
+            .iter()
+            .filter(|(on, _)| *on)
+            .map(|(_, flag)| flag.to_string())
+            .collect();
         flags.extend(self.level.map(|level| format!("-O{level}")));
         flags.extend(self.tune.iter().map(|tune| format!("--tune={tune}")));
         flags.extend(self.stress.map(|seed| format!("--stress={seed}")));
-        flags.extend(self.collect_every.map(|period| format!("--collect-every={period}")));
-        flags.extend((!self.disable.is_empty()).then(|| format!("--disable={}", self.disable.join(","))));
+        flags.extend(
+            self.collect_every
+                .map(|period| format!("--collect-every={period}")),
+        );
+        flags.extend(
+            (!self.disable.is_empty()).then(|| format!("--disable={}", self.disable.join(","))),
+        );
         flags
     }
 }

@@ -16,8 +16,13 @@ pub fn start() {
 }
 
 /// The printer, if `MXC_LOG` holds a filter like `debug` or `info,mxc_opt=trace`.
-pub fn layer<S: Subscriber + for<'a> LookupSpan<'a>>() -> Result<Option<impl Layer<S>>, ParseError> {
-    let Ok(filter) = std::env::var("MXC_LOG") else { return Ok(None) };
-    let printer = tracing_subscriber::fmt::layer().with_writer(std::io::stderr).with_span_events(FmtSpan::CLOSE);
+pub fn layer<S: Subscriber + for<'a> LookupSpan<'a>>() -> Result<Option<impl Layer<S>>, ParseError>
+{
+    let Ok(filter) = std::env::var("MXC_LOG") else {
+        return Ok(None);
+    };
+    let printer = tracing_subscriber::fmt::layer()
+        .with_writer(std::io::stderr)
+        .with_span_events(FmtSpan::CLOSE);
     Ok(Some(printer.with_filter(filter.parse::<Targets>()?)))
 }

@@ -61,17 +61,36 @@ fn sim(args: Args) -> Result<ExitCode, String> {
     }
     let mode = if args.lax { Mode::Lax } else { Mode::Strict };
     // Strict mode answers for both graders, so it has the smaller room.
-    let room = if args.lax { Room::of(args.model) } else { Room::JUDGE };
+    let room = if args.lax {
+        Room::of(args.model)
+    } else {
+        Room::JUDGE
+    };
     let settings = Settings {
         room: room.resized(args.memory, args.stack)?,
-        hardware: Hardware { cache: args.cache, predictor: args.predictor }.check(args.model)?,
+        hardware: Hardware {
+            cache: args.cache,
+            predictor: args.predictor,
+        }
+        .check(args.model)?,
         max_steps: args.max_steps,
         deadline: None,
     };
-    let texts = args.files.iter().map(mxc_judge::read_text).collect::<Result<Vec<_>, _>>()?;
-    let files: Vec<_> = args.files.iter().zip(&texts).map(|(name, text)| (name.as_str(), text.as_str())).collect();
+    let texts = args
+        .files
+        .iter()
+        .map(mxc_judge::read_text)
+        .collect::<Result<Vec<_>, _>>()?;
+    let files: Vec<_> = args
+        .files
+        .iter()
+        .zip(&texts)
+        .map(|(name, text)| (name.as_str(), text.as_str()))
+        .collect();
     let mut input: Box<dyn BufRead> = match &args.input {
-        Some(name) => Box::new(BufReader::new(File::open(name).map_err(|error| format!("{name}: {error}"))?)),
+        Some(name) => Box::new(BufReader::new(
+            File::open(name).map_err(|error| format!("{name}: {error}"))?,
+        )),
         None => Box::new(io::stdin().lock()),
     };
     let program = match assemble(&files, args.model, mode) {
@@ -87,19 +106,36 @@ fn sim(args: Args) -> Result<ExitCode, String> {
     let run = simulate_to_stdout(&program, &mut input, settings)?;
     match &run.exit {
         Ok(_) => {}
-        Err(Failure::Io(error)) if error.kind() == ErrorKind::BrokenPipe => return Ok(ExitCode::SUCCESS),
+        Err(Failure::Io(error)) if error.kind() == ErrorKind::BrokenPipe => {
+            return Ok(ExitCode::SUCCESS);
+        }
         Err(failure) => complain(&format!("error: {failure}\n")),
     }
     Ok(summarize(&program, &run, args.profile))
 }
 
-pub fn simulate_to_stdout(program: &Program, input: &mut dyn BufRead, settings: Settings) -> Result<Run, String> {
+pub fn simulate_to_stdout(
+    program: &Program,
+    input: &mut dyn BufRead,
+    settings: Settings,
+) -> Result<Run, String> {
     // The simulator's own allocation would abort. Nothing reads this one, so it must be kept from the optimizer.
     let memory = settings.room.memory();
-    if black_box(&mut Vec::<u8>::new()).try_reserve_exact(memory as usize).is_err() {
-        return Err(format!("the simulator cannot reserve its memory of {} MiB", memory >> 20));
+    if black_box(&mut Vec::<u8>::new())
+        .try_reserve_exact(memory as usize)
+        .is_err()
+    {
+        return Err(format!(
+            "the simulator cannot reserve its memory of {} MiB",
+            memory >> 20
+        ));
     }
-    Ok(simulate(program, input, &mut BufWriter::new(io::stdout().lock()), settings))
+    Ok(simulate(
+        program,
+        input,
+        &mut BufWriter::new(io::stdout().lock()),
+        settings,
+    ))
 }
 
 /// Prints what a run cost, on standard error, and returns its exit status.
@@ -108,5 +144,9 @@ pub fn summarize(program: &Program, run: &Run, profile: bool) -> ExitCode {
         complain(&Profile::new(program, run).text());
     }
     complain(&format!("{}\n", run.summary()));
-    ExitCode::from(run.exit.as_ref().map_or(FAULT_STATUS, |&status| status as u8))
+    ExitCode::from(
+        run.exit
+            .as_ref()
+            .map_or(FAULT_STATUS, |&status| status as u8),
+    )
 }

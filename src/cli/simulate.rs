@@ -29,10 +29,16 @@ pub fn simulate(
         Some(Tune::Reimu) => (Model::Reimu, Room::AMPLE),
         _ => (Model::Ravel, Room::RAVEL),
     };
-    let program =
-        assemble(&[("the generated assembly", assembly)], model, Mode::Strict).map_err(|error| error.to_string())?;
-    let run =
-        sim::simulate_to_stdout(&program, &mut input, Settings { max_steps: args.max_steps, ..Settings::new(room) })?;
+    let program = assemble(&[("the generated assembly", assembly)], model, Mode::Strict)
+        .map_err(|error| error.to_string())?;
+    let run = sim::simulate_to_stdout(
+        &program,
+        &mut input,
+        Settings {
+            max_steps: args.max_steps,
+            ..Settings::new(room)
+        },
+    )?;
     if let Some(mut report) = report {
         report.profile = Some((Profile::new(&program, &run), model));
         report.deliver()?;
@@ -40,16 +46,29 @@ pub fn simulate(
     match &run.exit {
         Ok(_) if model == Model::Reimu => warn_of_shortages(source, run.usage, args.json_errors),
         Ok(_) => {}
-        Err(Failure::Io(error)) if error.kind() == ErrorKind::BrokenPipe => return Ok(ExitCode::SUCCESS),
+        Err(Failure::Io(error)) if error.kind() == ErrorKind::BrokenPipe => {
+            return Ok(ExitCode::SUCCESS);
+        }
         Err(Failure::Fault(fault)) => {
             let mut diagnostic = explain(source, fault);
             if !options.has_checks(&source.name) {
-                diagnostic = diagnostic.hint("compile with `--checks` to stop at the first fault and see its callers");
+                diagnostic = diagnostic
+                    .hint("compile with `--checks` to stop at the first fault and see its callers");
             }
-            complain(&describe(source, &diagnostic, fault.source.as_ref(), args.json_errors));
+            complain(&describe(
+                source,
+                &diagnostic,
+                fault.source.as_ref(),
+                args.json_errors,
+            ));
         }
         Err(failure) if args.json_errors => {
-            complain(&describe(source, &Diagnostic::error(None, failure.to_string()), None, true));
+            complain(&describe(
+                source,
+                &Diagnostic::error(None, failure.to_string()),
+                None,
+                true,
+            ));
         }
         Err(failure) => complain(&format!("error: {failure}\n")),
     }
@@ -59,8 +78,15 @@ pub fn simulate(
 /// The run had ample room, which a graded one has not.
 fn warn_of_shortages(source: &Source, usage: Usage, as_json: bool) {
     for shortage in Room::JUDGE.shortages(usage) {
-        let warning = Diagnostic::warning(None, format!("to pass the course's judge, this run would need {shortage}"));
-        complain(&if as_json { format!("{}\n", warning.to_json(source)) } else { warning.to_text(source, true) });
+        let warning = Diagnostic::warning(
+            None,
+            format!("to pass the course's judge, this run would need {shortage}"),
+        );
+        complain(&if as_json {
+            format!("{}\n", warning.to_json(source))
+        } else {
+            warning.to_text(source, true)
+        });
     }
 }
 
@@ -75,19 +101,33 @@ fn explain(source: &Source, fault: &Fault) -> Diagnostic {
         Cause::OutsideObject => "access outside any object".to_owned(),
         Cause::Other => format!("the compiled code crashed: {}", fault.message),
     };
-    Diagnostic::error(fault.source.as_ref().map(|place| span_of_line(source, place.line)), title)
+    Diagnostic::error(
+        fault
+            .source
+            .as_ref()
+            .map(|place| span_of_line(source, place.line)),
+        title,
+    )
 }
 
 /// The assembly knows no columns, so a fault is blamed on all the text of its line.
 fn span_of_line(source: &Source, line: u32) -> Span {
     let line_start = source.offset(line, 1);
-    let text = source.text()[line_start as usize..].lines().next().unwrap_or_default();
+    let text = source.text()[line_start as usize..]
+        .lines()
+        .next()
+        .unwrap_or_default();
     let start = line_start + (text.len() - text.trim_start().len()) as u32;
     Span::new(start, start + text.trim().len() as u32)
 }
 
 /// As the VM's faults are shown, but with only the innermost frame, which is all that is known.
-fn describe(source: &Source, diagnostic: &Diagnostic, place: Option<&SourceLine>, as_json: bool) -> String {
+fn describe(
+    source: &Source,
+    diagnostic: &Diagnostic,
+    place: Option<&SourceLine>,
+    as_json: bool,
+) -> String {
     if as_json {
         let column = diagnostic.span.map(|span| source.line_column(span.start).1);
         let frame = |SourceLine { line, routine }: &SourceLine| json!({ "routine": routine, "line": line, "column": column, "count": 1, "omitted": 0 });

@@ -8,14 +8,21 @@ use argh::FromArgs;
 pub const USAGE_ERROR: u8 = 2;
 
 /// Parses `args` and runs `body`, whose error is a complaint about the arguments or a file that they name.
-pub fn run<Args: FromArgs>(name: &str, args: &[String], body: fn(Args) -> Result<ExitCode, String>) -> ExitCode {
+pub fn run<Args: FromArgs>(
+    name: &str,
+    args: &[String],
+    body: fn(Args) -> Result<ExitCode, String>,
+) -> ExitCode {
     let command = format!("mxc {name}");
     let command = command.trim_end();
     let words: Vec<&str> = args.iter().flat_map(|arg| split(arg)).collect();
     let result = match Args::from_args(&[command], &words) {
         Ok(args) => body(args),
         Err(help) if help.status.is_ok() => print(&help.output).map(|()| ExitCode::SUCCESS),
-        Err(complaint) => Err(format!("{}\nRun `{command} --help` for the options.", complaint.output.trim_end())),
+        Err(complaint) => Err(format!(
+            "{}\nRun `{command} --help` for the options.",
+            complaint.output.trim_end()
+        )),
     };
     result.unwrap_or_else(|message| {
         complain(&format!("error: {message}\n"));
@@ -26,7 +33,9 @@ pub fn run<Args: FromArgs>(name: &str, args: &[String], body: fn(Args) -> Result
 /// argh wants an option and its value as two words.
 fn split(arg: &str) -> Vec<&str> {
     match (arg.split_once('='), arg.strip_prefix("-O")) {
-        (Some((option, value)), _) if option.starts_with("--") || matches!(option, "-o" | "-O") => vec![option, value],
+        (Some((option, value)), _) if option.starts_with("--") || matches!(option, "-o" | "-O") => {
+            vec![option, value]
+        }
         (_, Some(level)) if !level.is_empty() => vec!["-O", level],
         _ => vec![arg],
     }
@@ -35,7 +44,9 @@ fn split(arg: &str) -> Vec<&str> {
 /// Writes to standard output. A reader that has left is no error.
 pub fn print(text: &str) -> Result<(), String> {
     match std::io::stdout().write_all(text.as_bytes()) {
-        Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => Err(format!("standard output: {error}")),
+        Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => {
+            Err(format!("standard output: {error}"))
+        }
         _ => Ok(()),
     }
 }

@@ -39,7 +39,10 @@ fn each_kind_of_fault_on_both_targets() {
         ("A a; a.x = 1;", "null reference"),
         ("(new int[0])[1];", "index 1 is out of range for length 0"),
         ("\"abc\".ord(3);", "index 3 is out of range for length 3"),
-        ("\"abc\".substring(2, 1);", "range [2, 1) is invalid for length 3"),
+        (
+            "\"abc\".substring(2, 1);",
+            "range [2, 1) is invalid for length 3",
+        ),
         ("1 % getInt();", "division by zero"),
         ("new int[0][getInt() - 1];", "array size -1 is negative"),
         ("new int[2000000000];", "out of memory"),
@@ -51,7 +54,8 @@ fn each_kind_of_fault_on_both_targets() {
             for (status, report) in [(vm.status, vm.err), (rv32.status, rv32.out)] {
                 assert_eq!(status, 70, "{statement}");
                 assert!(
-                    report.contains(&format!("error: {message}\n")) && report.contains("at line 2 in main"),
+                    report.contains(&format!("error: {message}\n"))
+                        && report.contains("at line 2 in main"),
                     "{report}"
                 );
             }
@@ -107,33 +111,62 @@ fn deep_call_stacks_are_abbreviated() {
 fn a_recursion_with_no_way_out_overflows_on_rv32() {
     let folder = Folder::with("void f() { f(); while (true) {} } int main() { f(); }");
     let ran = folder.mxc("a.mx --target=rv32 --checks --run --max-steps=100000000");
-    assert!(ran.status == 70 && ran.out.contains("error: stack overflow"), "{ran:?}");
+    assert!(
+        ran.status == 70 && ran.out.contains("error: stack overflow"),
+        "{ran:?}"
+    );
 }
 
 #[test]
 fn endless_programs_are_stopped() {
     for (source, limit, message) in [
-        ("void f() { f(); } int main() { f(); }", "--max-memory=8M", "stack overflow"),
+        (
+            "void f() { f(); } int main() { f(); }",
+            "--max-memory=8M",
+            "stack overflow",
+        ),
         (
             "class A { A a; }; int main() { A a; while (true) { A b = new A; b.a = a; a = b; if (a.a == a) break; } }",
             "--max-memory=8M",
             "out of memory",
         ),
-        ("int main() { while (true) {} }", "--max-steps=1000", "the program has used up its steps"),
+        (
+            "int main() { while (true) {} }",
+            "--max-steps=1000",
+            "the program has used up its steps",
+        ),
     ] {
         let ran = Folder::with(source).mxc(&format!("a.mx -O0 {limit}"));
-        assert!(ran.status == 70 && ran.err.starts_with(&format!("error: {message}\n --> a.mx:1:")), "{ran:?}");
+        assert!(
+            ran.status == 70
+                && ran
+                    .err
+                    .starts_with(&format!("error: {message}\n --> a.mx:1:")),
+            "{ran:?}"
+        );
     }
 }
 
 #[test]
 fn endless_programs_are_stopped_in_the_other_languages() {
-    let (stack, heap, steps) = ("stack overflow", "out of memory", "the program has used up its steps");
+    let (stack, heap, steps) = (
+        "stack overflow",
+        "out of memory",
+        "the program has used up its steps",
+    );
     for (name, source, message) in [
-        ("a.pas", "program p; procedure F; begin F end; begin F end.", stack),
+        (
+            "a.pas",
+            "program p; procedure F; begin F end; begin F end.",
+            stack,
+        ),
         ("a.pas", "program p; begin while true do end.", steps),
         ("a.qwq", "def f() { f(); } f();", stack),
-        ("a.qwq", "string s = \"a\"; while (true) { s = s + s; }", heap),
+        (
+            "a.qwq",
+            "string s = \"a\"; while (true) { s = s + s; }",
+            heap,
+        ),
         ("a.qwq", "while (true) {}", steps),
         ("a.mol", "f = { f(); }; f();", stack),
         ("a.mol", "list = 0; 1 ::: list = {list}[100];", heap),
@@ -141,41 +174,84 @@ fn endless_programs_are_stopped_in_the_other_languages() {
     ] {
         let folder = Folder::with("");
         folder.write(name, source);
-        let ran =
-            folder.mxc(&format!("{name} {}", if message == steps { "--max-steps=1000" } else { "--max-memory=8M" }));
-        assert!(ran.status == 70 && ran.err.starts_with(&format!("error: {message}\n --> {name}:1:")), "{ran:?}");
+        let ran = folder.mxc(&format!(
+            "{name} {}",
+            if message == steps {
+                "--max-steps=1000"
+            } else {
+                "--max-memory=8M"
+            }
+        ));
+        assert!(
+            ran.status == 70
+                && ran
+                    .err
+                    .starts_with(&format!("error: {message}\n --> {name}:1:")),
+            "{ran:?}"
+        );
     }
 }
 
 #[test]
 fn a_prompt_is_flushed_and_a_closed_pipe_ends_the_run_quietly() {
-    let folder = Folder::with(main_with("println(\"name?\"); string name = getString(); while (true) println(name);"));
-    let mut child =
-        folder.command(&["a.mx"]).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    let folder = Folder::with(main_with(
+        "println(\"name?\"); string name = getString(); while (true) println(name);",
+    ));
+    let mut child = folder
+        .command(&["a.mx"])
+        .stdin(Stdio::piped())
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped())
+        .spawn()
+        .unwrap();
     let mut lines = BufReader::new(child.stdout.take().unwrap()).lines();
     assert_eq!(lines.next().unwrap().unwrap(), "name?");
     child.stdin.take().unwrap().write_all(b"Mx\n").unwrap();
     assert_eq!(lines.next().unwrap().unwrap(), "Mx");
     drop(lines);
     let mut complaints = String::new();
-    child.stderr.take().unwrap().read_to_string(&mut complaints).unwrap();
-    assert_eq!((child.wait().unwrap().code(), complaints.as_str()), (Some(0), ""));
+    child
+        .stderr
+        .take()
+        .unwrap()
+        .read_to_string(&mut complaints)
+        .unwrap();
+    assert_eq!(
+        (child.wait().unwrap().code(), complaints.as_str()),
+        (Some(0), "")
+    );
 }
 
 #[test]
 fn dividing_the_least_integer_by_minus_one_wraps_without_checks_where_the_language_says_so() {
     let programs = [
-        ("a.pas", "program p; var a, b: integer; begin read(a, b); writeln(a div b); writeln(a mod b) end."),
-        ("a.qwq", "int a = -2147483648; int b = -1; print(a / b); print(a % b);"),
-        ("a.mol", "a = ReadInt(); b = ReadInt(); Write(a / b); Write(a % b);"),
+        (
+            "a.pas",
+            "program p; var a, b: integer; begin read(a, b); writeln(a div b); writeln(a mod b) end.",
+        ),
+        (
+            "a.qwq",
+            "int a = -2147483648; int b = -1; print(a / b); print(a % b);",
+        ),
+        (
+            "a.mol",
+            "a = ReadInt(); b = ReadInt(); Write(a / b); Write(a % b);",
+        ),
     ];
     let folder = Folder::with("");
     folder.write("in", "-2147483648 -1");
     for (name, source) in programs {
         folder.write(name, source);
         for level in ["-O0", "-O2"] {
-            let ran = folder.mxc(&format!("{name} --target=rv32 --run --no-checks --input in {level}"));
-            assert_eq!((ran.status, ran.out.as_str()), (0, "-2147483648\n0\n"), "{name} {level}: {}", ran.err);
+            let ran = folder.mxc(&format!(
+                "{name} --target=rv32 --run --no-checks --input in {level}"
+            ));
+            assert_eq!(
+                (ran.status, ran.out.as_str()),
+                (0, "-2147483648\n0\n"),
+                "{name} {level}: {}",
+                ran.err
+            );
         }
     }
 }
@@ -191,6 +267,11 @@ fn an_address_left_in_a_dead_slot_does_not_keep_a_queue_alive() {
     );
     for level in 0..=2 {
         let ran = folder.mxc(&format!("a.qwq -O{level} --max-memory=16M"));
-        assert_eq!((ran.status, ran.out.as_str()), (0, "3000000\n"), "-O{level}: {}", ran.err);
+        assert_eq!(
+            (ran.status, ran.out.as_str()),
+            (0, "3000000\n"),
+            "-O{level}: {}",
+            ran.err
+        );
     }
 }

@@ -5,20 +5,48 @@ use crate::{Folder, main_with};
 fn check(source: &str, input: &str, expected: &str) {
     let folder = Folder::with(source);
     folder.write("input", input);
-    for target in ["", "--no-checks", "--target=rv32 --run", "--target=rv32 --run --checks", "-S --run --tune=reimu"] {
+    for target in [
+        "",
+        "--no-checks",
+        "--target=rv32 --run",
+        "--target=rv32 --run --checks",
+        "-S --run --tune=reimu",
+    ] {
         for level in 0..=2 {
             let ran = folder.mxc(&format!("a.mx --verify --input input -O{level} {target}"));
-            assert_eq!((ran.status, ran.out.as_str()), (0, expected), "-O{level} {target}: {}", ran.err);
+            assert_eq!(
+                (ran.status, ran.out.as_str()),
+                (0, expected),
+                "-O{level} {target}: {}",
+                ran.err
+            );
         }
     }
 }
 
 #[test]
 fn the_examples() {
-    check(include_str!("../../examples/hello.mx"), "", "Hello, world!\n");
-    check(include_str!("../../examples/primes.mx"), "1000", "168 primes up to 1000; the largest is 997\n");
-    check(include_str!("../../examples/words.mx"), "", "be: 2\nnot: 1\nor: 1\nto: 2\n");
-    assert!(Folder::with(include_str!("../../examples/queens.mx")).mxc("a.mx").out.ends_with("\n92 solutions\n"));
+    check(
+        include_str!("../../examples/hello.mx"),
+        "",
+        "Hello, world!\n",
+    );
+    check(
+        include_str!("../../examples/primes.mx"),
+        "1000",
+        "168 primes up to 1000; the largest is 997\n",
+    );
+    check(
+        include_str!("../../examples/words.mx"),
+        "",
+        "be: 2\nnot: 1\nor: 1\nto: 2\n",
+    );
+    assert!(
+        Folder::with(include_str!("../../examples/queens.mx"))
+            .mxc("a.mx")
+            .out
+            .ends_with("\n92 solutions\n")
+    );
 }
 
 #[test]
@@ -46,7 +74,11 @@ fn evaluation_goes_from_left_to_right() {
 
 #[test]
 fn an_initializer_sees_later_globals_as_zero() {
-    check("int a = f(); int b = 5; int f() { return b++; } int main() { printInt(a * 10 + b); }", "", "5");
+    check(
+        "int a = f(); int b = 5; int f() { return b++; } int main() { printInt(a * 10 + b); }",
+        "",
+        "5",
+    );
 }
 
 #[test]
@@ -61,22 +93,40 @@ fn strings() {
     let body = r#"string s = getString(); string none = getString();
         print(f"$s.parseInt()$ $"+7".parseInt()$ $"x".parseInt()$ $none.parseInt()$ $s.substring(1, 3)$ $"é".ord(1)$ ");
         print(f"$s < s + "a"$ $"é" > "z"$ $s + "" == s == true$ $$%d\\\" $getInt()$");"#;
-    check(&main_with(body), "-12ab", "-12 7 0 0 12 169 true true true $%d\\\" 0");
+    check(
+        &main_with(body),
+        "-12ab",
+        "-12 7 0 0 12 169 true true true $%d\\\" 0",
+    );
 }
 
 #[test]
 fn the_length_of_every_size_of_number() {
-    let numbers: Vec<i32> =
-        (0..10).map(|n| 10i32.pow(n)).flat_map(|n| [n - 1, n, -n]).chain([i32::MIN, i32::MAX]).collect();
+    let numbers: Vec<i32> = (0..10)
+        .map(|n| 10i32.pow(n))
+        .flat_map(|n| [n - 1, n, -n])
+        .chain([i32::MIN, i32::MAX])
+        .collect();
     let body = "for (int n = getInt(); n > 0; n--) printlnInt(toString(getInt()).length());";
     let input: String = numbers.iter().map(|n| format!(" {n}")).collect();
-    let lengths: String = numbers.iter().map(|n| format!("{}\n", n.to_string().len())).collect();
-    check(&main_with(body), &format!("{}{input}", numbers.len()), &lengths);
+    let lengths: String = numbers
+        .iter()
+        .map(|n| format!("{}\n", n.to_string().len()))
+        .collect();
+    check(
+        &main_with(body),
+        &format!("{}{input}", numbers.len()),
+        &lengths,
+    );
 }
 
 #[test]
 fn a_word_of_one_mebibyte() {
-    check(&main_with("printInt(getString().length());"), &"w".repeat(1 << 20), "1048576");
+    check(
+        &main_with("printInt(getString().length());"),
+        &"w".repeat(1 << 20),
+        "1048576",
+    );
 }
 
 #[test]

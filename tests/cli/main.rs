@@ -43,8 +43,14 @@ impl Folder {
 
     fn command(&self, args: &[&str]) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_mxc"));
-        command.args(args).current_dir(self.0.path()).stdin(Stdio::null());
-        command.env_remove("MXC_LOG").env_remove("CLICOLOR_FORCE").env_remove("NO_COLOR");
+        command
+            .args(args)
+            .current_dir(self.0.path())
+            .stdin(Stdio::null());
+        command
+            .env_remove("MXC_LOG")
+            .env_remove("CLICOLOR_FORCE")
+            .env_remove("NO_COLOR");
         command
     }
 
@@ -62,7 +68,14 @@ impl Folder {
 fn finish(command: &mut Command) -> Ran {
     let output = command.output().unwrap();
     let [out, err] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
-    Ran { status: output.status.code().unwrap_or_else(|| panic!("ended by a signal: {err}")), out, err }
+    Ran {
+        status: output
+            .status
+            .code()
+            .unwrap_or_else(|| panic!("ended by a signal: {err}")),
+        out,
+        err,
+    }
 }
 
 fn main_with(body: &str) -> String {

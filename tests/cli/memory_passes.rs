@@ -5,8 +5,18 @@ use crate::{Folder, main_with};
 fn assert_prints(body: &str, input: &str, expected: &str) {
     let folder = Folder::with(main_with(body));
     folder.write("in", input);
-    for flags in ["-O0", "-O2", "-O2 --no-checks", "--target=rv32 --run", "--target=rv32 --run --checks"] {
-        assert_eq!(folder.mxc(&format!("a.mx {flags} --input in")).out, expected, "{flags}");
+    for flags in [
+        "-O0",
+        "-O2",
+        "-O2 --no-checks",
+        "--target=rv32 --run",
+        "--target=rv32 --run --checks",
+    ] {
+        assert_eq!(
+            folder.mxc(&format!("a.mx {flags} --input in")).out,
+            expected,
+            "{flags}"
+        );
     }
 }
 
@@ -16,7 +26,11 @@ fn an_empty_array_keeps_its_length_among_arrays_of_one_other_length() {
         for (int i = 0; i < n; i++) { if (i % 2 == 0) a[i] = new int[0]; else a[i] = new int[5]; }
         for (int i = 0; i < n; i++) printInt(a[i].size());";
     assert_prints(rows, "4", "0505");
-    assert_prints("int[] a = new int[0]; if (getInt() > 9) a = new int[5]; printInt(a.size());", "4", "0");
+    assert_prints(
+        "int[] a = new int[0]; if (getInt() > 9) a = new int[5]; printInt(a.size());",
+        "4",
+        "0",
+    );
 }
 
 /// In the flattened array, `m[0][3]` is where `m[1][0]` is.
@@ -37,16 +51,28 @@ fn a_sparse_array_of_objects_still_fits_in_memory() {
     let class = "class P { int a; int b; int c; int d; int e; int f; int g; int h; };";
     let folder = Folder::with(format!("{class}\n{}", main_with(body)));
     folder.write("in", "7");
-    assert_eq!(folder.mxc("a.mx --target=rv32 --run --input in").out, "0123456");
+    assert_eq!(
+        folder.mxc("a.mx --target=rv32 --run --input in").out,
+        "0123456"
+    );
 }
 
 #[test]
 fn rows_that_are_never_made_take_no_room() {
     for (rows, input) in [
-        ("new int[n][]; if (m > 0) for (int i = 0; i < n; i++) a[i] = new int[m];", "4 -5"),
-        ("new int[n][]; if (n < 100) for (int i = 0; i < n; i++) a[i] = new int[m];", "40000 40000"),
+        (
+            "new int[n][]; if (m > 0) for (int i = 0; i < n; i++) a[i] = new int[m];",
+            "4 -5",
+        ),
+        (
+            "new int[n][]; if (n < 100) for (int i = 0; i < n; i++) a[i] = new int[m];",
+            "40000 40000",
+        ),
         ("new int[2][]; if (m > 0) a[0] = new int[m];", "4 -5"),
-        ("new int[n + 3][]; for (int i = 0; i < n; i++) a[i] = new int[m];", "0 -5"),
+        (
+            "new int[n + 3][]; for (int i = 0; i < n; i++) a[i] = new int[m];",
+            "0 -5",
+        ),
     ] {
         let body = format!(
             "int n = getInt(); int m = getInt(); int[][] a = {rows}
@@ -66,7 +92,10 @@ fn a_large_field_that_few_objects_get_still_fits_in_memory() {
             N x = new N; x.key = i; if (i == n) x.big = new int[10000]; x.next = list; list = x;
         }
         for (; list != null; list = list.next) if (list.key == n) { list.big[n] = 6; printInt(list.big[8 - n]); }";
-    let folder = Folder::with(format!("class N {{ int key; int[] big; N next; }};\n{}", main_with(body)));
+    let folder = Folder::with(format!(
+        "class N {{ int key; int[] big; N next; }};\n{}",
+        main_with(body)
+    ));
     folder.write("in", "4");
     assert_eq!(folder.mxc("a.mx --target=rv32 --run --input in").out, "6");
 }
@@ -75,15 +104,30 @@ fn a_large_field_that_few_objects_get_still_fits_in_memory() {
 #[test]
 fn a_store_before_an_array_does_not_become_its_length() {
     let size = "int size(int[] a, int k) { if (k == 0) return a.size(); return size(a, k - 1) * size(a, k / 2); }";
-    let (start, sizes) = ("int k = getInt(); int[] b = new int[k];", "printInt(size(a, k)); printInt(size(b, k));");
+    let (start, sizes) = (
+        "int k = getInt(); int[] b = new int[k];",
+        "printInt(size(a, k)); printInt(size(b, k));",
+    );
     let store = "a[-1] = 5; printInt((k > 200 ? a : b)[k]);";
     for (body, flags, expected) in [
-        (format!("int[] a = new int[0]; {start} if (k > 100) {{ {store} }} {sizes}"), "--target=rv32 --run", "016"),
-        (format!("int[] a = new int[3]; {start} {sizes} {store}"), "-O2", "8116"),
+        (
+            format!("int[] a = new int[0]; {start} if (k > 100) {{ {store} }} {sizes}"),
+            "--target=rv32 --run",
+            "016",
+        ),
+        (
+            format!("int[] a = new int[3]; {start} {sizes} {store}"),
+            "-O2",
+            "8116",
+        ),
     ] {
         let folder = Folder::with(format!("{size}\n{}", main_with(&body)));
         folder.write("in", "2");
-        assert_eq!(folder.mxc(&format!("a.mx {flags} --input in")).out, expected, "{body}");
+        assert_eq!(
+            folder.mxc(&format!("a.mx {flags} --input in")).out,
+            expected,
+            "{body}"
+        );
     }
 }
 
@@ -99,5 +143,9 @@ fn a_row_for_an_index_out_of_range_touches_nothing_else() {
     folder.write("in", "4 2");
     let run = folder.mxc("a.mx -O2 --input in");
     assert_eq!(run.out, "00");
-    assert!(run.err.contains("index 4 is out of range for length 4"), "{}", run.err);
+    assert!(
+        run.err.contains("index 4 is out of range for length 4"),
+        "{}",
+        run.err
+    );
 }

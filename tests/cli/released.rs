@@ -18,9 +18,15 @@ const FORMAT_1: &str = "move select frame jump check call return print format tr
     host:exit host:stackroots host:globalroots";
 
 fn files(format: &str) -> Vec<PathBuf> {
-    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/released").join(format);
-    let paths = fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
-    paths.filter(|path| path.extension().is_some_and(|it| it == "mxb")).collect()
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR"))
+        .join("tests/released")
+        .join(format);
+    let paths = fs::read_dir(folder)
+        .unwrap()
+        .map(|entry| entry.unwrap().path());
+    paths
+        .filter(|path| path.extension().is_some_and(|it| it == "mxb"))
+        .collect()
 }
 
 /// `NAME.out` has the output, the exit status, and a fault's call stack.
@@ -30,9 +36,18 @@ fn files_of_format_1_still_run() {
         let folder = Folder::with("");
         let input = fs::read(path.with_extension("in")).unwrap_or_default();
         let ran = folder.piped(&mut folder.command(&[path.to_str().unwrap()]), input);
-        let stack: String = ran.err.split_inclusive('\n').filter(|line| line.starts_with("  at line")).collect();
+        let stack: String = ran
+            .err
+            .split_inclusive('\n')
+            .filter(|line| line.starts_with("  at line"))
+            .collect();
         let expected = fs::read_to_string(path.with_extension("out")).unwrap();
-        assert_eq!(format!("{}\nexit {}\n{stack}", ran.out, ran.status), expected, "{}", path.display());
+        assert_eq!(
+            format!("{}\nexit {}\n{stack}", ran.out, ran.status),
+            expected,
+            "{}",
+            path.display()
+        );
     }
 }
 
@@ -40,12 +55,18 @@ fn files_of_format_1_still_run() {
 fn the_files_use_all_of_format_1() {
     let mut used = BTreeSet::new();
     for path in files("1") {
-        let listing = crate::finish(&mut Folder::with("").command(&["--emit=bytecode", path.to_str().unwrap()])).out;
+        let listing = crate::finish(
+            &mut Folder::with("").command(&["--emit=bytecode", path.to_str().unwrap()]),
+        )
+        .out;
         for line in listing.lines().filter(|line| line.starts_with(' ')) {
             let words: Vec<&str> = line.split_whitespace().skip(1).take(2).collect();
             used.extend([words[0].to_owned(), words.join(":")]);
         }
     }
-    let unused: Vec<&str> = FORMAT_1.split_whitespace().filter(|name| !used.contains(*name)).collect();
+    let unused: Vec<&str> = FORMAT_1
+        .split_whitespace()
+        .filter(|name| !used.contains(*name))
+        .collect();
     assert!(unused.is_empty(), "{unused:?}");
 }

@@ -18,7 +18,9 @@ int main() {
 ";
 
 fn document(args: &str) -> Value {
-    let ran = Folder::with(PROGRAM).mxc(&format!("--target=rv32 --report=json --report-file - {args}"));
+    let ran = Folder::with(PROGRAM).mxc(&format!(
+        "--target=rv32 --report=json --report-file - {args}"
+    ));
     assert_eq!(ran.status, 0, "{}", ran.err);
     serde_json::from_str(&ran.out[ran.out.find('{').unwrap()..]).unwrap()
 }
@@ -47,7 +49,10 @@ fn a_report_never_changes_the_code() {
     for target in ["--target=rv32", "--emit=bytecode -O2"] {
         let plain = folder.mxc(&format!("{target} a.mx")).out;
         for format in ["text", "json", "html"] {
-            assert_eq!(folder.mxc(&format!("{target} --report={format} a.mx")).out, plain);
+            assert_eq!(
+                folder.mxc(&format!("{target} --report={format} a.mx")).out,
+                plain
+            );
         }
     }
 }
@@ -56,23 +61,46 @@ fn a_report_never_changes_the_code() {
 fn the_json_has_rewrites_and_adds_up_the_cycles() {
     let document = document("--run a.mx");
     let remarks = document["remarks"].as_array().unwrap();
-    let rewrite = &remarks.iter().find(|it| it["rewrite"]["before"] == "(n + i) - n").unwrap()["rewrite"];
-    assert_eq!((&rewrite["after"], &rewrite["rules"][0]), (&"i".into(), &"sub-cancel-addend".into()));
+    let rewrite = &remarks
+        .iter()
+        .find(|it| it["rewrite"]["before"] == "(n + i) - n")
+        .unwrap()["rewrite"];
+    assert_eq!(
+        (&rewrite["after"], &rewrite["rules"][0]),
+        (&"i".into(), &"sub-cancel-addend".into())
+    );
     let cycles = &document["cycles"];
-    let by_class: u64 = cycles["by_class"].as_object().unwrap().values().map(|it| it.as_u64().unwrap()).sum();
+    let by_class: u64 = cycles["by_class"]
+        .as_object()
+        .unwrap()
+        .values()
+        .map(|it| it.as_u64().unwrap())
+        .sum();
     assert_eq!(cycles["total"], by_class);
-    let hottest = cycles["lines"].as_array().unwrap().iter().max_by_key(|it| it["total"].as_u64());
+    let hottest = cycles["lines"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .max_by_key(|it| it["total"].as_u64());
     assert_eq!(hottest.unwrap()["line"], 3);
 }
 
 #[test]
 fn a_report_can_be_narrowed() {
-    for (option, field, wanted) in [("--report-function", "routine", "deep"), ("--report-pass", "pass", "inline")] {
+    for (option, field, wanted) in [
+        ("--report-function", "routine", "deep"),
+        ("--report-pass", "pass", "inline"),
+    ] {
         let document = document(&format!("{option}={wanted} -o a.s a.mx"));
         let remarks = document["remarks"].as_array().unwrap();
         assert!(!remarks.is_empty() && remarks.iter().all(|remark| remark[field] == wanted));
     }
-    assert_eq!(Folder::with(PROGRAM).mxc("--report-pass=nothing a.mx").status, 2);
+    assert_eq!(
+        Folder::with(PROGRAM)
+            .mxc("--report-pass=nothing a.mx")
+            .status,
+        2
+    );
 }
 
 #[test]
@@ -81,16 +109,26 @@ fn a_report_file_is_never_the_source_and_survives_an_error() {
     folder.write("old.html", "old");
     assert_eq!(folder.mxc("--report-file ./a.mx a.mx").status, 2);
     assert_eq!(folder.mxc("--report-file old.html a.mx").status, 1);
-    assert_eq!((folder.read("a.mx").len(), folder.read("old.html")), (19, b"old".to_vec()));
+    assert_eq!(
+        (folder.read("a.mx").len(), folder.read("old.html")),
+        (19, b"old".to_vec())
+    );
 }
 
 #[test]
 fn source_text_cannot_end_the_page_script() {
     let folder = Folder::with(PROGRAM);
-    assert_eq!(folder.mxc("--report-file page.html a.mx").out, "</script>0\n");
+    assert_eq!(
+        folder.mxc("--report-file page.html a.mx").out,
+        "</script>0\n"
+    );
     let page = String::from_utf8(folder.read("page.html")).unwrap();
     assert_eq!(
-        (page.matches("</script").count(), page.matches("<img").count(), page.matches("<!--").count()),
+        (
+            page.matches("</script").count(),
+            page.matches("<img").count(),
+            page.matches("<!--").count()
+        ),
         (2, 0, 0)
     );
 }
@@ -114,34 +152,70 @@ document.title = seen.join();
 #[test]
 #[ignore = "needs chromium"]
 fn the_page_works_by_keyboard_in_a_browser() {
-    let filler: String = (0..4991).map(|index| format!("int unused{index}() {{ return {index}; }}\n")).collect();
+    let filler: String = (0..4991)
+        .map(|index| format!("int unused{index}() {{ return {index}; }}\n"))
+        .collect();
     let folder = Folder::with([PROGRAM, &filler].concat());
-    assert_eq!(folder.mxc("--target=rv32 --run --report-file page.html a.mx").status, 0);
-    folder.write("page.html", [folder.read("page.html"), VISIT.into()].concat());
+    assert_eq!(
+        folder
+            .mxc("--target=rv32 --run --report-file page.html a.mx")
+            .status,
+        0
+    );
+    folder.write(
+        "page.html",
+        [folder.read("page.html"), VISIT.into()].concat(),
+    );
     let mut chromium = Command::new("chromium");
-    chromium.args(["--headless", "--no-sandbox", "--disable-gpu", "--disable-background-networking", "--dump-dom"]);
+    chromium.args([
+        "--headless",
+        "--no-sandbox",
+        "--disable-gpu",
+        "--disable-background-networking",
+        "--dump-dom",
+    ]);
     chromium
-        .arg(format!("--user-data-dir={}", folder.0.path().join("profile").display()))
+        .arg(format!(
+            "--user-data-dir={}",
+            folder.0.path().join("profile").display()
+        ))
         .arg(folder.0.path().join("page.html"));
     let shown = finish(&mut chromium).out;
-    let title = shown.split_once("<title>").and_then(|(_, rest)| rest.split_once("</title>")).unwrap().0;
+    let title = shown
+        .split_once("<title>")
+        .and_then(|(_, rest)| rest.split_once("</title>"))
+        .unwrap()
+        .0;
     assert_eq!(title, "3,true,true,true,0,true,5000,true,true,true,4");
 }
 
 #[test]
 fn a_function_is_found_by_the_name_in_its_source() {
     let folder = Folder::with("");
-    let method = "template <typename T> class Box { def twice(T x) { for i in (0, 2) { print(x); } } }";
+    let method =
+        "template <typename T> class Box { def twice(T x) { for i in (0, 2) { print(x); } } }";
     folder.write("a.qwq", format!("{method}\nBox<int> b(); b.twice(1);"));
     folder.write(
         "a.pas",
         "program p; procedure Twice; var i: integer; begin for i := 1 to 2 do write(i) end;\nbegin Twice end.",
     );
-    for (file, name) in [("a.qwq", "twice"), ("a.qwq", "Box::twice"), ("a.qwq", "Box<int>::twice"), ("a.pas", "TWICE")]
-    {
-        let report = folder.mxc(&format!("{file} -O2 --report-function={name}")).err;
-        assert!(report.starts_with(&format!("{file}:1: ")) && !report.contains(&format!("{file}:2: ")), "{report}");
+    for (file, name) in [
+        ("a.qwq", "twice"),
+        ("a.qwq", "Box::twice"),
+        ("a.qwq", "Box<int>::twice"),
+        ("a.pas", "TWICE"),
+    ] {
+        let report = folder
+            .mxc(&format!("{file} -O2 --report-function={name}"))
+            .err;
+        assert!(
+            report.starts_with(&format!("{file}:1: ")) && !report.contains(&format!("{file}:2: ")),
+            "{report}"
+        );
     }
     let report = folder.mxc("a.pas --report-function=thrice").err;
-    assert!(report.starts_with("a.pas: no remarks on a function called `thrice`\n"), "{report}");
+    assert!(
+        report.starts_with("a.pas: no remarks on a function called `thrice`\n"),
+        "{report}"
+    );
 }

@@ -7,7 +7,10 @@ fn a_fault_in_a_cold_function_still_restores_the_callers_registers() {
     let folder = Folder::with("");
     folder.write("a.qwq", "string s = \"a\"; while (true) { s = s + s; }");
     let ran = folder.mxc("a.qwq --target=rv32 --run");
-    assert!(ran.status == 70 && ran.out.contains("error: ") && !ran.err.contains("restoring"), "{ran:?}");
+    assert!(
+        ran.status == 70 && ran.out.contains("error: ") && !ran.err.contains("restoring"),
+        "{ran:?}"
+    );
 }
 
 /// The depths pass the point where the register is full, for each width of a place's number.
@@ -15,18 +18,34 @@ fn a_fault_in_a_cold_function_still_restores_the_callers_registers() {
 fn a_recursion_returns_through_a_trail_of_any_length() {
     for sites in [1, 2, 3, 6, 7, 14] {
         let calls: String = (0..sites)
-            .map(|site| format!("if (n % {sites} == {site}) return (f(n - 1) * {} + n) % 9973;\n", site + 2))
+            .map(|site| {
+                format!(
+                    "if (n % {sites} == {site}) return (f(n - 1) * {} + n) % 9973;\n",
+                    site + 2
+                )
+            })
             .collect();
         let main = "int main() { int n = getInt(); for (int i = 0; i < n; i++) printlnInt(f(i)); }";
-        let folder = Folder::with(format!("int f(int n) {{ if (n == 0) return 1;\n{calls} return 0; }}\n{main}"));
+        let folder = Folder::with(format!(
+            "int f(int n) {{ if (n == 0) return 1;\n{calls} return 0; }}\n{main}"
+        ));
         folder.write("in", "70");
-        let ran = folder.mxc("a.mx --target=rv32 --run --input in --disable=inline-recursion --report");
+        let ran =
+            folder.mxc("a.mx --target=rv32 --run --input in --disable=inline-recursion --report");
         let step = |last: &mut i32, n: i32| {
-            *last = if n == 0 { 1 } else { (*last * (n % sites + 2) + n) % 9973 };
+            *last = if n == 0 {
+                1
+            } else {
+                (*last * (n % sites + 2) + n) % 9973
+            };
             Some(format!("{last}\n"))
         };
         assert_eq!(ran.out, (0..70).scan(0, step).collect::<String>());
-        assert!(ran.err.contains("keeps its return addresses in a register"), "{sites}: {}", ran.err);
+        assert!(
+            ran.err.contains("keeps its return addresses in a register"),
+            "{sites}: {}",
+            ran.err
+        );
     }
 }
 
@@ -62,6 +81,14 @@ fn a_load_stays_before_a_loop_that_became_a_memset() {
         }",
     );
     folder.write("in", "11 3");
-    assert_eq!(folder.mxc("a.mx --target=rv32 --run --input in").out, "34\n0\n");
-    assert!(folder.mxc("a.mx --target=rv32 --emit=ir").out.contains("memset"));
+    assert_eq!(
+        folder.mxc("a.mx --target=rv32 --run --input in").out,
+        "34\n0\n"
+    );
+    assert!(
+        folder
+            .mxc("a.mx --target=rv32 --emit=ir")
+            .out
+            .contains("memset")
+    );
 }

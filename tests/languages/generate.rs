@@ -14,7 +14,14 @@ const DEPTH: usize = 7;
 pub fn program(grammar: &str, seed: u64) -> String {
     let rules = grammar.split("\n\n").map(|rule| {
         let (name, alternatives) = rule.split_once('\n').unwrap();
-        (&name[1..], alternatives.trim_end().split("\n| ").map(|text| text.trim_start_matches("| ")).collect())
+        (
+            &name[1..],
+            alternatives
+                .trim_end()
+                .split("\n| ")
+                .map(|text| text.trim_start_matches("| "))
+                .collect(),
+        )
     });
     expand(&rules.collect(), "program", 0, &mut Rng::with_seed(seed))
 }
@@ -22,7 +29,11 @@ pub fn program(grammar: &str, seed: u64) -> String {
 fn expand(rules: &BTreeMap<&str, Vec<&str>>, name: &str, depth: usize, rng: &mut Rng) -> String {
     let alternatives = &rules[name];
     let is_flat = alternatives.iter().all(|text| !text.contains('@'));
-    let chosen = alternatives[if depth < DEPTH || is_flat { rng.usize(..alternatives.len()) } else { 0 }];
+    let chosen = alternatives[if depth < DEPTH || is_flat {
+        rng.usize(..alternatives.len())
+    } else {
+        0
+    }];
     let piece = |(index, text): (usize, &str)| match index % 2 {
         0 => text.to_owned(),
         _ => expand(rules, text, depth + 1, rng),

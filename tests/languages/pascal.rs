@@ -10,7 +10,9 @@ fn pascal(source: &str) -> Program<'_> {
 }
 
 fn with(declarations: &str, body: &str) -> String {
-    format!("program T; var i, j: integer; x: real; b: boolean;\n{declarations}\nbegin\n{body}\nend.")
+    format!(
+        "program T; var i, j: integer; x: real; b: boolean;\n{declarations}\nbegin\n{body}\nend."
+    )
 }
 
 #[track_caller]
@@ -21,8 +23,14 @@ fn check(declarations: &str, body: &str, expected: &str) {
 #[test]
 fn the_examples() {
     let roots = "1  1.0000000000  1.0000000000\n2  1.4142135624  1.4142135624\n3  1.7320508076  1.7320508076\n";
-    assert_eq!(pascal(include_str!("../../examples/roots.pas")).output(), roots);
-    let fraction = Program { input: "84 36", ..pascal(include_str!("../../examples/fraction.pas")) };
+    assert_eq!(
+        pascal(include_str!("../../examples/roots.pas")).output(),
+        roots
+    );
+    let fraction = Program {
+        input: "84 36",
+        ..pascal(include_str!("../../examples/fraction.pas"))
+    };
     assert_eq!(fraction.output(), "7/3 = 2.3333\n");
 }
 
@@ -39,13 +47,22 @@ fn predeclared_names_and_those_of_the_target_can_be_taken() {
     let declarations = "var t, forward, maxint: integer; const true = 3;
         function abs(n: integer): integer; begin abs := n + 1 end;
         procedure main; begin t := 1 end; procedure printf; begin main end; procedure entry; begin printf end;";
-    check(declarations, "entry; write(abs(-5), maxint, true, t, forward)", "-40310");
+    check(
+        declarations,
+        "entry; write(abs(-5), maxint, true, t, forward)",
+        "-40310",
+    );
 }
 
 #[test]
 fn constants() {
-    let declarations = "const A = 7 div 2 * -3; H = A / 2; Y = (H < 0) and not false; W = maxint + 1; Z = -0.0;";
-    check(declarations, "write(A, H:5:1, Y, W, Z:5:1)", "-9 -4.5TRUE-2147483648 -0.0");
+    let declarations =
+        "const A = 7 div 2 * -3; H = A / 2; Y = (H < 0) and not false; W = maxint + 1; Z = -0.0;";
+    check(
+        declarations,
+        "write(A, H:5:1, Y, W, Z:5:1)",
+        "-9 -4.5TRUE-2147483648 -0.0",
+    );
 }
 
 #[test]
@@ -76,52 +93,114 @@ fn forward_routines() {
 fn variables_start_as_zero_each_time() {
     let declarations = "procedure Up(var n: integer); begin n := n + 1 end;
         function F: real; var n, m: integer; c: boolean; begin Up(n); write(n, m, c); m := 5; c := true end;";
-    check(declarations, "write(F:4:1, F:4:1)", "10FALSE 0.010FALSE 0.0");
+    check(
+        declarations,
+        "write(F:4:1, F:4:1)",
+        "10FALSE 0.010FALSE 0.0",
+    );
 }
 
 #[test]
 fn operators() {
-    check("", "write(1 + 2 * 3 - 4 - 1, ' ', 7 / 2:0:1, ' ', -7 div 2, -7 mod 2, 7 mod -2, +-+1)", "2 3.5 -3-11-1");
-    check("", "i := maxint; i := i + 1; j := -1; write(i, i div j, i mod j)", "-2147483648-21474836480");
-    check("", "write(false < true, 1 = 1.0, 2 <> 2.0, 2 >= 2.5, not true or true and true)", "TRUETRUEFALSEFALSETRUE");
-    check("", "write((i <> 0) and (1 div i > 0), (i = 0) or (1 div i > 0))", "FALSETRUE");
-    check("", "write(abs(-2), sqr(-3), abs(-1.5):4:1, sqr(0.5):5:2, sqrt(4):4:1, odd(-3))", "29 1.5 0.25 2.0TRUE");
-    check("", "write(trunc(-2.7), round(2.5), round(3.5), round(-0.5), round(-1.5), round(7), trunc(8))", "-2240-278");
+    check(
+        "",
+        "write(1 + 2 * 3 - 4 - 1, ' ', 7 / 2:0:1, ' ', -7 div 2, -7 mod 2, 7 mod -2, +-+1)",
+        "2 3.5 -3-11-1",
+    );
+    check(
+        "",
+        "i := maxint; i := i + 1; j := -1; write(i, i div j, i mod j)",
+        "-2147483648-21474836480",
+    );
+    check(
+        "",
+        "write(false < true, 1 = 1.0, 2 <> 2.0, 2 >= 2.5, not true or true and true)",
+        "TRUETRUEFALSEFALSETRUE",
+    );
+    check(
+        "",
+        "write((i <> 0) and (1 div i > 0), (i = 0) or (1 div i > 0))",
+        "FALSETRUE",
+    );
+    check(
+        "",
+        "write(abs(-2), sqr(-3), abs(-1.5):4:1, sqr(0.5):5:2, sqrt(4):4:1, odd(-3))",
+        "29 1.5 0.25 2.0TRUE",
+    );
+    check(
+        "",
+        "write(trunc(-2.7), round(2.5), round(3.5), round(-0.5), round(-1.5), round(7), trunc(8))",
+        "-2240-278",
+    );
 }
 
 #[test]
 fn reals_become_integers_by_truncation() {
     let declarations = "function F(n: integer): integer; begin F := n / 2 end;";
-    check(declarations, "i := 0.5 + 0.5; j := -2147483648.9; x := 3; write(i, j, F(7.9), x:4:1)", "1-21474836483 3.0");
+    check(
+        declarations,
+        "i := 0.5 + 0.5; j := -2147483648.9; x := 3; write(i, j, F(7.9), x:4:1)",
+        "1-21474836483 3.0",
+    );
 }
 
 #[test]
 fn a_variable_is_read_when_its_quadruple_runs() {
     let declarations = "function F: integer; begin i := i + 10; F := 1 end;
         procedure P(a, b: integer); begin write(a, ' ') end;";
-    check(declarations, "write(i + F, ' ', i * 1 + F, ' '); P(i, F); write(i:F); F; write(' ', i)", "11 11 30 40 50");
+    check(
+        declarations,
+        "write(i + F, ' ', i * 1 + F, ' '); P(i, F); write(i:F); F; write(' ', i)",
+        "11 11 30 40 50",
+    );
 }
 
 #[test]
 fn var_parameters_may_alias() {
-    let declarations = "procedure P(var a, c: integer; var r: real); begin a := 1; c := a + i + 1; r := a / 2 end;
+    let declarations =
+        "procedure P(var a, c: integer; var r: real); begin a := 1; c := a + i + 1; r := a / 2 end;
         procedure Q(n: integer); begin P(n, n, x); write(n) end;";
     check(declarations, "P(i, i, x); write(i, x:4:1); Q(9)", "3 1.55");
 }
 
 #[test]
 fn loops() {
-    check("", "j := 3; for i := 1 to j do begin j := 9; write(i) end; write(i); for i := 2 to 1 do; write(i)", "12333");
-    check("", "for i := maxint - 1 to maxint do j := j + 1; write(i, j)", "21474836472");
-    check("", "for i := -maxint downto -maxint - 1 do j := j + 1; write(i, j)", "-21474836482");
-    check("procedure Skip; begin i := i + 3 end;", "for i := 1 to 6 do begin write(i); Skip end; write(i)", "158");
-    check("", "repeat i := i + 1; write(i) until i > 1; while i > 0 do i := i - 1; write(i)", "120");
-    check("", "if false then if true then write(1) else write(2); write(3)", "3");
+    check(
+        "",
+        "j := 3; for i := 1 to j do begin j := 9; write(i) end; write(i); for i := 2 to 1 do; write(i)",
+        "12333",
+    );
+    check(
+        "",
+        "for i := maxint - 1 to maxint do j := j + 1; write(i, j)",
+        "21474836472",
+    );
+    check(
+        "",
+        "for i := -maxint downto -maxint - 1 do j := j + 1; write(i, j)",
+        "-21474836482",
+    );
+    check(
+        "procedure Skip; begin i := i + 3 end;",
+        "for i := 1 to 6 do begin write(i); Skip end; write(i)",
+        "158",
+    );
+    check(
+        "",
+        "repeat i := i + 1; write(i) until i > 1; while i > 0 do i := i - 1; write(i)",
+        "120",
+    );
+    check(
+        "",
+        "if false then if true then write(1) else write(2); write(3)",
+        "3",
+    );
 }
 
 #[test]
 fn function_results() {
-    let declarations = "function F(n: integer): integer; begin F := 1; if n > 1 then F := n * F(n - 1) end;
+    let declarations =
+        "function F(n: integer): integer; begin F := 1; if n > 1 then F := n * F(n - 1) end;
         function G: integer; procedure Add(var n: integer); begin G := G + 1; n := n * 2 end;
         begin G := 2; Add(G); i := i + 1; if i < 2 then G := G() + G * 100 end;";
     check(declarations, "write(F(5), ' ', G)", "120 606");
@@ -129,32 +208,97 @@ fn function_results() {
 
 #[test]
 fn faults() {
-    for body in ["i := 1 div j", "i := 1 mod j", "x := 1 / j", "x := 0.0 / -x"] {
+    for body in [
+        "i := 1 div j",
+        "i := 1 mod j",
+        "x := 1 / j",
+        "x := 0.0 / -x",
+    ] {
         check("", &format!("write(1); {body}"), "1[division by zero]");
     }
-    check("", "x := sqrt(-1e-300)", "[square root of a negative number]");
-    for value in ["2147483648.0", "round(2147483647.5)", "trunc(-2147483649.0)", "x - x", "round(x)"] {
-        check("", &format!("x := sqr(1e300); i := {value}"), "[the number does not fit in an integer]");
+    check(
+        "",
+        "x := sqrt(-1e-300)",
+        "[square root of a negative number]",
+    );
+    for value in [
+        "2147483648.0",
+        "round(2147483647.5)",
+        "trunc(-2147483649.0)",
+        "x - x",
+        "round(x)",
+    ] {
+        check(
+            "",
+            &format!("x := sqr(1e300); i := {value}"),
+            "[the number does not fit in an integer]",
+        );
     }
     let deep = "function F(n: integer): integer; begin if n <> 0 then F := F(n - 1) div 2 + n end;";
-    check(deep, "write(F(10000)); write(F(-1))", "19998[stack overflow]");
+    check(
+        deep,
+        "write(F(10000)); write(F(-1))",
+        "19998[stack overflow]",
+    );
 }
 
 #[test]
 fn output() {
-    check("", "write(12:4, 123:1, true:6, 'ab':3, 'c':-5); writeln; print(1); writeln()", "  12123  TRUE abc\n1\n\n");
-    check("", "write(3.5, -1e100, 0.0)", " 3.5000000000000000E+000-1.0000000000000000E+100 0.0000000000000000E+000");
-    check("", "write(1.25:0, 9.999:10, 0.5:26, 1.5:9:-1)", " 1.3E+000 1.00E+001   5.0000000000000000E-001 1.5E+000");
-    check("", "write(0.125:5:2, 2.5:2:0, 3.15:4:1, -0.001:6:2, 0.5:2:0, 99.96:6:1)", " 0.13 3 3.2 -0.00 1 100.0");
-    check("", "write(0.1:0:20, 1e300:0:2, 1.0:0:maxint)", "0.10000000000000001000 1.0E+300 1.0E+000");
-    check("", "x := sqr(1e300); write(x:5, -x:0:1, x - x:4:1)", " +Inf-Inf Nan");
+    check(
+        "",
+        "write(12:4, 123:1, true:6, 'ab':3, 'c':-5); writeln; print(1); writeln()",
+        "  12123  TRUE abc\n1\n\n",
+    );
+    check(
+        "",
+        "write(3.5, -1e100, 0.0)",
+        " 3.5000000000000000E+000-1.0000000000000000E+100 0.0000000000000000E+000",
+    );
+    check(
+        "",
+        "write(1.25:0, 9.999:10, 0.5:26, 1.5:9:-1)",
+        " 1.3E+000 1.00E+001   5.0000000000000000E-001 1.5E+000",
+    );
+    check(
+        "",
+        "write(0.125:5:2, 2.5:2:0, 3.15:4:1, -0.001:6:2, 0.5:2:0, 99.96:6:1)",
+        " 0.13 3 3.2 -0.00 1 100.0",
+    );
+    check(
+        "",
+        "write(0.1:0:20, 1e300:0:2, 1.0:0:maxint)",
+        "0.10000000000000001000 1.0E+300 1.0E+000",
+    );
+    check(
+        "",
+        "x := sqr(1e300); write(x:5, -x:0:1, x - x:4:1)",
+        " +Inf-Inf Nan",
+    );
 }
 
 #[test]
 fn input() {
-    let run = |body, input| Program { input, ..pascal(&with("", body)) }.output();
-    assert_eq!(run("read(i, x, j); write(i, x:6:1, j)", " -2147483648\n\t+2.5e1"), "-2147483648  25.00");
-    assert_eq!(run("readln(i); readln(j); readln; read(x); write(i, j, x:4:1)", "1 a\n2\nb\n3"), "12 3.0");
+    let run = |body, input| {
+        Program {
+            input,
+            ..pascal(&with("", body))
+        }
+        .output()
+    };
+    assert_eq!(
+        run(
+            "read(i, x, j); write(i, x:6:1, j)",
+            " -2147483648\n\t+2.5e1"
+        ),
+        "-2147483648  25.00"
+    );
+    assert_eq!(
+        run(
+            "readln(i); readln(j); readln; read(x); write(i, j, x:4:1)",
+            "1 a\n2\nb\n3"
+        ),
+        "12 3.0"
+    );
     for input in ["1.5", "2147483648", "-", "12a"] {
         assert_eq!(run("read(i)", input), "[expected an integer in the input]");
     }
@@ -179,7 +323,14 @@ fn the_worked_example() {
         end.",
     );
     assert_eq!(demo.output(), "");
-    assert_eq!(Program { globals: true, ..demo }.output(), "sum = 3.500000\ni = 4\n");
+    assert_eq!(
+        Program {
+            globals: true,
+            ..demo
+        }
+        .output(),
+        "sum = 3.500000\ni = 4\n"
+    );
     expect![[r#"
         function Max:
         0: (>, a, b, t0)
@@ -268,7 +419,10 @@ fn the_other_quadruples_and_symbols() {
 
 #[test]
 fn messages_show_their_places() {
-    let source = with("var count: integer; I: real;", "cuont := 1;\nif i then b := i < 1 and j < 2");
+    let source = with(
+        "var count: integer; I: real;",
+        "cuont := 1;\nif i then b := i < 1 and j < 2",
+    );
     expect![[r#"
         error: one comparison cannot follow another
          --> a.pas:5:28
@@ -279,7 +433,10 @@ fn messages_show_their_places() {
           = help: put each in parentheses: `(a < b) and (b < c)`
     "#]]
     .assert_eq(&pascal(&source).errors());
-    let source = with("var count: integer; I: real;", "cuont := 1;\nif i then b := (i < 1) and j");
+    let source = with(
+        "var count: integer; I: real;",
+        "cuont := 1;\nif i then b := (i < 1) and j",
+    );
     expect![[r#"
         error: `I` is defined twice
          --> a.pas:2:21
@@ -314,7 +471,10 @@ fn messages_show_their_places() {
           = help: put comparisons in parentheses: `(a < b) and (b < c)`
     "#]]
     .assert_eq(&pascal(&source).errors());
-    let source = with("", "i := 1\nj := 2;\nif b then i := 1; else i = 2;\nwhile b i := 3;\ni := （1 + );");
+    let source = with(
+        "",
+        "i := 1\nj := 2;\nif b then i := 1; else i = 2;\nwhile b i := 3;\ni := （1 + );",
+    );
     expect![[r#"
         error: expected `;`, found `j`
          --> a.pas:4:7
@@ -349,7 +509,8 @@ fn messages_show_their_places() {
 
 #[test]
 fn every_broken_rule_is_an_error() {
-    let routines = "const C = 1; procedure P(var n: integer); begin end; function F: integer; begin end;";
+    let routines =
+        "const C = 1; procedure P(var n: integer); begin end; function F: integer; begin end;";
     let bodies = "i := 2147483648 ¶ i := 1.; ¶ write('a) ¶ { { } ¶ write(\"a\") ¶ i += 1 ¶ b := i == j ¶ i := j[1] \
         ¶ case i of 1: end ¶ exit ¶ T := 1 ¶ C := 2 ¶ F := 1 ¶ i := P(i) ¶ i := writeln ¶ i := boolean ¶ i(1) ¶ i := j(1) \
         ¶ b := 1 ¶ i := b ¶ i := x div 2 ¶ b := b < 1 ¶ b := not 1 ¶ i := -b ¶ x := sqrt(b) ¶ i := 'a' ¶ P(x) ¶ P(1) \
@@ -364,14 +525,19 @@ fn every_broken_rule_is_an_error() {
         ¶ var k: i; ¶ var begin: integer;";
     let bodies = bodies.split(" ¶ ").map(|body| (body, with(routines, body)));
     let cases = bodies.chain(declarations.split(" ¶ ").map(|text| (text, with(text, ""))));
-    let lines: String = cases.map(|(text, source)| format!("{text}\n    {}\n", pascal(&source).complaints())).collect();
+    let lines: String = cases
+        .map(|(text, source)| format!("{text}\n    {}\n", pascal(&source).complaints()))
+        .collect();
     expect_test::expect_file!["pascal_errors.txt"].assert_eq(&lines);
 }
 
 #[test]
 fn a_constant_short_circuits() {
     let constants = "const N = 0; A = (N <> 0) and (1 div N > 0); O = (N = 0) or not (1 / N > 0);";
-    assert_eq!(pascal(&with(constants, "write(A, O)")).output(), "FALSETRUE");
+    assert_eq!(
+        pascal(&with(constants, "write(A, O)")).output(),
+        "FALSETRUE"
+    );
 }
 
 #[test]
@@ -380,13 +546,27 @@ fn long_programs_work_and_deep_ones_are_refused() {
     let brackets = format!("write({}1{})", "(".repeat(1000), ")".repeat(1000));
     let choices = format!("{}write(2)", "if i = 1 then write(1) else ".repeat(5000));
     for (body, expected) in [(sum, "100000"), (brackets, "1"), (choices, "2")] {
-        assert_eq!(pascal(&with("", &body)).run(mxc::Target::Vm, mxc::Level::O0, None), expected);
+        assert_eq!(
+            pascal(&with("", &body)).run(mxc::Target::Vm, mxc::Level::O0, None),
+            expected
+        );
     }
     let routines = "procedure P; ".repeat(20_000) + &"begin end; ".repeat(20_000);
-    for source in [with("", &format!("i := {}1", "-".repeat(20_000))), with(&routines, "")] {
-        assert!(pascal(&source).complaints().starts_with("this is nested more than 10000 levels deep"));
+    for source in [
+        with("", &format!("i := {}1", "-".repeat(20_000))),
+        with(&routines, ""),
+    ] {
+        assert!(
+            pascal(&source)
+                .complaints()
+                .starts_with("this is nested more than 10000 levels deep")
+        );
     }
-    assert!(pascal(&with("", &"while b do ".repeat(1001))).complaints().starts_with("loops are nested more than"));
+    assert!(
+        pascal(&with("", &"while b do ".repeat(1001)))
+            .complaints()
+            .starts_with("loops are nested more than")
+    );
 }
 
 #[test]

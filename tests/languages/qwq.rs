@@ -15,7 +15,11 @@ fn qwq(source: &str) -> Program<'_> {
 fn output(source: &str) -> String {
     let output = qwq(source).output();
     for target in [Target::Vm, Target::Rv32] {
-        assert_eq!(qwq(source).run(target, Level::O2, NonZeroU32::new(1)), output, "on {target:?}:\n{source}");
+        assert_eq!(
+            qwq(source).run(target, Level::O2, NonZeroU32::new(1)),
+            output,
+            "on {target:?}:\n{source}"
+        );
     }
     output.replace('\n', "|")
 }
@@ -28,29 +32,53 @@ fn check(source: &str, expected: &str) {
 /// Prints each of the expressions, which are separated by `; `.
 #[track_caller]
 fn check_values(declarations: &str, values: &str, expected: &str) {
-    check(&format!("{declarations} print({});", values.replace("; ", "); print(")), expected);
+    check(
+        &format!(
+            "{declarations} print({});",
+            values.replace("; ", "); print(")
+        ),
+        expected,
+    );
 }
 
 const NUMBERS: &str = "array<int, 6> a; for i in (0, 6) { a[i] = i; }";
 
 #[test]
 fn the_examples() {
-    check(include_str!("../../examples/shapes.qwq"), "A Rectangle:|12|A Circle:|7.06858|");
-    check(include_str!("../../examples/sort.qwq"), "0  1  2  3  4|0  2  4  1  3|emp  lat  mpl|");
+    check(
+        include_str!("../../examples/shapes.qwq"),
+        "A Rectangle:|12|A Circle:|7.06858|",
+    );
+    check(
+        include_str!("../../examples/sort.qwq"),
+        "0  1  2  3  4|0  2  4  1  3|emp  lat  mpl|",
+    );
 }
 
 #[test]
 fn tokens() {
-    let declarations = "int a = 5; int title = 1; int super = 2; array<array<int,1>,1>g; # print(0);\n";
-    let values = "a-1; a -1; a---title; a++-1; -2147483648; +5+-3; '\\'; '''; \"#\\n%d\n\"; super; g";
-    check_values(declarations, values, "4|4|4|3|-2147483648|2|\\|'|#\\n%d\n|2|0|".replace('\n', "|").as_str());
+    let declarations =
+        "int a = 5; int title = 1; int super = 2; array<array<int,1>,1>g; # print(0);\n";
+    let values =
+        "a-1; a -1; a---title; a++-1; -2147483648; +5+-3; '\\'; '''; \"#\\n%d\n\"; super; g";
+    check_values(
+        declarations,
+        values,
+        "4|4|4|3|-2147483648|2|\\|'|#\\n%d\n|2|0|"
+            .replace('\n', "|")
+            .as_str(),
+    );
 }
 
 #[test]
 fn precedence() {
     let values = "2 ** 3 ** 2; 2 * 3 ** 2; -x ** 2; -x // 2; -7 ** 2; -7 // 2; 2 * -x ** 2; 2.0 ** -y; - -x; \
         ! 1 < 2; true || true && false; x = y = 3; x";
-    check_values("int x = 7; int y = 1;", values, "64|18|-49|-3|49|-4|-98|0.5|7|0|0|3|3|");
+    check_values(
+        "int x = 7; int y = 1;",
+        values,
+        "64|18|-49|-3|49|-4|-98|0.5|7|0|0|3|3|",
+    );
 }
 
 #[test]
@@ -58,14 +86,22 @@ fn defaults_come_each_time() {
     let body = "bool b; char c; float d; string s; C o; array<string, 2> t; array<int, 9> m; array<int, 300> l;
         print(b); print(c + 0); print(d); print(s); print(o == null); print(t); print(m[8] + l[299]);
         b = 1; c = 1; d = 1; s = \"s\"; o = C(); t[1] = s; m[8] = 1; l[299] = 1;";
-    check(&format!("class C {{}} for i in (0, 2) {{ {body} }}"), &"0|0|0||1|  |0|".repeat(2));
+    check(
+        &format!("class C {{}} for i in (0, 2) {{ {body} }}"),
+        &"0|0|0||1|  |0|".repeat(2),
+    );
 }
 
 #[test]
 fn conversions() {
-    let declarations = "bool b = 256; char c = 321; int i = -2.9; double d = 'a'; char one = true; bool z = c;
+    let declarations =
+        "bool b = 256; char c = 321; int i = -2.9; double d = 'a'; char one = true; bool z = c;
         def f(int n) -> double { return n; } def g() -> bool { return -1; }";
-    check_values(declarations, "b; c; i; d; one + 0; z; f(7.9) / 2; g(); -c", "1|A|-2|97|1|1|3.5|1|-65|");
+    check_values(
+        declarations,
+        "b; c; i; d; one + 0; z; f(7.9) / 2; g(); -c",
+        "1|A|-2|97|1|1|3.5|1|-65|",
+    );
 }
 
 #[test]
@@ -80,17 +116,27 @@ fn names() {
 fn arithmetic() {
     let values = "-7 / 2; -7 % 2; m // 2; m // 3; 7 // n; m // n; 6 // n; least / (n + 1); least // (n + 1); least // 3; \
         0 ** 0; 3 ** 21; 2 ** n; -1 ** -3; -1 ** n; 'a' + 'b'";
-    let expected = "-3|-1|-4|-3|-4|3|-3|-2147483648|-2147483648|-715827883|1|1870418611|0|-1|1|195|";
-    check_values("int m = -7; int n = -2; int least = -2147483648;", values, expected);
+    let expected =
+        "-3|-1|-4|-3|-4|3|-3|-2147483648|-2147483648|-715827883|1|1870418611|0|-1|1|195|";
+    check_values(
+        "int m = -7; int n = -2; int least = -2147483648;",
+        values,
+        expected,
+    );
     let values = "9.3 // 2.2; -9.3 // 2.2; 1 // 0.1; -7.5 % 2; 1 / 3.0; 1000000.0; 0.000015; -0.0; 1 / z; -1 / z; z / z; \
         2 ** 0.5; z / z != z / z";
-    check_values("double z;", values, "4|-5|9|-1|0.333333|1e+06|1.5e-05|-0|inf|-inf|nan|1.41421|1|");
+    check_values(
+        "double z;",
+        values,
+        "4|-5|9|-1|0.333333|1e+06|1.5e-05|-0|inf|-inf|nan|1.41421|1|",
+    );
 }
 
 #[test]
 fn order_of_evaluation() {
     let declarations = "int n = 1; array<int, 3> a; def t(bool b) -> bool { print(b); return b; }";
-    let values = "t(false) && t(true); t(true) || t(false); n + (n = 5) + n++ + ++n; a[n = 1] = n++ + 7; a";
+    let values =
+        "t(false) && t(true); t(true) || t(false); n + (n = 5) + n++ + ++n; a[n = 1] = n++ + 7; a";
     check_values(declarations, values, "0|1|0|1|0|1|18|8|0  8  0|");
 }
 
@@ -106,7 +152,10 @@ fn arrays_are_values() {
             print(pair(g, bump())); print(g[bump() * 0]); print(g[:][bump() * 0]); print(g == changed(g));
             A kept = global(); A other = same(g); bump(); print(kept[0] + other[0]); g = g; g = changed(g); print(g[0]);
             print(g == (g = copy)); for (int e in g) { g[1] = 3; print(e); if (e == 0) { break; } }";
-        check(&source.replace('A', &format!("array<int, {length}>")), "11|1|1|1|3|5|5|0|12|17|0|7|0|");
+        check(
+            &source.replace('A', &format!("array<int, {length}>")),
+            "11|1|1|1|3|5|5|0|12|17|0|7|0|",
+        );
     }
 }
 
@@ -123,13 +172,18 @@ fn nested_arrays() {
     let declarations =
         "array<array<double, 2>, 3> m; m[1][1] = 0.5; m[2] = m[1]; m[2][0] = 2; array<char, 5> c; c[4] = 'x';
         array<array<double, 2>, 2> n = m[1:]; for (array<double, 2> row in m) { row[0] = 9; }";
-    check_values(declarations, "m; n[1]; m[1] == n[0]; m[:2] != n; c[4:]", "0  0  0  0.5  2  0.5|2  0.5|1|1|x|");
+    check_values(
+        declarations,
+        "m; n[1]; m[1] == n[0]; m[:2] != n; c[4:]",
+        "0  0  0  0.5  2  0.5|2  0.5|1|1|x|",
+    );
 }
 
 #[test]
 fn slices() {
-    let declarations =
-        format!("{NUMBERS} int n = 2; array<int, 2> b = a[n:4]; for (double x in a[n + 3:]) {{ print(x / 2); }}");
+    let declarations = format!(
+        "{NUMBERS} int n = 2; array<int, 2> b = a[n:4]; for (double x in a[n + 3:]) {{ print(x / 2); }}"
+    );
     let values = "b; a[:n]; a[1:][n:][0]; a[3:3]; a[n:4] == b; a[n:5] == b; a[0:3] == b; b = a[4:]";
     check_values(&declarations, values, "2.5|2  3|0  1|3||1|0|0|4  5|");
 }
@@ -138,7 +192,11 @@ fn slices() {
 fn strings() {
     let values = "s.substr(1, 3); s.substr(4, 99); s.substr(3, 1); s.substr(9, 9); s.reverse.substr(2, 9); s.uppercase; \
         s.lowercase; s.title; s[1]; 'x' + s.substr(0, 1) + 'y'; \"a\" < \"ab\"; \"é\" > \"z\"; s == s.reverse.reverse";
-    check_values("string s = \"aB c-d é\";", values, "B |-d é||| d-c Ba|AB C-D é|ab c-d é|AB C-d é|B|xay|1|1|1|");
+    check_values(
+        "string s = \"aB c-d é\";",
+        values,
+        "B |-d é||| d-c Ba|AB C-D é|ab c-d é|AB C-d é|B|xay|1|1|1|",
+    );
     let declarations = "char zero; string s = \"a\" + zero + \"b\";";
     check_values(
         declarations,
@@ -149,10 +207,22 @@ fn strings() {
 
 #[test]
 fn statements() {
-    check("int n = 3; for i in (0, n) { n = 9; print(i); } for i in (0, 5) { print(i++); }", "0|1|2|0|2|4|");
-    check("for (int i; ; i++) { if (i == 1) { continue; } elif (i > 2) { break; } else { print(i); } }", "0|2|");
-    check("def f() { print(1); } int i = 0; for (f(); i < 1; f()) { i++; } while (i < 3) { ++i; } print(i);", "1|1|3|");
-    check("for (int c in \"ab\") { print(c); c = 0; } def f() { return; print(1); } f();", "97|98|");
+    check(
+        "int n = 3; for i in (0, n) { n = 9; print(i); } for i in (0, 5) { print(i++); }",
+        "0|1|2|0|2|4|",
+    );
+    check(
+        "for (int i; ; i++) { if (i == 1) { continue; } elif (i > 2) { break; } else { print(i); } }",
+        "0|2|",
+    );
+    check(
+        "def f() { print(1); } int i = 0; for (f(); i < 1; f()) { i++; } while (i < 3) { ++i; } print(i);",
+        "1|1|3|",
+    );
+    check(
+        "for (int c in \"ab\") { print(c); c = 0; } def f() { return; print(1); } f();",
+        "97|98|",
+    );
 }
 
 #[test]
@@ -193,21 +263,31 @@ fn templates() {
 
 #[test]
 fn faults() {
-    let declarations =
-        format!("{NUMBERS} int z; class C {{ int n; def m(int n) {{}} }} C c; def f() -> int {{ print(1); }}");
+    let declarations = format!(
+        "{NUMBERS} int z; class C {{ int n; def m(int n) {{}} }} C c; def f() -> int {{ print(1); }}"
+    );
     for (stmt, expected) in [
         ("a[6] = f();", "[index 6 is out of range for length 6]"),
         ("\"ab\"[z - 1];", "[index -1 is out of range for length 2]"),
-        ("\"ab\".substr(3, 4);", "[index 3 is out of range for length 2]"),
+        (
+            "\"ab\".substr(3, 4);",
+            "[index 3 is out of range for length 2]",
+        ),
         ("a[z + 3:2];", "[range [3, 2) is invalid for length 6]"),
-        ("a = a[z + 1:];", "[a slice of length 5 does not fit length 6]"),
+        (
+            "a = a[z + 1:];",
+            "[a slice of length 5 does not fit length 6]",
+        ),
         ("a = a[2:2];", "[a slice of length 0 does not fit length 6]"),
         ("1 / z;", "[division by zero]"),
         ("1 // z;", "[division by zero]"),
         ("1.5 % z;", "[division by zero]"),
         ("z ** -1;", "[division by zero]"),
         ("z = 0.0 / z;", "[the number does not fit in an integer]"),
-        ("3000000000.0 // 1;", "[the number does not fit in an integer]"),
+        (
+            "3000000000.0 // 1;",
+            "[the number does not fit in an integer]",
+        ),
         ("c.n = f();", "[null reference]"),
         ("c.m(f());", "[null reference]"),
         ("f();", "1|[the function ends without returning a value]"),
@@ -223,7 +303,9 @@ fn needless_copies_and_lookups_are_gone() {
     let ir = |source: &str| {
         let mut options = mxc::Options::default();
         (options.emit, options.level) = (Some(Emit::Ir), Some(Level::O2));
-        let mxc::Output::Text(text) = qwq(source).compile(&options) else { panic!("IR is text") };
+        let mxc::Output::Text(text) = qwq(source).compile(&options) else {
+            panic!("IR is text")
+        };
         text
     };
     let sum = "array<array<int, 99>, 9> m; m[1][2] = 3; def sum(array<int, 99> p) -> int { int s;
@@ -423,25 +505,60 @@ fn every_broken_rule_is_an_error() {
         ¶ len(a); ¶ i = true ? 1 : 2; ¶ i & 1; ¶ int g(int x) {} \
         ¶ class B { B(int x) {} } ¶ class B extends A { int k = super.n; } \
         ¶ class B { private: def B() {} } class C extends B { def C() {} }";
-    let line = |case| format!("{case}\n    {}\n", qwq(&format!("{declarations}\n{case}")).complaints());
-    expect_test::expect_file!["qwq_errors.txt"].assert_eq(&cases.split(" ¶ ").map(line).collect::<String>());
+    let line = |case| {
+        format!(
+            "{case}\n    {}\n",
+            qwq(&format!("{declarations}\n{case}")).complaints()
+        )
+    };
+    expect_test::expect_file!["qwq_errors.txt"]
+        .assert_eq(&cases.split(" ¶ ").map(line).collect::<String>());
 }
 
 #[test]
 fn long_programs_work_and_deep_ones_are_refused() {
     let sum = format!("int i = 1; print(0{});", " + i".repeat(100_000));
-    let calls = format!("def f(int n) -> int {{ return n; }} print({}1{});", "f(".repeat(9000), ")".repeat(9000));
-    let choices = format!("int i; if (i == 1) {{}} {} else {{ print(2); }}", "elif (i == 1) {}".repeat(5000));
-    let blocks = format!("{}print(3);{}", "if (true) {".repeat(4900), "}".repeat(4900));
-    for (source, expected) in [(sum, "100000\n"), (calls, "1\n"), (choices, "2\n"), (blocks, "3\n")] {
+    let calls = format!(
+        "def f(int n) -> int {{ return n; }} print({}1{});",
+        "f(".repeat(9000),
+        ")".repeat(9000)
+    );
+    let choices = format!(
+        "int i; if (i == 1) {{}} {} else {{ print(2); }}",
+        "elif (i == 1) {}".repeat(5000)
+    );
+    let blocks = format!(
+        "{}print(3);{}",
+        "if (true) {".repeat(4900),
+        "}".repeat(4900)
+    );
+    for (source, expected) in [
+        (sum, "100000\n"),
+        (calls, "1\n"),
+        (choices, "2\n"),
+        (blocks, "3\n"),
+    ] {
         assert_eq!(qwq(&source).run(Target::Vm, Level::O0, None), expected);
     }
     let arrays = format!("{}int{} a;", "array<".repeat(20_000), ", 1>".repeat(20_000));
-    for source in [format!("{}true;", "!".repeat(20_000)), format!("\"\"{};", ".title".repeat(20_000)), arrays] {
-        assert!(qwq(&source).complaints().starts_with("this is nested more than 10000 levels deep"));
+    for source in [
+        format!("{}true;", "!".repeat(20_000)),
+        format!("\"\"{};", ".title".repeat(20_000)),
+        arrays,
+    ] {
+        assert!(
+            qwq(&source)
+                .complaints()
+                .starts_with("this is nested more than 10000 levels deep")
+        );
     }
-    let heirs: String = (0..300).map(|n| format!("class C{} extends C{n} {{}}", n + 1)).collect();
-    assert_eq!(qwq(&format!("class C0 {{}} {heirs}")).complaints(), "this class has more than 256 ancestors");
+    let heirs: String = (0..300)
+        .map(|n| format!("class C{} extends C{n} {{}}", n + 1))
+        .collect();
+    assert_eq!(
+        qwq(&format!("class C0 {{}} {heirs}")).complaints(),
+        "this class has more than 256 ancestors"
+    );
 }
 
 #[test]
@@ -456,7 +573,10 @@ fn generated_programs_agree() {
 #[test]
 fn copied_code_does_not_multiply_the_arrays_in_a_frame() {
     let use_array = "array<int, 250> a; a[k % 250] = 1; s = s + a[k * 251 % 250];";
-    for body in [format!("for i in (0, 8) {{ int k = n + i; {use_array} }}"), "s = add(s, n + s);".repeat(8)] {
+    for body in [
+        format!("for i in (0, 8) {{ int k = n + i; {use_array} }}"),
+        "s = add(s, n + s);".repeat(8),
+    ] {
         let source = format!(
             "def add(int s, int k) -> int {{ {use_array} return s; }}
             def f(int n) -> int {{ if (n == 0) {{ return 0; }} int s; {body} return f(n - 1) + s; }} print(f(10000));"

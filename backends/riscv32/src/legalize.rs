@@ -3,7 +3,9 @@
 //! Leaves at most [`Reg::MAX_PASSED`] arguments and results on each call, no wrapping division, and only branches whose
 //! targets have no parameters and no other predecessor, so that every copy has a block to stand in.
 
-use mxc_ir::{Access, BinOp, Block, Builder, Cfg, Class, Function, GlobalId, Op, Tables, Terminator, Value};
+use mxc_ir::{
+    Access, BinOp, Block, Builder, Cfg, Class, Function, GlobalId, Op, Tables, Terminator, Value,
+};
 
 use crate::registers::Reg;
 
@@ -13,8 +15,12 @@ pub fn legalize(func: &mut Function, tables: &mut Tables) {
     expand_wrapping_division(func);
     let cfg = Cfg::new(func);
     for &block in &cfg.order {
-        let Terminator::Branch(_, edges) = &func.blocks[block].term else { continue };
-        let shared = edges.each_ref().map(|edge| !edge.args.is_empty() || cfg.preds[edge.block].len() > 1);
+        let Terminator::Branch(_, edges) = &func.blocks[block].term else {
+            continue;
+        };
+        let shared = edges
+            .each_ref()
+            .map(|edge| !edge.args.is_empty() || cfg.preds[edge.block].len() > 1);
         for index in (0..2).filter(|&index| shared[index]) {
             func.split_edge(block, index);
         }
@@ -25,7 +31,9 @@ pub fn legalize(func: &mut Function, tables: &mut Tables) {
 /// The hardware wraps `INT_MIN / -1`, but ravel stops, so a divisor of -1 becomes 1 and the quotient is negated.
 fn expand_wrapping_division(func: &mut Function) {
     Builder::rewrite(func, |b, inst| {
-        let Op::Binary(op @ (BinOp::DivWrap | BinOp::RemWrap)) = b.func.insts[inst].op else { return true };
+        let Op::Binary(op @ (BinOp::DivWrap | BinOp::RemWrap)) = b.func.insts[inst].op else {
+            return true;
+        };
         let (dividend, divisor) = (b.func.arg(inst, 0), b.func.arg(inst, 1));
         let is_minus_one = b.binary_imm(BinOp::Eq, divisor, -1);
         let correction = b.add(is_minus_one, is_minus_one);
@@ -52,8 +60,14 @@ fn pass_overflow_in_memory(func: &mut Function, tables: &mut Tables) {
             _ => return true,
         };
         let data = &mut b.func.insts[inst];
-        let args: Vec<Value> = data.args.drain(data.args.len().min(first + Reg::MAX_PASSED)..).collect();
-        let results: Vec<Value> = data.results.drain(data.results.len().min(Reg::MAX_PASSED)..).collect();
+        let args: Vec<Value> = data
+            .args
+            .drain(data.args.len().min(first + Reg::MAX_PASSED)..)
+            .collect();
+        let results: Vec<Value> = data
+            .results
+            .drain(data.results.len().min(Reg::MAX_PASSED)..)
+            .collect();
         area.send(b, &args);
         b.func.blocks[b.block].insts.push(inst);
         area.receive(b, &results);

@@ -13,7 +13,9 @@ mod trail;
 use std::cmp::Ordering;
 
 use cranelift_entity::{EntityRef, SecondaryMap};
-use mxc_ir::{Block, CallGraph, Costs, Frequencies, FuncId, Function, Module, Pos, Shape, Tables, Value};
+use mxc_ir::{
+    Block, CallGraph, Costs, Frequencies, FuncId, Function, Module, Pos, Shape, Tables, Value,
+};
 
 use allocate::{Limits, MIN_REGISTERS, allocate};
 use emit::{Emitter, Frame, MAX_NEAR_SLOTS};
@@ -46,8 +48,16 @@ pub const RAVEL: Costs = Costs {
 };
 
 /// The weights of REIMU, which the course used later. It charges libc by the byte.
-pub const REIMU: Costs =
-    Costs { divide: 20, branch: 10, call: 3, bulk: 32, copied_byte: 2, formatted_byte: 8, format_byte: 1, ..RAVEL };
+pub const REIMU: Costs = Costs {
+    divide: 20,
+    branch: 10,
+    call: 3,
+    bulk: 32,
+    copied_byte: 2,
+    formatted_byte: 8,
+    format_byte: 1,
+    ..RAVEL
+};
 
 #[derive(Clone, Debug)]
 pub struct Options {
@@ -65,14 +75,21 @@ pub fn compile(module: &Module, options: &Options) -> String {
     let _span = tracing::info_span!("riscv32").entered();
     let mut module = module.clone();
     let graph = CallGraph::new(&module, &[module.entry]);
-    graph.bottom_up().for_each(|id| legalize::legalize(&mut module.funcs[id], &mut module.tables));
+    graph
+        .bottom_up()
+        .for_each(|id| legalize::legalize(&mut module.funcs[id], &mut module.tables));
     let mut emitter = Emitter::new(&mut module);
     // Within a cycle of calls nothing is known yet, so the caller saves everything.
     let mut clobbers = SecondaryMap::with_default(RegSet::ALL);
     for component in &graph.components {
-        let own: Vec<RegSet> =
-            component.iter().map(|&id| function(id, &graph, &clobbers, options, &mut emitter)).collect();
-        component.iter().zip(own).for_each(|(&id, own)| clobbers[id] = own);
+        let own: Vec<RegSet> = component
+            .iter()
+            .map(|&id| function(id, &graph, &clobbers, options, &mut emitter))
+            .collect();
+        component
+            .iter()
+            .zip(own)
+            .for_each(|(&id, own)| clobbers[id] = own);
     }
     let entry = emitter.module.entry;
     emitter.finish(clobbers[entry])
@@ -88,10 +105,17 @@ fn function(
 ) -> RegSet {
     let module = &mut *emitter.module;
     let (int_format, word_format) = (module.tables.format("%d"), module.tables.format("%s"));
-    let target = Target { costs: &options.costs, clobbers, int_format, word_format };
+    let target = Target {
+        costs: &options.costs,
+        clobbers,
+        int_format,
+        word_format,
+    };
     let func = &module.funcs[id];
     let shape = Shape::new(func);
-    let frequencies = Frequencies::new(func, &shape.cfg, &shape.loops, |callee| module.funcs[callee].cold);
+    let frequencies = Frequencies::new(func, &shape.cfg, &shape.loops, |callee| {
+        module.funcs[callee].cold
+    });
     let mut machine = select(func, &shape, &frequencies, &target);
 
     let is_wrapped = id == module.entry && emitter.has_wrapper;
@@ -102,11 +126,20 @@ fn function(
     let preserved = if id == module.entry && !is_wrapped {
         RegSet::ALL - RegSet::CALLER_SAVED
     } else if func.cold {
-        RegSet::ALL - machine.param_regs.iter().chain(&machine.result_regs).copied().collect()
+        RegSet::ALL
+            - machine
+                .param_regs
+                .iter()
+                .chain(&machine.result_regs)
+                .copied()
+                .collect()
     } else {
         RegSet::EMPTY
     };
-    let mut limits = Limits { pool: pool(options.stress), restores: preserved != RegSet::EMPTY };
+    let mut limits = Limits {
+        pool: pool(options.stress),
+        restores: preserved != RegSet::EMPTY,
+    };
     let mut allocation = allocate(&machine, limits);
     let (mut changed, mut trail) = (RegSet::EMPTY, None);
     if let Some((laid, other, with)) = Trail::try_on(id, &machine, limits)
@@ -114,7 +147,12 @@ fn function(
         && (options.stress.is_some() || Trail::pays(&machine, &with, &allocation, &options.costs))
     {
         let pos = func.blocks[Block::ENTRY].pos;
-        remark(&module.tables, pos, true, format_args!("`{}` keeps its return addresses in a register", func.name));
+        remark(
+            &module.tables,
+            pos,
+            true,
+            format_args!("`{}` keeps its return addresses in a register", func.name),
+        );
         (machine, allocation, changed, trail) = (other, with, Trail::registers(), Some(laid));
     } else if allocation.slots().len() > MAX_NEAR_SLOTS {
         changed = RegSet::of(Reg::FAR_SCRATCH);
@@ -122,7 +160,8 @@ fn function(
         allocation = allocate(&machine, limits);
     }
     if options.verify {
-        allocate::check(&machine, &allocation).unwrap_or_else(|problem| panic!("in {}: {problem}", func.name));
+        allocate::check(&machine, &allocation)
+            .unwrap_or_else(|problem| panic!("in {}: {problem}", func.name));
     }
 
     if tracing::enabled!(target: "mxc::remark", tracing::Level::INFO) {
@@ -138,25 +177,41 @@ fn function(
         id,
         &machine,
         &allocation,
-        &Frame { saved: changed & preserved, slots: allocation.slots(), is_checked, trail },
+        &Frame {
+            saved: changed & preserved,
+            slots: allocation.slots(),
+            is_checked,
+            trail,
+        },
     );
     changed - preserved
 }
 
 /// The registers to allocate from: under stress, as few as three.
 fn pool(stress: Option<u64>) -> RegSet {
-    let Some(seed) = stress else { return RegSet::ALL };
+    let Some(seed) = stress else {
+        return RegSet::ALL;
+    };
     let regs = (RegSet::ALL - RegSet::of(Reg::FAR_SCRATCH)).iter();
-    regs.step_by(1 + (seed / 8 % 4) as usize).take(MIN_REGISTERS + (seed % 8) as usize).collect()
+    regs.step_by(1 + (seed / 8 % 4) as usize)
+        .take(MIN_REGISTERS + (seed % 8) as usize)
+        .collect()
 }
 
 fn remark_spill(tables: &Tables, func: &Function, value: Value, pos: Pos) {
-    let what = match (value.index().cmp(&func.value_count()), || func.value_name(value)) {
+    let what = match (value.index().cmp(&func.value_count()), || {
+        func.value_name(value)
+    }) {
         (Ordering::Equal, _) => "the return address".to_owned(),
         (Ordering::Less, name) if let Some(name) = name() => format!("`{}`", tables.symbols[name]),
         _ => "a value".to_owned(),
     };
-    remark(tables, pos, false, format_args!("{what} is spilled to the stack"));
+    remark(
+        tables,
+        pos,
+        false,
+        format_args!("{what} is spilled to the stack"),
+    );
 }
 
 fn remark(tables: &Tables, pos: Pos, applied: bool, message: std::fmt::Arguments) {

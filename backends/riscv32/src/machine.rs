@@ -45,7 +45,9 @@ impl Constant {
     pub fn cost(self) -> u32 {
         match self {
             Constant::Int(0) => 0,
-            Constant::Int(n) => u32::from(Imm12::split(n).0 != 0) + u32::from(Imm12::split(n).1.get() != 0),
+            Constant::Int(n) => {
+                u32::from(Imm12::split(n).0 != 0) + u32::from(Imm12::split(n).1.get() != 0)
+            }
             Constant::High(..) | Constant::Frame(_) => 1,
             Constant::Address(_) | Constant::Format(_) | Constant::ReturnTable => 2,
         }
@@ -157,7 +159,10 @@ pub struct MachineFunc<'a> {
 impl MachineFunc<'_> {
     /// For a function that knows where to return without being told: its returns get this constant instead.
     pub fn replace_return_address(&mut self, constant: Constant) {
-        let return_address = self.blocks[Block::ENTRY].params.pop().expect("the return address is a parameter");
+        let return_address = self.blocks[Block::ENTRY]
+            .params
+            .pop()
+            .expect("the return address is a parameter");
         self.param_regs.pop();
         self.constants[return_address] = Some(constant);
     }

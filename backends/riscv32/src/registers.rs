@@ -9,8 +9,8 @@ use std::ops::{BitAnd, BitOr, BitOrAssign, Sub};
 pub struct Reg(u8);
 
 const NAMES: [&str; Reg::COUNT] = [
-    "a0", "a1", "a2", "a3", "a4", "a5", "a6", "a7", "t0", "t2", "t3", "t4", "t5", "t6", "ra", "s0", "s1", "s2", "s3",
-    "s4", "s5", "s6", "s7", "s8", "s9", "s10", "s11", "t1", "zero",
+    "a0", "a1", "a2", "a3", "a4", "a5", "a6", "a7", "t0", "t2", "t3", "t4", "t5", "t6", "ra", "s0",
+    "s1", "s2", "s3", "s4", "s5", "s6", "s7", "s8", "s9", "s10", "s11", "t1", "zero",
 ];
 
 impl Reg {
@@ -48,7 +48,10 @@ impl fmt::Display for Reg {
 /// Both lists end in the same register. The optimizer appends a global that lives in a register to both, so it stays put.
 pub fn convention(params: usize, results: usize) -> (Vec<Reg>, Vec<Reg>) {
     let end = params.max(results);
-    ((end - params..end).map(Reg::passed).collect(), (end - results..end).map(Reg::passed).collect())
+    (
+        (end - params..end).map(Reg::passed).collect(),
+        (end - results..end).map(Reg::passed).collect(),
+    )
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -70,7 +73,11 @@ impl RegSet {
     }
 
     pub fn set(&mut self, reg: Reg, present: bool) {
-        *self = if present { *self | RegSet::of(reg) } else { *self - RegSet::of(reg) };
+        *self = if present {
+            *self | RegSet::of(reg)
+        } else {
+            *self - RegSet::of(reg)
+        };
     }
 
     pub fn count(self) -> usize {
@@ -87,13 +94,19 @@ impl RegSet {
 
     /// The part that is also in `preferred`, or everything if there is none.
     pub fn prefer(self, preferred: RegSet) -> RegSet {
-        if self & preferred == RegSet::EMPTY { self } else { self & preferred }
+        if self & preferred == RegSet::EMPTY {
+            self
+        } else {
+            self & preferred
+        }
     }
 }
 
 impl FromIterator<Reg> for RegSet {
     fn from_iter<I: IntoIterator<Item = Reg>>(regs: I) -> RegSet {
-        regs.into_iter().map(RegSet::of).fold(RegSet::EMPTY, BitOr::bitor)
+        regs.into_iter()
+            .map(RegSet::of)
+            .fold(RegSet::EMPTY, BitOr::bitor)
     }
 }
 

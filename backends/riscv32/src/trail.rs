@@ -36,12 +36,27 @@ impl Trail {
         limits: Limits,
     ) -> Option<(Trail, MachineFunc<'a>, Allocation)> {
         let insts = || func.blocks.values().flat_map(|block| &block.insts);
-        let calls = insts().filter_map(|inst| if let MachineOp::Call(call) = &inst.op { Some(call) } else { None });
-        let (own, others): (Vec<_>, Vec<_>) = calls.partition(|call| call.callee == Callee::Func(id));
-        let bits = (Trail::FIRST_CALL + own.len() as u32).next_power_of_two().ilog2();
-        let is_kept = others.iter().all(|call| call.clobbers & Trail::registers() == RegSet::EMPTY);
-        (!own.is_empty() && bits <= MAX_BITS && is_kept && insts().count() <= MAX_INSTRUCTIONS).then_some(())?;
-        let limits = Limits { pool: limits.pool - Trail::registers(), ..limits };
+        let calls = insts().filter_map(|inst| {
+            if let MachineOp::Call(call) = &inst.op {
+                Some(call)
+            } else {
+                None
+            }
+        });
+        let (own, others): (Vec<_>, Vec<_>) =
+            calls.partition(|call| call.callee == Callee::Func(id));
+        let bits = (Trail::FIRST_CALL + own.len() as u32)
+            .next_power_of_two()
+            .ilog2();
+        let is_kept = others
+            .iter()
+            .all(|call| call.clobbers & Trail::registers() == RegSet::EMPTY);
+        (!own.is_empty() && bits <= MAX_BITS && is_kept && insts().count() <= MAX_INSTRUCTIONS)
+            .then_some(())?;
+        let limits = Limits {
+            pool: limits.pool - Trail::registers(),
+            ..limits
+        };
         (!limits.restores && limits.pool.count() >= MIN_REGISTERS).then_some(())?;
         let mut func = func.clone();
         func.replace_return_address(Constant::ReturnTable);
@@ -59,11 +74,19 @@ impl Trail {
     }
 
     /// Whether the trail saves more than it costs, with the two registers that it takes.
-    pub fn pays(func: &MachineFunc, with: &Allocation, without: &Allocation, costs: &Costs) -> bool {
+    pub fn pays(
+        func: &MachineFunc,
+        with: &Allocation,
+        without: &Allocation,
+        costs: &Costs,
+    ) -> bool {
         let spills = |allocation: &Allocation| -> f64 {
-            let spills =
-                allocation.copies().filter(|it| matches!(it, (_, Location::Slot(_), _) | (.., Location::Slot(_))));
-            spills.map(|(block, ..)| func.frequencies.block(block) * f64::from(costs.memory)).sum()
+            let spills = allocation
+                .copies()
+                .filter(|it| matches!(it, (_, Location::Slot(_), _) | (.., Location::Slot(_))));
+            spills
+                .map(|(block, ..)| func.frequencies.block(block) * f64::from(costs.memory))
+                .sum()
         };
         spills(with) + f64::from(costs.branch + 10 * costs.alu) < spills(without)
     }

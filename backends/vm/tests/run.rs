@@ -15,10 +15,22 @@ fn compile(ir: &str) -> Vec<u8> {
 /// The output, then the exit status or the fault with its lines.
 fn run_program(program: &Program, mut input: &[u8], limits: Limits) -> String {
     let mut output = Vec::new();
-    let end = match mxc_vm::run(program, Streams { input: &mut input, output: &mut output, by_line: false }, limits) {
+    let end = match mxc_vm::run(
+        program,
+        Streams {
+            input: &mut input,
+            output: &mut output,
+            by_line: false,
+        },
+        limits,
+    ) {
         Ok(status) => format!("exit {status}"),
         Err(Stop::Fault(fault)) => {
-            format!("{} {:?}", fault.message, Vec::from_iter(fault.frames.iter().map(|frame| frame.line)))
+            format!(
+                "{} {:?}",
+                fault.message,
+                Vec::from_iter(fault.frames.iter().map(|frame| frame.line))
+            )
         }
         Err(Stop::Io(error)) => panic!("{error}"),
     };
@@ -26,7 +38,14 @@ fn run_program(program: &Program, mut input: &[u8], limits: Limits) -> String {
 }
 
 fn run(ir: &str) -> String {
-    run_program(&Program::from_bytes(&compile(ir)).unwrap(), b" -12x word\n", Limits { steps: None, memory: 16 << 20 })
+    run_program(
+        &Program::from_bytes(&compile(ir)).unwrap(),
+        b" -12x word\n",
+        Limits {
+            steps: None,
+            memory: 16 << 20,
+        },
+    )
 }
 
 fn entry(body: &str) -> String {
@@ -39,14 +58,37 @@ fn list(count: usize, item: impl Fn(usize) -> String) -> String {
 
 #[test]
 fn every_integer_operation_agrees_with_the_ir_in_every_form() {
-    let numbers =
-        [i32::MIN, i32::MIN + 1, -1_000_003, -128, -7, -1, 0, 1, 2, 3, 7, 32, 641, 1 << 30, i32::MAX - 1, i32::MAX];
+    let numbers = [
+        i32::MIN,
+        i32::MIN + 1,
+        -1_000_003,
+        -128,
+        -7,
+        -1,
+        0,
+        1,
+        2,
+        3,
+        7,
+        32,
+        641,
+        1 << 30,
+        i32::MAX - 1,
+        i32::MAX,
+    ];
     for &op in BinOp::ALL {
         let (mut body, mut expected, mut block) = (String::new(), String::new(), 0);
         for (a, b) in numbers.iter().flat_map(|&a| numbers.map(|b| (a, b))) {
-            let Some(result) = op.eval(a, b) else { continue };
+            let Some(result) = op.eval(a, b) else {
+                continue;
+            };
             body += &format!("va = add {a}, 0\nvb = add {b}, 0\n");
-            for operands in ["va, vb".to_owned(), format!("va, {b}"), format!("{a}, vb"), format!("{a}, {b}")] {
+            for operands in [
+                "va, vb".to_owned(),
+                format!("va, {b}"),
+                format!("{a}, vb"),
+                format!("{a}, {b}"),
+            ] {
                 block += 1;
                 body += &format!("v = {} {operands}\nprintf \"%d \" v\n", op.name());
                 body += &format!(
@@ -55,7 +97,12 @@ fn every_integer_operation_agrees_with_the_ir_in_every_form() {
                 expected += &format!("{result} {}", if result == 0 { "" } else { "!" });
             }
         }
-        assert_eq!(run(&entry(&(body + "return 0"))), expected + "exit 0", "{}", op.name());
+        assert_eq!(
+            run(&entry(&(body + "return 0"))),
+            expected + "exit 0",
+            "{}",
+            op.name()
+        );
     }
 }
 
@@ -169,27 +216,44 @@ fn the_stack_roots_hold_the_callers_values_and_slots() {
 
 /// Rotates `count` values once in a loop and once through a call, and prints them.
 fn rotation(count: usize) -> String {
-    let values = |name: &str, by: usize| list(count, |index| format!("v{name}{}", (index + by) % count));
+    let values =
+        |name: &str, by: usize| list(count, |index| format!("v{name}{}", (index + by) % count));
     let types = list(count, |_| "i32".to_owned());
-    let callee = format!("func @f -> {types} {{\nb0({}):\nreturn {}\n}}\n", values("p", 0), values("p", 1));
-    let mut body = format!("jump b1(0, {})\nb1(vdone, {}):\n", list(count, |index| index.to_string()), values("a", 0));
-    body += &format!("branch vdone, b2, b1(1, {})\nb2:\nvf = add @f, 0\n", values("a", 1));
+    let callee = format!(
+        "func @f -> {types} {{\nb0({}):\nreturn {}\n}}\n",
+        values("p", 0),
+        values("p", 1)
+    );
+    let mut body = format!(
+        "jump b1(0, {})\nb1(vdone, {}):\n",
+        list(count, |index| index.to_string()),
+        values("a", 0)
+    );
+    body += &format!(
+        "branch vdone, b2, b1(1, {})\nb2:\nvf = add @f, 0\n",
+        values("a", 1)
+    );
     body += &format!("{} = callindirect vf, {}\n", values("b", 0), values("a", 0));
-    body.extend((0..count).map(|index| format!("v = add va{index}, vb{index}\nprintf \"%d \" v\n")));
+    body.extend(
+        (0..count).map(|index| format!("v = add va{index}, vb{index}\nprintf \"%d \" v\n")),
+    );
     callee + &entry(&(body + "return 0"))
 }
 
 #[test]
 fn any_number_of_live_values_arguments_and_results() {
     for count in [1, 2, 4, 5, 124, 249, 251, 1500] {
-        let sums: String = (0..count).map(|index| format!("{} ", (index + 1) % count + (index + 2) % count)).collect();
+        let sums: String = (0..count)
+            .map(|index| format!("{} ", (index + 1) % count + (index + 2) % count))
+            .collect();
         assert_eq!(run(&rotation(count)), sums + "exit 0");
     }
 }
 
 /// A checked `array[index]` from a global, all of which fuses into one operation.
 fn checked_access(array: &str, index: i32) -> String {
-    let globals = format!("global $a size 8 init \"\\01\\00\\00\\00\\09\"\nglobal $g size 4 {array}\n");
+    let globals =
+        format!("global $a size 8 init \"\\01\\00\\00\\00\\09\"\nglobal $g size 4 {array}\n");
     globals
         + &entry(&format!(
             "vi = add {index}, 0\nva = load word raw memory $g, 0\nvn = ne va, 0\ncheck \"null\" vn at f 1 1 at main 9 1
@@ -250,7 +314,10 @@ fn the_disassembly_shows_source_lines() {
 fn damaged_files_are_refused_with_the_reason() {
     let file = compile(HOST_CALLS);
     for length in 0..file.len() {
-        assert_eq!(Program::from_bytes(&file[..length]), Err(LoadError::Truncated));
+        assert_eq!(
+            Program::from_bytes(&file[..length]),
+            Err(LoadError::Truncated)
+        );
     }
     let changed = |at: usize| {
         let mut file = file.clone();
@@ -265,14 +332,23 @@ fn damaged_files_are_refused_with_the_reason() {
 /// Gives a file the length and the checksum of its body, as `docs/bytecode.md` defines them.
 fn seal(file: &mut [u8]) {
     let (header, body) = file.split_at_mut(HEADER_BYTES);
-    let sum = body.iter().fold(2_166_136_261u32, |hash, &byte| (hash ^ u32::from(byte)).wrapping_mul(16_777_619));
+    let sum = body.iter().fold(2_166_136_261u32, |hash, &byte| {
+        (hash ^ u32::from(byte)).wrapping_mul(16_777_619)
+    });
     header[8..12].copy_from_slice(&(body.len() as u32).to_le_bytes());
     header[12..].copy_from_slice(&sum.to_le_bytes());
 }
 
 #[test]
 fn mutated_files_are_refused_or_run_without_a_panic() {
-    let files = [FLOATS_AND_SLOTS, HOST_CALLS, ROOTS, &rotation(6), &checked_access("address 0 $a", 0)].map(compile);
+    let files = [
+        FLOATS_AND_SLOTS,
+        HOST_CALLS,
+        ROOTS,
+        &rotation(6),
+        &checked_access("address 0 $a", 0),
+    ]
+    .map(compile);
     let (mut random, mut loaded) = (fastrand::Rng::with_seed(1), 0);
     for round in 0..100_000 {
         let mut file = files[round % files.len()].clone();
@@ -289,11 +365,21 @@ fn mutated_files_are_refused_or_run_without_a_panic() {
         seal(&mut file);
         if let Ok(program) = Program::from_bytes(&file) {
             program.disassemble();
-            run_program(&program, b"1 two", Limits { steps: Some(2_000), memory: 1 << 18 });
+            run_program(
+                &program,
+                b"1 two",
+                Limits {
+                    steps: Some(2_000),
+                    memory: 1 << 18,
+                },
+            );
             loaded += 1;
         }
     }
-    assert!((5_000..95_000).contains(&loaded), "{loaded} mutants were loaded");
+    assert!(
+        (5_000..95_000).contains(&loaded),
+        "{loaded} mutants were loaded"
+    );
 }
 
 #[test]

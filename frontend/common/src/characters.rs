@@ -11,17 +11,34 @@ pub fn ascii_lookalike(c: char) -> Option<char> {
 pub fn stray_character(c: char, span: Span) -> Diagnostic {
     let code = format!("U+{:04X}", u32::from(c));
     let visible = c.is_ascii_graphic() || c.escape_debug().len() == 1 && !c.is_whitespace();
-    let shown = if visible { format!("`{c}` ({code})") } else { format!("({code})") };
+    let shown = if visible {
+        format!("`{c}` ({code})")
+    } else {
+        format!("({code})")
+    };
     match lookalike(c) {
         Some((name, ascii)) => {
-            let hint = if ascii == ' ' { "an ordinary space".to_owned() } else { format!("the ASCII `{ascii}`") };
-            Diagnostic::error(span, format!("found {name} {shown}")).hint(format!("replace it with {hint}"))
+            let hint = if ascii == ' ' {
+                "an ordinary space".to_owned()
+            } else {
+                format!("the ASCII `{ascii}`")
+            };
+            Diagnostic::error(span, format!("found {name} {shown}"))
+                .hint(format!("replace it with {hint}"))
         }
-        None if matches!(c, '≤' | '≥') => Diagnostic::error(span, format!("found the mathematical sign {shown}"))
-            .hint(format!("replace it with the ASCII `{}=`", if c == '≤' { '<' } else { '>' })),
-        None if c.is_ascii_graphic() => Diagnostic::error(span, format!("unexpected character `{c}`")),
-        None => Diagnostic::error(span, format!("unexpected character {shown}"))
-            .maybe_hint(c.is_alphabetic().then_some("names are made of ASCII letters, digits and `_`")),
+        None if matches!(c, '≤' | '≥') => {
+            Diagnostic::error(span, format!("found the mathematical sign {shown}")).hint(format!(
+                "replace it with the ASCII `{}=`",
+                if c == '≤' { '<' } else { '>' }
+            ))
+        }
+        None if c.is_ascii_graphic() => {
+            Diagnostic::error(span, format!("unexpected character `{c}`"))
+        }
+        None => Diagnostic::error(span, format!("unexpected character {shown}")).maybe_hint(
+            c.is_alphabetic()
+                .then_some("names are made of ASCII letters, digits and `_`"),
+        ),
     }
 }
 
@@ -29,7 +46,10 @@ fn lookalike(c: char) -> Option<(&'static str, char)> {
     /// The distance from ASCII to its copy among the full-width forms.
     const FULL_WIDTH_OFFSET: u32 = 0xfee0;
     Some(match c {
-        '！'..='～' => ("a full-width", char::from_u32(u32::from(c) - FULL_WIDTH_OFFSET)?),
+        '！'..='～' => (
+            "a full-width",
+            char::from_u32(u32::from(c) - FULL_WIDTH_OFFSET)?,
+        ),
         '“' | '”' | '„' => ("a curly quote", '"'),
         '‘' | '’' => ("a curly quote", '\''),
         '。' => ("an ideographic full stop", '.'),

@@ -16,7 +16,8 @@ impl Checks<'_> {
     pub fn require(&mut self, op: BinOp, a: Value, b: Value, message: &str, details: &[Value]) {
         if self.tables.checks {
             let holds = self.builder.binary(op, a, b);
-            self.builder.check(self.tables.format(message), holds, details);
+            self.builder
+                .check(self.tables.format(message), holds, details);
         }
     }
 
@@ -26,19 +27,37 @@ impl Checks<'_> {
     }
 
     pub fn index(&mut self, index: Value, length: Value) {
-        self.require(BinOp::LtUnsigned, index, length, "index %d is out of range for length %d", &[index, length]);
+        self.require(
+            BinOp::LtUnsigned,
+            index,
+            length,
+            "index %d is out of range for length %d",
+            &[index, length],
+        );
     }
 
     /// Requires `0 <= start <= end <= length`.
     pub fn range(&mut self, start: Value, end: Value, length: Value) {
         for (a, b) in [(end, length), (start, end)] {
-            self.require(BinOp::LeUnsigned, a, b, "range [%d, %d) is invalid for length %d", &[start, end, length]);
+            self.require(
+                BinOp::LeUnsigned,
+                a,
+                b,
+                "range [%d, %d) is invalid for length %d",
+                &[start, end, length],
+            );
         }
     }
 
     pub fn array_length(&mut self, length: Value) {
         let (zero, most) = (self.builder.int(0), self.builder.int(MAX_ARRAY_LENGTH));
-        self.require(BinOp::Le, zero, length, "array size %d is negative", &[length]);
+        self.require(
+            BinOp::Le,
+            zero,
+            length,
+            "array size %d is negative",
+            &[length],
+        );
         self.require(BinOp::Le, length, most, "out of memory", &[]);
     }
 
@@ -58,7 +77,8 @@ impl Checks<'_> {
 
     /// Converts a float to an integer by dropping its fraction. It faults if that does not fit.
     pub fn truncate(&mut self, number: Value) -> Value {
-        let [below, above] = [f64::from(i32::MIN) - 1.0, f64::from(i32::MAX) + 1.0].map(|it| self.builder.float(it));
+        let [below, above] =
+            [f64::from(i32::MIN) - 1.0, f64::from(i32::MAX) + 1.0].map(|it| self.builder.float(it));
         for (a, b) in [(below, number), (number, above)] {
             self.require_float(FloatOp::Lt, a, b, "the number does not fit in an integer");
         }
@@ -69,7 +89,11 @@ impl Checks<'_> {
     pub fn divide(&mut self, op: BinOp, a: Value, b: Value) -> Value {
         let zero = self.builder.int(0);
         self.require(BinOp::Ne, b, zero, "division by zero", &[]);
-        let wrapping = if op == BinOp::Div { BinOp::DivWrap } else { BinOp::RemWrap };
+        let wrapping = if op == BinOp::Div {
+            BinOp::DivWrap
+        } else {
+            BinOp::RemWrap
+        };
         self.builder.binary(wrapping, a, b)
     }
 }

@@ -25,15 +25,28 @@ pub struct Diagnostic {
 impl Diagnostic {
     pub fn error(span: impl Into<Option<Span>>, title: impl Into<String>) -> Diagnostic {
         let (span, title) = (span.into(), title.into());
-        Diagnostic { severity: Severity::Error, title, span, label: None, related: Vec::new(), hint: None }
+        Diagnostic {
+            severity: Severity::Error,
+            title,
+            span,
+            label: None,
+            related: Vec::new(),
+            hint: None,
+        }
     }
 
     pub fn warning(span: impl Into<Option<Span>>, title: impl Into<String>) -> Diagnostic {
-        Diagnostic { severity: Severity::Warning, ..Diagnostic::error(span, title) }
+        Diagnostic {
+            severity: Severity::Warning,
+            ..Diagnostic::error(span, title)
+        }
     }
 
     pub fn label(self, label: impl Into<String>) -> Diagnostic {
-        Diagnostic { label: Some(label.into()), ..self }
+        Diagnostic {
+            label: Some(label.into()),
+            ..self
+        }
     }
 
     pub fn related(mut self, span: Span, label: impl Into<String>) -> Diagnostic {
@@ -46,7 +59,10 @@ impl Diagnostic {
     }
 
     pub fn maybe_hint(self, hint: Option<impl Into<String>>) -> Diagnostic {
-        Diagnostic { hint: hint.map(Into::into).or(self.hint), ..self }
+        Diagnostic {
+            hint: hint.map(Into::into).or(self.hint),
+            ..self
+        }
     }
 }
 
@@ -64,7 +80,9 @@ impl Diagnostics {
             Severity::Warning => &mut self.warnings,
         };
         // Each copy of a template would repeat its mistakes.
-        let is_repeated = |earlier: &Diagnostic| earlier.span == diagnostic.span && earlier.title == diagnostic.title;
+        let is_repeated = |earlier: &Diagnostic| {
+            earlier.span == diagnostic.span && earlier.title == diagnostic.title
+        };
         if list.len() < MAX_DIAGNOSTICS && !list.iter().any(is_repeated) {
             list.push(diagnostic);
         }
@@ -87,8 +105,13 @@ impl Diagnostics {
     pub fn into_sorted(mut self) -> Vec<Diagnostic> {
         let stopped = self.is_full();
         self.errors.append(&mut self.warnings);
-        self.errors.sort_by_key(|diagnostic| diagnostic.span.map_or(u32::MAX, |span| span.start));
-        self.errors.extend(stopped.then(|| Diagnostic::error(None, format!("stopped after {MAX_DIAGNOSTICS} errors"))));
+        self.errors
+            .sort_by_key(|diagnostic| diagnostic.span.map_or(u32::MAX, |span| span.start));
+        self.errors.extend(
+            stopped.then(|| {
+                Diagnostic::error(None, format!("stopped after {MAX_DIAGNOSTICS} errors"))
+            }),
+        );
         self.errors
     }
 }

@@ -8,11 +8,21 @@ pub fn decode(bytes: &[u8]) -> (String, Option<&'static str>) {
         (text, None)
     } else {
         let (encoding, certain) = detect(bytes);
-        (encoding.decode_with_bom_removal(bytes).0.into_owned(), (!certain).then(|| encoding.name()))
+        (
+            encoding.decode_with_bom_removal(bytes).0.into_owned(),
+            (!certain).then(|| encoding.name()),
+        )
     };
     // Joining files repeats the mark, and DOS editors end a file with Ctrl-Z.
-    let text = text.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}');
-    (text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n"), guess)
+    let text = text
+        .trim_start_matches('\u{feff}')
+        .trim_end_matches('\u{1a}');
+    (
+        text.replace("\r\r\n", "\n")
+            .replace("\r\n", "\n")
+            .replace('\r', "\n"),
+        guess,
+    )
 }
 
 fn detect(bytes: &[u8]) -> (&'static Encoding, bool) {
@@ -38,17 +48,29 @@ fn detect(bytes: &[u8]) -> (&'static Encoding, bool) {
 fn looks_like_gbk(bytes: &[u8]) -> bool {
     let (mut rest, mut lead) = (bytes.iter(), 0);
     while rest.any(|byte| !byte.is_ascii()) {
-        lead += if rest.next().is_some_and(|second| !second.is_ascii()) { 1 } else { -1 };
+        lead += if rest.next().is_some_and(|second| !second.is_ascii()) {
+            1
+        } else {
+            -1
+        };
     }
-    lead > 0 && GBK.decode_without_bom_handling_and_without_replacement(bytes).is_some()
+    lead > 0
+        && GBK
+            .decode_without_bom_handling_and_without_replacement(bytes)
+            .is_some()
 }
 
 fn utf32(bytes: &[u8]) -> Option<String> {
-    let (units, []) = bytes.as_chunks::<4>() else { return None };
+    let (units, []) = bytes.as_chunks::<4>() else {
+        return None;
+    };
     let read = [u32::from_le_bytes, u32::from_be_bytes]
         .into_iter()
         .find(|read| units.first().map(|&unit| read(unit)) == Some(0xfeff))?;
-    units.iter().map(|&unit| char::from_u32(read(unit))).collect()
+    units
+        .iter()
+        .map(|&unit| char::from_u32(read(unit)))
+        .collect()
 }
 
 #[cfg(test)]
@@ -65,7 +87,10 @@ mod tests {
             text.replace('\n', "\r").into_bytes(),
             marked.encode_utf16().flat_map(u16::to_be_bytes).collect(),
             text.encode_utf16().flat_map(u16::to_le_bytes).collect(),
-            marked.chars().flat_map(|c| u32::from(c).to_le_bytes()).collect(),
+            marked
+                .chars()
+                .flat_map(|c| u32::from(c).to_le_bytes())
+                .collect(),
             GBK.encode(text).0.into_owned(),
         ];
         for file in files {
@@ -75,7 +100,10 @@ mod tests {
 
     #[test]
     fn latin_1_is_not_taken_for_gbk() {
-        assert_eq!(decode(b"\"caf\xe9\\n\""), ("\"café\\n\"".to_owned(), Some("windows-1252")));
+        assert_eq!(
+            decode(b"\"caf\xe9\\n\""),
+            ("\"café\\n\"".to_owned(), Some("windows-1252"))
+        );
         assert_eq!(decode(b"{a\xe7\xe3o} {voc\xea}").0, "{ação} {você}");
     }
 }

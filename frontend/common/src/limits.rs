@@ -21,8 +21,11 @@ pub const MAX_DIAGNOSTICS: usize = 20;
 pub const STACK_BYTES: usize = 128 << 20;
 
 pub fn too_deep(span: Span) -> Diagnostic {
-    Diagnostic::error(span, format!("this is nested more than {MAX_NESTING} levels deep"))
-        .hint("move some of it into variables or functions")
+    Diagnostic::error(
+        span,
+        format!("this is nested more than {MAX_NESTING} levels deep"),
+    )
+    .hint("move some of it into variables or functions")
 }
 
 /// Holds a recursive walk to [`MAX_NESTING`] and [`MAX_LOOP_NESTING`].
@@ -52,8 +55,10 @@ impl Nesting {
 
     pub fn enter_loop(&mut self, span: Span, diagnostics: &mut Diagnostics) {
         if self.loops == MAX_LOOP_NESTING {
-            diagnostics
-                .report(Diagnostic::error(span, format!("loops are nested more than {MAX_LOOP_NESTING} deep here")));
+            diagnostics.report(Diagnostic::error(
+                span,
+                format!("loops are nested more than {MAX_LOOP_NESTING} deep here"),
+            ));
         }
         self.loops += 1;
     }

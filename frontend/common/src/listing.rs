@@ -11,7 +11,10 @@ const MAX_INDENT: usize = 100;
 pub fn tokens<T: Debug>(source: &Source, tokens: &[(T, Span)]) -> String {
     let line = |(token, span): &(T, Span)| {
         let (line, column) = source.line_column(span.start);
-        format!("{line}:{column}\t{token:?}\t{}\n", source[*span].replace('\n', "\\n"))
+        format!(
+            "{line}:{column}\t{token:?}\t{}\n",
+            source[*span].replace('\n', "\\n")
+        )
     };
     tokens.iter().map(line).collect()
 }

@@ -8,21 +8,50 @@ use crate::{Diagnostics, Goal, Language, Product, Request, Source};
 /// # Panics
 ///
 /// If a mutant is refused without an error, or gives invalid IR.
-pub fn accepted_mutants(language: &Language, samples: &[&str], extras: &[&str], count: usize) -> usize {
-    let words: Vec<&str> = samples.iter().flat_map(|sample| pieces(sample)).chain(extras.iter().copied()).collect();
+pub fn accepted_mutants(
+    language: &Language,
+    samples: &[&str],
+    extras: &[&str],
+    count: usize,
+) -> usize {
+    let words: Vec<&str> = samples
+        .iter()
+        .flat_map(|sample| pieces(sample))
+        .chain(extras.iter().copied())
+        .collect();
     let (mut random, mut accepted) = (fastrand::Rng::with_seed(1), 0);
     for sample in samples.iter().cycle().take(count) {
         let mut mutant: Vec<&str> = pieces(sample).collect();
         for _ in 0..random.usize(1..3) {
-            let (at, word) = (random.usize(..mutant.len()), words[random.usize(..words.len())]);
+            let (at, word) = (
+                random.usize(..mutant.len()),
+                words[random.usize(..words.len())],
+            );
             mutant.splice(at..at + random.usize(..2), random.bool().then_some(word));
         }
-        let (source, mut diagnostics) = (Source::new("mutant", mutant.concat().as_bytes()), Diagnostics::default());
-        let request = Request { goal: Goal::Module, checks: true, edition: None, prints_globals: false };
+        let (source, mut diagnostics) = (
+            Source::new("mutant", mutant.concat().as_bytes()),
+            Diagnostics::default(),
+        );
+        let request = Request {
+            goal: Goal::Module,
+            checks: true,
+            edition: None,
+            prints_globals: false,
+        };
         let product = (language.translate)(&source, &request, &mut diagnostics);
-        assert_eq!(product.is_none(), diagnostics.has_errors(), "{}", source.text());
+        assert_eq!(
+            product.is_none(),
+            diagnostics.has_errors(),
+            "{}",
+            source.text()
+        );
         for diagnostic in diagnostics.into_sorted() {
-            assert!(diagnostic.to_text(&source, false).contains(": "), "{}", source.text());
+            assert!(
+                diagnostic.to_text(&source, false).contains(": "),
+                "{}",
+                source.text()
+            );
         }
         if let Some(Product::Module(module)) = product {
             mxc_ir::verify(&module).unwrap_or_else(|error| panic!("{error}\n{}", source.text()));
@@ -35,7 +64,9 @@ pub fn accepted_mutants(language: &Language, samples: &[&str], extras: &[&str], 
 /// Words, and the single characters between them.
 fn pieces(mut text: &str) -> impl Iterator<Item = &str> {
     std::iter::from_fn(move || {
-        let word = text.find(|c: char| !c.is_ascii_alphanumeric()).unwrap_or(text.len());
+        let word = text
+            .find(|c: char| !c.is_ascii_alphanumeric())
+            .unwrap_or(text.len());
         let piece;
         (piece, text) = text.split_at(word.max(text.chars().next()?.len_utf8()));
         Some(piece)

@@ -13,7 +13,8 @@ pub struct Name<'s> {
 
 impl Name<'_> {
     pub fn defined_twice(self, first: Span) -> Diagnostic {
-        Diagnostic::error(self.span, format!("`{}` is defined twice", self.text)).related(first, "first defined here")
+        Diagnostic::error(self.span, format!("`{}` is defined twice", self.text))
+            .related(first, "first defined here")
     }
 
     /// A hint, if one of the candidates is spelled nearly the same.
@@ -24,7 +25,13 @@ impl Name<'_> {
     /// The error for a call of this with the wrong number of arguments.
     pub fn takes(self, wanted: usize, given: usize) -> Diagnostic {
         let plural = if wanted == 1 { "" } else { "s" };
-        Diagnostic::error(self.span, format!("`{}` takes {wanted} argument{plural}, but is given {given}", self.text))
+        Diagnostic::error(
+            self.span,
+            format!(
+                "`{}` takes {wanted} argument{plural}, but is given {given}",
+                self.text
+            ),
+        )
     }
 }
 
@@ -45,11 +52,19 @@ pub struct Names<'s, V> {
 impl<'s, V: Copy> Names<'s, V> {
     /// Starts with one open scope.
     pub fn new(ignores_case: bool) -> Self {
-        Names { ignores_case, bindings: HashMap::default(), scopes: vec![Vec::new()] }
+        Names {
+            ignores_case,
+            bindings: HashMap::default(),
+            scopes: vec![Vec::new()],
+        }
     }
 
     fn key(&self, text: &str) -> String {
-        if self.ignores_case { text.to_ascii_lowercase() } else { text.to_owned() }
+        if self.ignores_case {
+            text.to_ascii_lowercase()
+        } else {
+            text.to_owned()
+        }
     }
 
     /// The number of open scopes.
@@ -85,11 +100,16 @@ impl<'s, V: Copy> Names<'s, V> {
 
     /// Whether the innermost scope has the name.
     pub fn is_innermost(&self, text: &str) -> bool {
-        self.bindings.get(&self.key(text)).and_then(|all| all.last()).is_some_and(|it| it.depth == self.depth())
+        self.bindings
+            .get(&self.key(text))
+            .and_then(|all| all.last())
+            .is_some_and(|it| it.depth == self.depth())
     }
 
     /// In no particular order.
     pub fn visible(&self) -> impl Iterator<Item = &'s str> {
-        self.bindings.values().filter_map(|bindings| Some(bindings.last()?.name.text))
+        self.bindings
+            .values()
+            .filter_map(|bindings| Some(bindings.last()?.name.text))
     }
 }

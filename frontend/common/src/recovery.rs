@@ -20,14 +20,26 @@ pub trait Terminal: Copy {
     const SLIPS: &[(&str, &str, &str)];
     const IGNORES_CASE: bool = false;
     /// The hints for a file that opens more blocks than it closes, and fewer.
-    const UNMATCHED: [&str; 2] = ["the file has more `{` than `}`", "the file has more `}` than `{`"];
+    const UNMATCHED: [&str; 2] = [
+        "the file has more `{` than `}`",
+        "the file has more `}` than `{`",
+    ];
 
     fn role(self) -> Role;
 
     /// The hint for a token among [`Terminal::HABITS`].
     fn habit(text: &str) -> Option<&'static str> {
-        let is_same = |word: &&str| if Self::IGNORES_CASE { word.eq_ignore_ascii_case(text) } else { *word == text };
-        Self::HABITS.iter().find(|(words, _)| words.iter().any(is_same)).map(|&(_, hint)| hint)
+        let is_same = |word: &&str| {
+            if Self::IGNORES_CASE {
+                word.eq_ignore_ascii_case(text)
+            } else {
+                *word == text
+            }
+        };
+        Self::HABITS
+            .iter()
+            .find(|(words, _)| words.iter().any(is_same))
+            .map(|&(_, hint)| hint)
     }
 }
 
@@ -61,7 +73,11 @@ pub struct Recovery<'a, T> {
 
 impl<'a, T: Terminal> Recovery<'a, T> {
     /// Refuses brackets that nest too deeply, before any tree is built. A checker must find other deep nesting.
-    pub fn new(source: &'a Source, tokens: &'a [(T, Span)], diagnostics: &'a mut Diagnostics) -> Option<Self> {
+    pub fn new(
+        source: &'a Source,
+        tokens: &'a [(T, Span)],
+        diagnostics: &'a mut Diagnostics,
+    ) -> Option<Self> {
         let mut depth = 0usize;
         for &(token, span) in tokens {
             match token.role() {
@@ -74,18 +90,32 @@ impl<'a, T: Terminal> Recovery<'a, T> {
                 return None;
             }
         }
-        let count = |role| tokens.iter().filter(|(token, _)| token.role() == role).count();
+        let count = |role| {
+            tokens
+                .iter()
+                .filter(|(token, _)| token.role() == role)
+                .count()
+        };
         let imbalance = match count(Role::OpenBrace).cmp(&count(Role::CloseBrace)) {
             Ordering::Equal => None,
             Ordering::Greater => Some(T::UNMATCHED[0]),
             Ordering::Less => Some(T::UNMATCHED[1]),
         };
-        Some(Recovery { source, tokens, diagnostics, recoveries: 0, imbalance, broken_ends: Vec::new() })
+        Some(Recovery {
+            source,
+            tokens,
+            diagnostics,
+            recoveries: 0,
+            imbalance,
+            broken_ends: Vec::new(),
+        })
     }
 
     /// The tokens as lalrpop takes them.
     pub fn stream(&self) -> impl Iterator<Item = (u32, T, u32)> + use<'a, T> {
-        self.tokens.iter().map(|&(token, span)| (span.start, token, span.end))
+        self.tokens
+            .iter()
+            .map(|&(token, span)| (span.start, token, span.end))
     }
 
     /// Reports a syntax error for which the parser has skipped from `start` to `end`, and fails if parsing should stop.
@@ -95,8 +125,7 @@ impl<'a, T: Terminal> Recovery<'a, T> {
         start: u32,
         end: u32,
     ) -> Result<(), ParseError<u32, T, Diagnostic>> {
-        let is_at_else =
-            matches!(recovered.error, ParseError::UnrecognizedToken { token, .. } if token.1.role() == Role::Else);
+        let is_at_else = matches!(recovered.error, ParseError::UnrecognizedToken { token, .. } if token.1.role() == Role::Else);
         let error = self.describe(recovered.error);
         // An earlier error may have taken the `if` with it.
         if !is_at_else || self.recoveries == 0 {
@@ -106,7 +135,10 @@ impl<'a, T: Terminal> Recovery<'a, T> {
         // If nothing is skipped, lalrpop gives the next token's start and the last one's end.
         let [start, end] = [start.min(end), end].map(|offset| self.before(offset).len());
         // With a brace missing or skipped, everything after it would be read at the wrong level.
-        if self.imbalance.is_some() || !keeps_structure(&self.tokens[start..end]) || self.recoveries > MAX_RECOVERIES {
+        if self.imbalance.is_some()
+            || !keeps_structure(&self.tokens[start..end])
+            || self.recoveries > MAX_RECOVERIES
+        {
             return Err(ParseError::User { error });
         }
         self.broken_ends.extend(statement_end(&self.tokens[end..]));
@@ -114,7 +146,10 @@ impl<'a, T: Terminal> Recovery<'a, T> {
     }
 
     /// Gives what was parsed, unless the lexer or the parser has found an error.
-    pub fn finish<Root>(mut self, parsed: Result<Root, ParseError<u32, T, Diagnostic>>) -> Option<Root> {
+    pub fn finish<Root>(
+        mut self,
+        parsed: Result<Root, ParseError<u32, T, Diagnostic>>,
+    ) -> Option<Root> {
         match parsed {
             Ok(root) => return (!self.diagnostics.has_errors()).then_some(root),
             Err(error) if self.recoveries == 0 => self.report(self.describe(error)),
@@ -127,8 +162,15 @@ impl<'a, T: Terminal> Recovery<'a, T> {
     /// Drops an error that is probably an effect of another: on the same line, or where that one's statement ends.
     pub fn report(&mut self, error: Diagnostic) {
         let line = |span: Span| self.source.line_column(span.start).0;
-        let earlier = self.diagnostics.errors().iter().filter_map(|earlier| earlier.span);
-        if !earlier.chain(self.broken_ends.iter().copied()).any(|span| Some(line(span)) == error.span.map(line)) {
+        let earlier = self
+            .diagnostics
+            .errors()
+            .iter()
+            .filter_map(|earlier| earlier.span);
+        if !earlier
+            .chain(self.broken_ends.iter().copied())
+            .any(|span| Some(line(span)) == error.span.map(line))
+        {
             self.diagnostics.report(error);
         }
     }
@@ -139,16 +181,39 @@ impl<'a, T: Terminal> Recovery<'a, T> {
 
     fn describe(&self, error: ParseError<u32, T, Diagnostic>) -> Diagnostic {
         let previous_end = |offset| self.before(offset).last().map(|(_, span)| span.end);
-        let error = syntax_error(error, self.source, &T::VOCABULARY, previous_end).maybe_hint(self.imbalance);
-        let mut recent = self.before(error.span.map_or(0, |span| span.end)).iter().rev();
-        let Some(found) = recent.next().map(|&(_, span)| &self.source[span]) else { return error };
+        let error = syntax_error(error, self.source, &T::VOCABULARY, previous_end)
+            .maybe_hint(self.imbalance);
+        let mut recent = self
+            .before(error.span.map_or(0, |span| span.end))
+            .iter()
+            .rev();
+        let Some(found) = recent.next().map(|&(_, span)| &self.source[span]) else {
+            return error;
+        };
         let mut statement = recent
-            .take_while(|(token, _)| !matches!(token.role(), Role::Semicolon | Role::OpenBrace | Role::CloseBrace))
+            .take_while(|(token, _)| {
+                !matches!(
+                    token.role(),
+                    Role::Semicolon | Role::OpenBrace | Role::CloseBrace
+                )
+            })
             .map(|&(_, span)| &self.source[span]);
         // A missing brace explains an error better than a slip does.
-        let slips = if self.imbalance.is_some() { &[] } else { T::SLIPS };
-        let slip = |earlier| slips.iter().find(|slip| (slip.0, slip.1) == (earlier, found)).map(|slip| slip.2);
-        error.maybe_hint(T::habit(found).or_else(|| statement.find_map(|text| slip(text).or_else(|| T::habit(text)))))
+        let slips = if self.imbalance.is_some() {
+            &[]
+        } else {
+            T::SLIPS
+        };
+        let slip = |earlier| {
+            slips
+                .iter()
+                .find(|slip| (slip.0, slip.1) == (earlier, found))
+                .map(|slip| slip.2)
+        };
+        error.maybe_hint(
+            T::habit(found)
+                .or_else(|| statement.find_map(|text| slip(text).or_else(|| T::habit(text)))),
+        )
     }
 }
 
@@ -167,7 +232,8 @@ fn keeps_structure<T: Terminal>(skipped: &[(T, Span)]) -> bool {
 fn statement_end<T: Terminal>(tokens: &[(T, Span)]) -> Option<Span> {
     let mut depth = 0;
     let (_, span) = tokens.iter().find(|(token, _)| {
-        depth += i32::from(token.role() == Role::OpenBrace) - i32::from(token.role() == Role::CloseBrace);
+        depth += i32::from(token.role() == Role::OpenBrace)
+            - i32::from(token.role() == Role::CloseBrace);
         depth <= 0
     })?;
     Some(*span)

@@ -22,22 +22,43 @@ impl Diagnostic {
                 Some(span) => group.element(self.snippet(source, span)),
                 None => {
                     let (line, column) = source.line_column(span.start);
-                    group.element(Origin::path(&source.name).line(line as usize).char_column(column as usize))
+                    group.element(
+                        Origin::path(&source.name)
+                            .line(line as usize)
+                            .char_column(column as usize),
+                    )
                 }
             },
         };
         group = group.elements(self.hint.iter().map(|hint| Level::HELP.message(hint)));
-        if color { Renderer::styled() } else { Renderer::plain() }.render(&[group]) + "\n"
+        if color {
+            Renderer::styled()
+        } else {
+            Renderer::plain()
+        }
+        .render(&[group])
+            + "\n"
     }
 
-    fn snippet<'a>(&'a self, source: &'a Source, span: Span) -> Snippet<'a, annotate_snippets::Annotation<'a>> {
-        let related = self
-            .related
-            .iter()
-            .filter_map(|(span, label)| Some(AnnotationKind::Context.span(shown(source, *span)?.range()).label(label)));
+    fn snippet<'a>(
+        &'a self,
+        source: &'a Source,
+        span: Span,
+    ) -> Snippet<'a, annotate_snippets::Annotation<'a>> {
+        let related = self.related.iter().filter_map(|(span, label)| {
+            Some(
+                AnnotationKind::Context
+                    .span(shown(source, *span)?.range())
+                    .label(label),
+            )
+        });
         Snippet::source(source.text())
             .path(&source.name)
-            .annotation(AnnotationKind::Primary.span(span.range()).label(self.label.as_deref()))
+            .annotation(
+                AnnotationKind::Primary
+                    .span(span.range())
+                    .label(self.label.as_deref()),
+            )
             .annotations(related)
     }
 
@@ -48,8 +69,11 @@ impl Diagnostic {
             json!({ "line": line, "column": column })
         };
         let range = |span: Span| json!({ "start": place(span.start), "end": place(span.end) });
-        let related: Vec<Value> =
-            self.related.iter().map(|(span, label)| json!({ "range": range(*span), "label": label })).collect();
+        let related: Vec<Value> = self
+            .related
+            .iter()
+            .map(|(span, label)| json!({ "range": range(*span), "label": label }))
+            .collect();
         json!({
             "severity": if self.severity == Severity::Error { "error" } else { "warning" },
             "message": self.title,
@@ -67,5 +91,6 @@ fn shown(source: &Source, span: Span) -> Option<Span> {
     let (before, after) = source.text().split_at(span.start as usize);
     let rest = after.find('\n').unwrap_or(after.len());
     let length = before.len() - before.rfind('\n').map_or(0, |at| at + 1) + rest;
-    (length <= MAX_SHOWN_LINE).then(|| Span::new(span.start, span.end.min(span.start + rest as u32)))
+    (length <= MAX_SHOWN_LINE)
+        .then(|| Span::new(span.start, span.end.min(span.start + rest as u32)))
 }

@@ -25,19 +25,32 @@ impl<'s, 'd, T: Logos<'s, Source = str, Extras = (), Error = ()>> Scanner<'s, 'd
         diagnostics: &'d mut Diagnostics,
         mut visit: impl FnMut(&mut Self, T),
     ) -> Option<Vec<(T, Span)>> {
-        let mut scanner = Scanner { source, diagnostics, tokens: Vec::new(), start: 0, end: 0, derailed: false };
+        let mut scanner = Scanner {
+            source,
+            diagnostics,
+            tokens: Vec::new(),
+            start: 0,
+            end: 0,
+            derailed: false,
+        };
         while !scanner.derailed {
             let mut lexer = T::lexer(scanner.rest());
-            let Some(token) = lexer.next() else { return Some(scanner.tokens) };
-            (scanner.start, scanner.end) = (scanner.end + lexer.span().start, scanner.end + lexer.span().end);
+            let Some(token) = lexer.next() else {
+                return Some(scanner.tokens);
+            };
+            (scanner.start, scanner.end) = (
+                scanner.end + lexer.span().start,
+                scanner.end + lexer.span().end,
+            );
             match token {
                 Ok(token) => visit(&mut scanner, token),
                 Err(()) => scanner.stray(),
             }
             if scanner.tokens.len() > MAX_TOKENS {
-                scanner
-                    .diagnostics
-                    .report(Diagnostic::error(None, format!("the file has more than {MAX_TOKENS} tokens")));
+                scanner.diagnostics.report(Diagnostic::error(
+                    None,
+                    format!("the file has more than {MAX_TOKENS} tokens"),
+                ));
                 return None;
             }
             scanner.derailed |= scanner.diagnostics.is_full();
@@ -56,7 +69,9 @@ impl<'s, 'd, T: Logos<'s, Source = str, Extras = (), Error = ()>> Scanner<'s, 'd
 
     /// Whether the current sign is doubled with no operand after it, as in `i++;`. Two signs may well have one.
     pub fn starts_postfix_step(&self) -> bool {
-        self.rest().strip_prefix(self.text()).is_some_and(|rest| rest.trim_start().starts_with([';', ')']))
+        self.rest()
+            .strip_prefix(self.text())
+            .is_some_and(|rest| rest.trim_start().starts_with([';', ')']))
     }
 
     /// Adds bytes to the current token.
@@ -66,13 +81,19 @@ impl<'s, 'd, T: Logos<'s, Source = str, Extras = (), Error = ()>> Scanner<'s, 'd
 
     /// Adds characters to the current token while they are wanted.
     pub fn extend_while(&mut self, wanted: impl Fn(char) -> bool) {
-        self.extend(self.rest().find(|c| !wanted(c)).unwrap_or(self.rest().len()));
+        self.extend(
+            self.rest()
+                .find(|c| !wanted(c))
+                .unwrap_or(self.rest().len()),
+        );
     }
 
     /// Adds all up to and including a quote or its lookalike, if the line has one.
     pub fn extend_past_quote(&mut self, quote: char) {
         let line = self.rest().lines().next().unwrap_or_default();
-        let closing = line.char_indices().find(|&(_, c)| ascii_lookalike(c).unwrap_or(c) == quote);
+        let closing = line
+            .char_indices()
+            .find(|&(_, c)| ascii_lookalike(c).unwrap_or(c) == quote);
         self.extend(closing.map_or(0, |(at, quote)| at + quote.len_utf8()));
     }
 
@@ -103,7 +124,8 @@ impl<'s, 'd, T: Logos<'s, Source = str, Extras = (), Error = ()>> Scanner<'s, 'd
 
     /// Reports an error from an offset to the end of the current token.
     pub fn error_from(&mut self, start: u32, title: impl Into<String>, hint: impl Into<String>) {
-        self.diagnostics.report(Diagnostic::error(Span::new(start, self.span().end), title).hint(hint));
+        self.diagnostics
+            .report(Diagnostic::error(Span::new(start, self.span().end), title).hint(hint));
     }
 
     /// Reports an error after which nothing can be trusted.
@@ -120,7 +142,9 @@ impl<'s, 'd, T: Logos<'s, Source = str, Extras = (), Error = ()>> Scanner<'s, 'd
     pub fn stray(&mut self) {
         const SYMBOLS: &str = "+-*/%<>&^|!~=?:.,;()[]{}";
         self.end = self.start;
-        let Some(c) = self.rest().chars().next() else { return };
+        let Some(c) = self.rest().chars().next() else {
+            return;
+        };
         self.extend(c.len_utf8());
         self.diagnostics.report(stray_character(c, self.span()));
         let meant = match ascii_lookalike(c) {

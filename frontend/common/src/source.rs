@@ -46,11 +46,23 @@ impl Source {
     /// Decodes a file, which the caller has held to [`crate::limits::MAX_SOURCE_BYTES`].
     pub fn new(name: &str, bytes: &[u8]) -> Source {
         let (text, guessed_encoding) = encoding::decode(bytes);
-        let offsets =
-            |wanted: fn(u8) -> bool| text.bytes().zip(0..).filter(move |&(byte, _)| wanted(byte)).map(|(_, at)| at);
-        let line_starts = std::iter::once(0).chain(offsets(|byte| byte == b'\n').map(|at| at + 1)).collect();
+        let offsets = |wanted: fn(u8) -> bool| {
+            text.bytes()
+                .zip(0..)
+                .filter(move |&(byte, _)| wanted(byte))
+                .map(|(_, at)| at)
+        };
+        let line_starts = std::iter::once(0)
+            .chain(offsets(|byte| byte == b'\n').map(|at| at + 1))
+            .collect();
         let continuations = offsets(|byte| byte & 0xc0 == 0x80).collect();
-        Source { name: name.to_owned(), text, guessed_encoding, line_starts, continuations }
+        Source {
+            name: name.to_owned(),
+            text,
+            guessed_encoding,
+            line_starts,
+            continuations,
+        }
     }
 
     /// The whole file, with `\n` as its only line end.
@@ -62,14 +74,21 @@ impl Source {
     pub fn line_column(&self, offset: u32) -> (u32, u32) {
         let line = self.line_starts.partition_point(|&start| start <= offset);
         let characters = |end: u32| end - self.continuations.partition_point(|&at| at < end) as u32;
-        (line as u32, characters(offset) - characters(self.line_starts[line - 1]) + 1)
+        (
+            line as u32,
+            characters(offset) - characters(self.line_starts[line - 1]) + 1,
+        )
     }
 
     /// The place of a line and a column, held within the file.
     pub fn offset(&self, line: u32, column: u32) -> u32 {
-        let Some(&start) = self.line_starts.get(line.saturating_sub(1) as usize) else { return self.text.len() as u32 };
-        let before =
-            self.text[start as usize..].chars().take_while(|&c| c != '\n').take(column.saturating_sub(1) as usize);
+        let Some(&start) = self.line_starts.get(line.saturating_sub(1) as usize) else {
+            return self.text.len() as u32;
+        };
+        let before = self.text[start as usize..]
+            .chars()
+            .take_while(|&c| c != '\n')
+            .take(column.saturating_sub(1) as usize);
         start + before.map(|c| c.len_utf8() as u32).sum::<u32>()
     }
 

@@ -8,7 +8,11 @@ pub fn closest<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) ->
     let (allowed, lower) = (name.len() / 3, name.to_lowercase());
     candidates
         .into_iter()
-        .filter(|&other| other != name && other.len() <= MAX_NAME_BYTES && other.len().abs_diff(name.len()) <= allowed)
+        .filter(|&other| {
+            other != name
+                && other.len() <= MAX_NAME_BYTES
+                && other.len().abs_diff(name.len()) <= allowed
+        })
         .map(|other| (strsim::osa_distance(&lower, &other.to_lowercase()), other))
         .filter(|&(distance, _)| distance <= allowed)
         .min()

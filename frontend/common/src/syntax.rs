@@ -29,9 +29,16 @@ pub fn syntax_error<T>(
     let (span, expected) = match error {
         ParseError::User { error } => return error,
         ParseError::InvalidToken { location } => (Span::new(location, location), Vec::new()),
-        ParseError::UnrecognizedEof { location, expected } => (Span::new(location, location), expected),
-        ParseError::ExtraToken { token: (start, _, end) } => (Span::new(start, end), Vec::new()),
-        ParseError::UnrecognizedToken { token: (start, _, end), expected } => (Span::new(start, end), expected),
+        ParseError::UnrecognizedEof { location, expected } => {
+            (Span::new(location, location), expected)
+        }
+        ParseError::ExtraToken {
+            token: (start, _, end),
+        } => (Span::new(start, end), Vec::new()),
+        ParseError::UnrecognizedToken {
+            token: (start, _, end),
+            expected,
+        } => (Span::new(start, end), expected),
     };
     let found = match &source[span] {
         "" => "the end of the file".to_owned(),
@@ -45,14 +52,21 @@ pub fn syntax_error<T>(
         && vocabulary.summary(&expected).is_none()
         && source.line_column(end).0 < source.line_column(span.start).0
     {
-        return Diagnostic::error(Span::new(end, end), format!("expected `;`, found {found}")).label("add `;` here");
+        return Diagnostic::error(Span::new(end, end), format!("expected `;`, found {found}"))
+            .label("add `;` here");
     }
-    Diagnostic::error(span, format!("expected {}, found {found}", vocabulary.describe(&expected)))
+    Diagnostic::error(
+        span,
+        format!("expected {}, found {found}", vocabulary.describe(&expected)),
+    )
 }
 
 impl Vocabulary {
     fn summary(&self, expected: &[&str]) -> Option<&'static str> {
-        self.summaries.iter().find(|(terminal, _)| expected.contains(terminal)).map(|&(_, phrase)| phrase)
+        self.summaries
+            .iter()
+            .find(|(terminal, _)| expected.contains(terminal))
+            .map(|&(_, phrase)| phrase)
     }
 
     fn describe(&self, expected: &[&str]) -> String {
@@ -60,10 +74,19 @@ impl Vocabulary {
             return summary.to_owned();
         }
         let mut phrases: Vec<String> = if expected.len() <= MAX_ALTERNATIVES {
-            expected.iter().map(|terminal| self.phrase(terminal)).collect()
+            expected
+                .iter()
+                .map(|terminal| self.phrase(terminal))
+                .collect()
         } else {
-            let closers = self.closers.iter().filter(|closer| expected.contains(closer));
-            closers.map(|closer| self.phrase(closer)).chain(["an operator".to_owned()]).collect()
+            let closers = self
+                .closers
+                .iter()
+                .filter(|closer| expected.contains(closer));
+            closers
+                .map(|closer| self.phrase(closer))
+                .chain(["an operator".to_owned()])
+                .collect()
         };
         match phrases.pop() {
             None => "the end of the file".to_owned(),

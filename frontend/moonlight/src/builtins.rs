@@ -29,15 +29,28 @@ pub fn bind(ast: &mut Ast, names: &mut Names, uses: &[(ExprId, Option<ExprId>)])
 /// A fault inside the function is blamed on `span`, and on the call.
 fn define(ast: &mut Ast, names: &mut Names, var: VarId, span: Span) {
     let (builtin, _, arity) = Builtin::ALL[var.index()];
-    let param = (arity == 1).then(|| names.vars.push(Var { name: "value", ..Var::default() }));
+    let param = (arity == 1).then(|| {
+        names.vars.push(Var {
+            name: "value",
+            ..Var::default()
+        })
+    });
     let mut mention = |var| {
         let name = ast.expr((ExprKind::Name, span));
-        names.mentions[name] = Mention { var, timing: Timing::Late };
+        names.mentions[name] = Mention {
+            var,
+            timing: Timing::Late,
+        };
         name
     };
     let (target, arg) = (mention(var), param.map(mention));
     let result = Some(ast.expr((ExprKind::Builtin(builtin, arg), span)));
-    let scope = ast.scopes.push(Scope { span, params: vec![span; arity], result, ..Scope::default() });
+    let scope = ast.scopes.push(Scope {
+        span,
+        params: vec![span; arity],
+        result,
+        ..Scope::default()
+    });
     names.scopes[scope].vars.extend(param);
     names.scopes[scope].name = Some(var);
     let value = ast.expr((ExprKind::Function(scope), span));

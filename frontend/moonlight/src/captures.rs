@@ -43,14 +43,20 @@ pub fn assign_storage(names: &Names) -> Storage {
             _ => Home::Register,
         };
     }
-    let mut escaping: Vec<ScopeId> = names.scopes.keys().filter(|&id| storage.closures[id] == Memory::Heap).collect();
+    let mut escaping: Vec<ScopeId> = names
+        .scopes
+        .keys()
+        .filter(|&id| storage.closures[id] == Memory::Heap)
+        .collect();
     while let Some(function) = escaping.pop() {
         for &var in &names.scopes[function].captures {
             if let Home::Cell(memory) = &mut storage.vars[var] {
                 *memory = Memory::Heap;
             }
             let held = names.vars[var].function;
-            escaping.extend(held.filter(|&it| std::mem::take(&mut storage.closures[it]) == Memory::Frame));
+            escaping.extend(
+                held.filter(|&it| std::mem::take(&mut storage.closures[it]) == Memory::Frame),
+            );
         }
     }
     storage

@@ -21,7 +21,11 @@ pub fn infer(ast: &Ast, names: &Names) -> Types {
     // The first node is that of the expressions whose value is not wanted.
     types.solver.node(Kinds::EMPTY);
     for (id, var) in names.vars.iter() {
-        types.vars[id] = types.solver.node(if var.is_early { Kinds::NONE } else { Kinds::EMPTY });
+        types.vars[id] = types.solver.node(if var.is_early {
+            Kinds::NONE
+        } else {
+            Kinds::EMPTY
+        });
     }
     let mut inference = Inference { ast, names, types };
     inference.scope(ast.program, &[]);
@@ -126,7 +130,9 @@ impl Inference<'_> {
             ExprKind::Call { callee, args } => {
                 let callee = self.expr(*callee);
                 let signature = self.types.solver.signature(callee, args.len());
-                args.iter().zip(&signature).for_each(|(&arg, &param)| _ = self.flow(arg, param));
+                args.iter()
+                    .zip(&signature)
+                    .for_each(|(&arg, &param)| _ = self.flow(arg, param));
                 signature[args.len()]
             }
             ExprKind::Block { scope, args } => {
@@ -151,12 +157,17 @@ impl Inference<'_> {
         let right = self.expr(link.operand);
         match link.op {
             BinaryOp::Arithmetic(_) => self.types.solver.derive(Rule::Arithmetic(left, right)),
-            BinaryOp::Comparison(_) | BinaryOp::And | BinaryOp::Or => self.types.solver.node(Kinds::INT),
+            BinaryOp::Comparison(_) | BinaryOp::And | BinaryOp::Or => {
+                self.types.solver.node(Kinds::INT)
+            }
         }
     }
 
     fn function(&mut self, scope: ScopeId) -> Node {
-        let (function, arity) = (self.types.solver.node(Kinds::FUNCTION), self.ast.scopes[scope].params.len());
+        let (function, arity) = (
+            self.types.solver.node(Kinds::FUNCTION),
+            self.ast.scopes[scope].params.len(),
+        );
         self.types.solver.family_mut(function).functions.push(scope);
         let signature = self.types.solver.signature(function, arity);
         let result = self.scope(scope, &signature[..arity]);

@@ -17,7 +17,15 @@ pub enum Kind {
 }
 
 impl Kind {
-    const ALL: [Kind; 7] = [Kind::Unset, Kind::None, Kind::Array, Kind::Function, Kind::Int, Kind::Char, Kind::Float];
+    const ALL: [Kind; 7] = [
+        Kind::Unset,
+        Kind::None,
+        Kind::Array,
+        Kind::Function,
+        Kind::Int,
+        Kind::Char,
+        Kind::Float,
+    ];
 
     pub const fn only(self) -> Kinds {
         Kinds(1 << self as u8)
@@ -54,7 +62,9 @@ impl Kinds {
     pub const OBJECT: Kinds = Kinds(Kinds::ARRAY.0 | Kinds::FUNCTION.0);
 
     pub fn iter(self) -> impl DoubleEndedIterator<Item = Kind> {
-        Kind::ALL.into_iter().filter(move |kind| self.meets(kind.only()))
+        Kind::ALL
+            .into_iter()
+            .filter(move |kind| self.meets(kind.only()))
     }
 
     pub fn meets(self, other: Kinds) -> bool {
@@ -108,7 +118,14 @@ impl Sub for Kinds {
 
 impl fmt::Display for Kinds {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        let names: Vec<String> = self.iter().map(|kind| format!("{kind:?}").to_lowercase()).collect();
-        if names.is_empty() { write!(out, "never") } else { write!(out, "{}", names.join(" | ")) }
+        let names: Vec<String> = self
+            .iter()
+            .map(|kind| format!("{kind:?}").to_lowercase())
+            .collect();
+        if names.is_empty() {
+            write!(out, "never")
+        } else {
+            write!(out, "{}", names.join(" | "))
+        }
     }
 }

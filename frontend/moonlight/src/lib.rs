@@ -30,7 +30,8 @@ pub const LANGUAGE: Language = Language {
 fn translate(source: &Source, request: &Request, diagnostics: &mut Diagnostics) -> Option<Product> {
     let tokens = lexer::tokenize(source, diagnostics)?;
     if request.goal == Goal::Listing(Listing::Tokens) {
-        return (!diagnostics.has_errors()).then(|| Product::Listing(mxc_frontend::listing::tokens(source, &tokens)));
+        return (!diagnostics.has_errors())
+            .then(|| Product::Listing(mxc_frontend::listing::tokens(source, &tokens)));
     }
     let mut ast = parse::parse(source, &tokens, diagnostics)?;
     let names = resolve::resolve(source, &mut ast, diagnostics)?;
@@ -40,8 +41,17 @@ fn translate(source: &Source, request: &Request, diagnostics: &mut Diagnostics) 
     }
     let types = infer::infer(&ast, &names);
     if request.goal == Goal::Listing(Listing::Ast) {
-        return Some(Product::Listing(listing::tree(source, &ast, &names, &types)));
+        return Some(Product::Listing(listing::tree(
+            source, &ast, &names, &types,
+        )));
     }
     let storage = captures::assign_storage(&names);
-    Some(Product::Module(Box::new(lower::lower(source, &ast, &names, &storage, &types, request.checks))))
+    Some(Product::Module(Box::new(lower::lower(
+        source,
+        &ast,
+        &names,
+        &storage,
+        &types,
+        request.checks,
+    ))))
 }

@@ -10,7 +10,13 @@ use crate::solver::Node;
 
 /// A node a line, with its children indented below it, and what each expression is inferred to be.
 pub fn tree(source: &Source, ast: &Ast, names: &Names, types: &Types) -> String {
-    let mut tree = Tree { source, ast, names, types, text: String::new() };
+    let mut tree = Tree {
+        source,
+        ast,
+        names,
+        types,
+        text: String::new(),
+    };
     tree.scope(0, ast.program);
     tree.text
 }
@@ -25,20 +31,29 @@ struct Tree<'a> {
 
 impl Tree<'_> {
     fn line(&mut self, depth: usize, label: &str, node: Node) {
-        let kinds =
-            if node == Node::default() { String::new() } else { format!(": {}", self.types.solver.kinds[node]) };
+        let kinds = if node == Node::default() {
+            String::new()
+        } else {
+            format!(": {}", self.types.solver.kinds[node])
+        };
         self.text += &tree_line(depth, &format!("{label}{kinds}"));
     }
 
     fn group(&mut self, depth: usize, label: &str, children: &[ExprId]) {
         self.line(depth, label, Node::default());
-        children.iter().for_each(|&child| self.expr(depth + 1, child));
+        children
+            .iter()
+            .for_each(|&child| self.expr(depth + 1, child));
     }
 
     fn scope(&mut self, depth: usize, id: ScopeId) {
         let scope = &self.ast.scopes[id];
         for &param in &self.names.scopes[id].vars[..scope.params.len()] {
-            self.line(depth, &format!("parameter {}", self.names.vars[param].name), self.types.vars[param]);
+            self.line(
+                depth,
+                &format!("parameter {}", self.names.vars[param].name),
+                self.types.vars[param],
+            );
         }
         for &stmt in &scope.body {
             match stmt {
@@ -46,32 +61,50 @@ impl Tree<'_> {
                 Stmt::Loop { condition, body } => self.group(depth, "loop", &[condition, body]),
             }
         }
-        scope.result.into_iter().for_each(|result| self.group(depth, "return", &[result]));
+        scope
+            .result
+            .into_iter()
+            .for_each(|result| self.group(depth, "return", &[result]));
     }
 
     fn expr(&mut self, depth: usize, id: ExprId) {
         let Expr { kind, span } = &self.ast.exprs[id];
         let (label, children): (&str, Vec<ExprId>) = match kind {
-            ExprKind::Int(_) | ExprKind::Float(_) | ExprKind::Char(_) => (&self.source[*span], Vec::new()),
-            ExprKind::Name => (self.names.vars[self.names.mentions[id].var].name, Vec::new()),
+            ExprKind::Int(_) | ExprKind::Float(_) | ExprKind::Char(_) => {
+                (&self.source[*span], Vec::new())
+            }
+            ExprKind::Name => (
+                self.names.vars[self.names.mentions[id].var].name,
+                Vec::new(),
+            ),
             ExprKind::Unary(_, operand) => (&self.source[*span][..1], vec![*operand]),
             ExprKind::Chain(first, _) => ("chain", vec![*first]),
-            ExprKind::Conditional { condition, arms } => ("conditional", vec![*condition, arms[0], arms[1]]),
+            ExprKind::Conditional { condition, arms } => {
+                ("conditional", vec![*condition, arms[0], arms[1]])
+            }
             ExprKind::Assign { target, value } => ("assign", vec![*target, *value]),
-            ExprKind::Update { target, link } => (&self.source[link.op_span], vec![*target, link.operand]),
+            ExprKind::Update { target, link } => {
+                (&self.source[link.op_span], vec![*target, link.operand])
+            }
             ExprKind::Index { array, key } => ("element", vec![*array, *key]),
             ExprKind::Array { element, length } => ("array", vec![*element, *length]),
             ExprKind::Function(_) => ("function", Vec::new()),
             ExprKind::Call { callee, args } => ("call", [&[*callee], &args[..]].concat()),
             ExprKind::Block { args, .. } => ("block", args.clone()),
-            ExprKind::Builtin(builtin, arg) => (Builtin::ALL[*builtin as usize].1, Vec::from_iter(*arg)),
+            ExprKind::Builtin(builtin, arg) => {
+                (Builtin::ALL[*builtin as usize].1, Vec::from_iter(*arg))
+            }
         };
         self.line(depth, label, self.types.exprs[id]);
-        children.into_iter().for_each(|child| self.expr(depth + 1, child));
+        children
+            .into_iter()
+            .for_each(|child| self.expr(depth + 1, child));
         if let ExprKind::Function(scope) | ExprKind::Block { scope, .. } = kind {
             self.scope(depth + 1, *scope);
         } else if let ExprKind::Chain(_, links) = kind {
-            links.iter().for_each(|link| self.group(depth + 1, &self.source[link.op_span], &[link.operand]));
+            links.iter().for_each(|link| {
+                self.group(depth + 1, &self.source[link.op_span], &[link.operand])
+            });
         }
     }
 }

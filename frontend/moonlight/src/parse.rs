@@ -19,14 +19,33 @@ impl Terminal for Token {
         closers: &["\";\"", "\")\"", "\"]\"", "\",\"", "\":\""],
     };
     const HABITS: &[(&[&str], &str)] = &[
-        (&["if", "else"], "Moonlight has no `if`: write `condition ? { ... }() : { ... }();`"),
-        (&["while", "for", "do"], "a loop is written `condition ::: { ... }();`"),
+        (
+            &["if", "else"],
+            "Moonlight has no `if`: write `condition ? { ... }() : { ... }();`",
+        ),
+        (
+            &["while", "for", "do"],
+            "a loop is written `condition ::: { ... }();`",
+        ),
         (&["return"], "write `=> value;`"),
-        (&["function", "def", "fn", "lambda"], "a function is written `name = [a, b] { ... };`"),
-        (&["var", "let", "local", "int", "float"], "the first `name = value;` declares a variable: delete the word"),
-        (&["["], "an element is `a.i`, a new array is `{value}[length]`, and a function is `[a, b] { ... }`"),
+        (
+            &["function", "def", "fn", "lambda"],
+            "a function is written `name = [a, b] { ... };`",
+        ),
+        (
+            &["var", "let", "local", "int", "float"],
+            "the first `name = value;` declares a variable: delete the word",
+        ),
+        (
+            &["["],
+            "an element is `a.i`, a new array is `{value}[length]`, and a function is `[a, b] { ... }`",
+        ),
     ];
-    const SLIPS: &[(&str, &str, &str)] = &[("?", ";", "a `?` needs both arms: write `condition ? value : 0`")];
+    const SLIPS: &[(&str, &str, &str)] = &[(
+        "?",
+        ";",
+        "a `?` needs both arms: write `condition ? value : 0`",
+    )];
 
     fn role(self) -> Role {
         match self {
@@ -41,8 +60,16 @@ impl Terminal for Token {
 }
 
 /// Gives the tree only if neither the lexer nor the parser has found an error.
-pub fn parse(source: &Source, tokens: &[(Token, Span)], diagnostics: &mut Diagnostics) -> Option<Ast> {
-    let mut parser = Parser { ast: Ast::default(), source, recovery: Recovery::new(source, tokens, diagnostics)? };
+pub fn parse(
+    source: &Source,
+    tokens: &[(Token, Span)],
+    diagnostics: &mut Diagnostics,
+) -> Option<Ast> {
+    let mut parser = Parser {
+        ast: Ast::default(),
+        source,
+        recovery: Recovery::new(source, tokens, diagnostics)?,
+    };
     let stream = parser.recovery.stream();
     let parsed = grammar::ProgramParser::new().parse(&mut parser, stream);
     parser.ast.program = parser.recovery.finish(parsed)?;
@@ -72,26 +99,50 @@ impl Parser<'_> {
     }
 
     pub fn character(&self, span: Span) -> ExprKind {
-        ExprKind::Char(self.source[span].strip_prefix('\'').and_then(read_character).map_or(0, |(c, _)| c as u16))
+        ExprKind::Char(
+            self.source[span]
+                .strip_prefix('\'')
+                .and_then(read_character)
+                .map_or(0, |(c, _)| c as u16),
+        )
     }
 
-    pub fn scope(&mut self, params: Vec<Span>, (statements, span): (Vec<Statement>, Span)) -> ScopeId {
-        let (mut scope, mut has_returned) = (Scope { span, params, ..Scope::default() }, false);
+    pub fn scope(
+        &mut self,
+        params: Vec<Span>,
+        (statements, span): (Vec<Statement>, Span),
+    ) -> ScopeId {
+        let (mut scope, mut has_returned) = (
+            Scope {
+                span,
+                params,
+                ..Scope::default()
+            },
+            false,
+        );
         for statement in statements {
             match (statement, has_returned) {
                 (Statement::Empty, _) => {}
                 (Statement::Plain(stmt), false) => scope.body.push(stmt),
                 (Statement::Return(result), false) => (scope.result, has_returned) = (result, true),
                 (Statement::Plain(stmt), true) => scope.unreachable.push(stmt),
-                (Statement::Return(result), true) => scope.unreachable.extend(result.map(Stmt::Expr)),
+                (Statement::Return(result), true) => {
+                    scope.unreachable.extend(result.map(Stmt::Expr))
+                }
             }
         }
         self.ast.scopes.push(scope)
     }
 
     pub fn binary(&mut self, left: ExprId, link: Link) -> ExprId {
-        let span = self.ast.exprs[left].span.to(self.ast.exprs[link.operand].span);
-        if let Expr { kind: ExprKind::Chain(_, links), span: whole } = &mut self.ast.exprs[left] {
+        let span = self.ast.exprs[left]
+            .span
+            .to(self.ast.exprs[link.operand].span);
+        if let Expr {
+            kind: ExprKind::Chain(_, links),
+            span: whole,
+        } = &mut self.ast.exprs[left]
+        {
             links.push(link);
             *whole = span;
             return left;
@@ -109,8 +160,13 @@ impl Parser<'_> {
     }
 
     pub fn neither_array_nor_function(&mut self, end: u32) -> ExprKind {
-        let error = Diagnostic::error(Span::new(end, end), "expected `;` before the `}`, or `[` after it");
-        self.recovery.report(error.hint("a function is `{ statement; }`, and an array is `{value}[length]`"));
+        let error = Diagnostic::error(
+            Span::new(end, end),
+            "expected `;` before the `}`, or `[` after it",
+        );
+        self.recovery.report(
+            error.hint("a function is `{ statement; }`, and an array is `{value}[length]`"),
+        );
         ExprKind::Int(0)
     }
 
@@ -118,7 +174,8 @@ impl Parser<'_> {
         let Expr { kind, span } = &self.ast.exprs[target];
         if !matches!(kind, ExprKind::Name | ExprKind::Index { .. }) {
             let error = Diagnostic::error(*span, "this cannot be assigned to");
-            self.recovery.report(error.hint("only a name or an element like `a.i` can; `==` compares"));
+            self.recovery
+                .report(error.hint("only a name or an element like `a.i` can; `==` compares"));
         }
         target
     }

@@ -16,23 +16,50 @@ const MAX_CAPTURES: usize = 1_000_000;
 
 /// Names that other languages have built in, with what to do instead.
 const FOREIGN_NAMES: &[(&[&str], &str)] = &[
-    (&["print", "println", "printf", "puts"], "`Write(value)` prints a value"),
-    (&["true", "false", "True", "False"], "conditions are ints: write 1 or 0"),
-    (&["None", "null", "nil"], "None has no literal: `None = {}();` makes a variable that holds it"),
-    (&["length", "len", "size"], "an array does not tell its length: keep it in a variable"),
+    (
+        &["print", "println", "printf", "puts"],
+        "`Write(value)` prints a value",
+    ),
+    (
+        &["true", "false", "True", "False"],
+        "conditions are ints: write 1 or 0",
+    ),
+    (
+        &["None", "null", "nil"],
+        "None has no literal: `None = {}();` makes a variable that holds it",
+    ),
+    (
+        &["length", "len", "size"],
+        "an array does not tell its length: keep it in a variable",
+    ),
     (&["return"], "write `=> value;`"),
-    (&["break", "continue"], "a loop ends only when its condition is 0"),
+    (
+        &["break", "continue"],
+        "a loop ends only when its condition is 0",
+    ),
 ];
 
-pub fn resolve<'s>(source: &'s Source, ast: &mut Ast, diagnostics: &mut Diagnostics) -> Option<Names<'s>> {
-    let mut resolver = Resolver { source, ast, diagnostics, names: Names::default(), state: State::default() };
+pub fn resolve<'s>(
+    source: &'s Source,
+    ast: &mut Ast,
+    diagnostics: &mut Diagnostics,
+) -> Option<Names<'s>> {
+    let mut resolver = Resolver {
+        source,
+        ast,
+        diagnostics,
+        names: Names::default(),
+        state: State::default(),
+    };
     resolver.state.scope = ast.program;
     for (_, name, _) in Builtin::ALL {
         let var = resolver.declare(name, Span::default());
         resolver.settle(var);
     }
     resolver.scope(ast.program);
-    let Resolver { mut names, state, .. } = resolver;
+    let Resolver {
+        mut names, state, ..
+    } = resolver;
     if diagnostics.has_errors() {
         return None;
     }
@@ -71,23 +98,35 @@ struct State<'s> {
 
 impl<'s> Resolver<'s, '_> {
     fn scope(&mut self, id: ScopeId) {
-        let (scope, outer) = (&self.ast.scopes[id], (self.state.scope, self.state.scope_loops));
+        let (scope, outer) = (
+            &self.ast.scopes[id],
+            (self.state.scope, self.state.scope_loops),
+        );
         (self.state.scope, self.state.scope_loops) = (id, self.state.loops);
         let first = VarId::from_u32(self.names.vars.len() as u32);
         for &span in &scope.params {
             let name = &self.source[span];
             if let Some(earlier) = self.find(name).filter(|var| var.as_u32() >= first.as_u32()) {
-                let error = Diagnostic::error(span, format!("there are two parameters called `{name}`"));
-                self.diagnostics.report(error.related(self.names.vars[earlier].span, "the first is here"));
+                let error =
+                    Diagnostic::error(span, format!("there are two parameters called `{name}`"));
+                self.diagnostics
+                    .report(error.related(self.names.vars[earlier].span, "the first is here"));
             }
             let var = self.declare(name, span);
             self.settle(var);
         }
         scope.body.iter().for_each(|&stmt| self.stmt(stmt));
-        scope.result.into_iter().for_each(|result| self.expr(result));
+        scope
+            .result
+            .into_iter()
+            .for_each(|result| self.expr(result));
         scope.unreachable.iter().for_each(|&stmt| self.stmt(stmt));
         for &var in &self.names.scopes[id].vars {
-            self.state.visible.entry(self.names.vars[var].name).or_default().pop();
+            self.state
+                .visible
+                .entry(self.names.vars[var].name)
+                .or_default()
+                .pop();
         }
         (self.state.scope, self.state.scope_loops) = outer;
     }
@@ -102,10 +141,13 @@ impl<'s> Resolver<'s, '_> {
     fn repeated(&mut self, condition: Option<ExprId>, body: ExprId) {
         self.state.loops += 1;
         if self.state.loops > MAX_LOOP_NESTING {
-            let title = format!("loops and arrays are nested more than {MAX_LOOP_NESTING} deep here");
+            let title =
+                format!("loops and arrays are nested more than {MAX_LOOP_NESTING} deep here");
             self.refuse(Diagnostic::error(self.ast.exprs[body].span, title));
         }
-        condition.into_iter().for_each(|condition| self.expr(condition));
+        condition
+            .into_iter()
+            .for_each(|condition| self.expr(condition));
         self.optional(body);
         self.state.loops -= 1;
     }
@@ -114,7 +156,10 @@ impl<'s> Resolver<'s, '_> {
     fn optional(&mut self, id: ExprId) {
         let before = self.state.settled.len();
         self.expr(id);
-        self.state.settled.drain(before..).for_each(|var| self.state.is_settled[var] = false);
+        self.state
+            .settled
+            .drain(before..)
+            .for_each(|var| self.state.is_settled[var] = false);
     }
 
     fn expr(&mut self, id: ExprId) {
@@ -135,7 +180,10 @@ impl<'s> Resolver<'s, '_> {
         self.state.depth += 1;
         match &self.ast.exprs[id].kind {
             ExprKind::Int(_) | ExprKind::Float(_) | ExprKind::Char(_) => {}
-            ExprKind::Name => self.mention(id, None).into_iter().for_each(|var| self.names.vars[var].is_copied = true),
+            ExprKind::Name => self
+                .mention(id, None)
+                .into_iter()
+                .for_each(|var| self.names.vars[var].is_copied = true),
             ExprKind::Unary(_, operand) => self.expr(*operand),
             ExprKind::Chain(first, links) => {
                 self.expr(*first);
@@ -180,10 +228,17 @@ impl<'s> Resolver<'s, '_> {
         let Expr { kind, span } = &self.ast.exprs[target];
         let is_name = matches!(kind, ExprKind::Name);
         let declares = is_name && self.find(&self.source[*span]).is_none();
-        let function = if let ExprKind::Function(scope) = self.ast.exprs[value].kind { Some(scope) } else { None };
+        let function = if let ExprKind::Function(scope) = self.ast.exprs[value].kind {
+            Some(scope)
+        } else {
+            None
+        };
         if declares {
             let var = self.declare(&self.source[*span], *span);
-            self.names.mentions[target] = Mention { var, timing: Timing::Declaration };
+            self.names.mentions[target] = Mention {
+                var,
+                timing: Timing::Declaration,
+            };
             let data = &mut self.names.vars[var];
             data.is_reassigned = self.state.loops > self.state.scope_loops;
             (data.function, data.is_copied) = (function, !is_statement);
@@ -215,7 +270,13 @@ impl<'s> Resolver<'s, '_> {
     fn declare(&mut self, name: &'s str, span: Span) -> VarId {
         let level = self.state.functions.len();
         let is_unique = level == 0 && self.state.scope_loops == 0;
-        let var = self.names.vars.push(Var { name, span, level, is_unique, ..Var::default() });
+        let var = self.names.vars.push(Var {
+            name,
+            span,
+            level,
+            is_unique,
+            ..Var::default()
+        });
         self.names.scopes[self.state.scope].vars.push(var);
         self.state.visible.entry(name).or_default().push(var);
         var
@@ -233,7 +294,14 @@ impl<'s> Resolver<'s, '_> {
             return None;
         };
         let (data, is_early) = (&mut self.names.vars[var], !self.state.is_settled[var]);
-        self.names.mentions[id] = Mention { var, timing: if is_early { Timing::Early } else { Timing::Late } };
+        self.names.mentions[id] = Mention {
+            var,
+            timing: if is_early {
+                Timing::Early
+            } else {
+                Timing::Late
+            },
+        };
         data.is_early |= is_early;
         data.is_captured |= data.level < self.state.functions.len();
         if (var.as_u32() as usize) < Builtin::ALL.len() {
@@ -241,12 +309,17 @@ impl<'s> Resolver<'s, '_> {
         }
         if !data.is_unique {
             let between = self.state.functions[data.level..].iter().rev();
-            for &function in between.take_while(|&&function| self.state.captures.insert((function, var))) {
+            for &function in
+                between.take_while(|&&function| self.state.captures.insert((function, var)))
+            {
                 self.names.scopes[function].captures.push(var);
             }
         }
         if self.state.captures.len() > MAX_CAPTURES {
-            self.refuse(Diagnostic::error(span, format!("the functions capture more than {MAX_CAPTURES} variables")));
+            self.refuse(Diagnostic::error(
+                span,
+                format!("the functions capture more than {MAX_CAPTURES} variables"),
+            ));
         }
         Some(var)
     }
@@ -257,16 +330,33 @@ impl<'s> Resolver<'s, '_> {
             return;
         }
         let error = Diagnostic::error(span, format!("there is no variable `{name}` here"));
-        let visible = self.state.visible.iter().filter(|(_, vars)| !vars.is_empty()).map(|(name, _)| *name);
+        let visible = self
+            .state
+            .visible
+            .iter()
+            .filter(|(_, vars)| !vars.is_empty())
+            .map(|(name, _)| *name);
         let assigned = self.ast.exprs.values().find_map(|expr| match expr.kind {
-            ExprKind::Assign { target, .. } => Some(self.ast.exprs[target].span).filter(|&at| &self.source[at] == name),
+            ExprKind::Assign { target, .. } => {
+                Some(self.ast.exprs[target].span).filter(|&at| &self.source[at] == name)
+            }
             _ => None,
         });
         self.diagnostics.report(if let Some(assigned) = assigned {
-            let problem = if assigned.start < span.start { "in a scope that has ended" } else { "later" };
-            let hint = format!("declare it earlier with `{name} = 0;`, in a scope around both places");
-            error.related(assigned, format!("it is declared {problem}")).hint(hint)
-        } else if let Some(&(_, hint)) = FOREIGN_NAMES.iter().find(|(names, _)| names.contains(&name)) {
+            let problem = if assigned.start < span.start {
+                "in a scope that has ended"
+            } else {
+                "later"
+            };
+            let hint =
+                format!("declare it earlier with `{name} = 0;`, in a scope around both places");
+            error
+                .related(assigned, format!("it is declared {problem}"))
+                .hint(hint)
+        } else if let Some(&(_, hint)) = FOREIGN_NAMES
+            .iter()
+            .find(|(names, _)| names.contains(&name))
+        {
             error.hint(hint)
         } else {
             error.maybe_hint(closest(name, visible).map(|meant| format!("did you mean `{meant}`?")))

@@ -58,7 +58,9 @@ impl Solver {
     fn add(&mut self, rule: Rule, to: Node) {
         match rule {
             Rule::Copy(from) | Rule::Number(from) => self.readers[from].push((rule, to)),
-            Rule::Arithmetic(a, b) => [a, b].into_iter().for_each(|from| self.readers[from].push((rule, to))),
+            Rule::Arithmetic(a, b) => [a, b]
+                .into_iter()
+                .for_each(|from| self.readers[from].push((rule, to))),
         }
     }
 
@@ -77,17 +79,34 @@ impl Solver {
 
     /// Returns the pairs of nodes that must now be the same.
     fn unite(&mut self, a: Node, b: Node) -> Vec<(Node, Node)> {
-        let size = |it: &Option<Box<Family>>| it.as_ref().map(|it| it.functions.len() + it.signatures.len());
+        let size = |it: &Option<Box<Family>>| {
+            it.as_ref()
+                .map(|it| it.functions.len() + it.signatures.len())
+        };
         let mut roots = [self.find(a), self.find(b)];
         roots.sort_by_key(|&root| size(&self.families[root]));
         let [gone, kept] = roots;
         self.parents[gone] = kept;
-        let Some(moved) = self.families[gone].take_if(|_| gone != kept) else { return Vec::new() };
+        let Some(moved) = self.families[gone].take_if(|_| gone != kept) else {
+            return Vec::new();
+        };
         let family = self.family_mut(kept);
         family.functions.extend(moved.functions);
-        let mut pairs = Vec::from_iter(moved.element.map(|element| (*family.element.get_or_insert(element), element)));
+        let mut pairs = Vec::from_iter(
+            moved
+                .element
+                .map(|element| (*family.element.get_or_insert(element), element)),
+        );
         for (arity, nodes) in moved.signatures {
-            pairs.extend(family.signatures.entry(arity).or_insert_with(|| nodes.clone()).iter().copied().zip(nodes));
+            pairs.extend(
+                family
+                    .signatures
+                    .entry(arity)
+                    .or_insert_with(|| nodes.clone())
+                    .iter()
+                    .copied()
+                    .zip(nodes),
+            );
         }
         pairs
     }
@@ -106,14 +125,21 @@ impl Solver {
     }
 
     pub fn element(&mut self, array: Node) -> Node {
-        let element = self.family_mut(array).element.unwrap_or_else(|| self.node(Kinds::EMPTY));
+        let element = self
+            .family_mut(array)
+            .element
+            .unwrap_or_else(|| self.node(Kinds::EMPTY));
         *self.family_mut(array).element.insert(element)
     }
 
     pub fn signature(&mut self, function: Node, arity: usize) -> Vec<Node> {
         let known = self.family_mut(function).signatures.get(&arity).cloned();
         let nodes = known.unwrap_or_else(|| (0..=arity).map(|_| self.node(Kinds::EMPTY)).collect());
-        self.family_mut(function).signatures.entry(arity).or_insert(nodes).clone()
+        self.family_mut(function)
+            .signatures
+            .entry(arity)
+            .or_insert(nodes)
+            .clone()
     }
 
     pub fn solve(&mut self) {
@@ -131,7 +157,9 @@ impl Solver {
                 }
             }
         }
-        self.parents.keys().for_each(|node| self.parents[node] = self.find(node));
+        self.parents
+            .keys()
+            .for_each(|node| self.parents[node] = self.find(node));
     }
 
     /// The node that stands for all of a family, after solving.
@@ -140,7 +168,11 @@ impl Solver {
     }
 
     pub fn family(&self, node: Node) -> &Family {
-        static EMPTY: Family = Family { functions: Vec::new(), element: None, signatures: BTreeMap::new() };
+        static EMPTY: Family = Family {
+            functions: Vec::new(),
+            element: None,
+            signatures: BTreeMap::new(),
+        };
         self.families[self.root(node)].as_deref().unwrap_or(&EMPTY)
     }
 }

@@ -167,6 +167,10 @@ impl BinaryOp {
     }
 
     pub fn is_comparison(self) -> bool {
-        self.is_equality() || matches!(self, BinaryOp::Lt | BinaryOp::Le | BinaryOp::Gt | BinaryOp::Ge)
+        self.is_equality()
+            || matches!(
+                self,
+                BinaryOp::Lt | BinaryOp::Le | BinaryOp::Gt | BinaryOp::Ge
+            )
     }
 }

@@ -63,7 +63,13 @@ pub const ARRAY_METHODS: &[Entry] = &[("size", Builtin::Size, &[], INT)];
 
 pub fn find(table: &[Entry], name: &str) -> Option<(Builtin, Signature)> {
     let &(_, builtin, params, result) = table.iter().find(|entry| entry.0 == name)?;
-    Some((builtin, Signature { params: params.to_vec(), result }))
+    Some((
+        builtin,
+        Signature {
+            params: params.to_vec(),
+            result,
+        },
+    ))
 }
 
 /// The intrinsic of this name. Besides those listed here, `_` before the IR name of an integer or float operation,
@@ -72,13 +78,48 @@ pub fn intrinsic(name: &str) -> Option<(Builtin, Signature)> {
     let name = name.strip_prefix('_')?;
     let op = Builtin::Op;
     let listed: &[Entry] = &[
-        ("load", op(Op::Load(Access::word(Class::RAW))), &[INT, INT], INT),
-        ("store", op(Op::Store(Access::word(Class::RAW))), &[INT, INT, INT], VOID),
-        ("loadByte", op(Op::Load(Access::byte(Class::RAW))), &[INT, INT], INT),
-        ("storeByte", op(Op::Store(Access::byte(Class::RAW))), &[INT, INT, INT], VOID),
-        ("storeLength", op(Op::Store(Access::word(Class::TEXT_LENGTH))), &[STRING, INT, INT], VOID),
-        ("storeText", op(Op::Store(Access::byte(Class::TEXT_BYTES))), &[STRING, INT, INT], VOID),
-        ("copyText", op(Op::Copy(Class::TEXT_BYTES, Class::TEXT_BYTES)), &[STRING, INT, STRING, INT, INT], VOID),
+        (
+            "load",
+            op(Op::Load(Access::word(Class::RAW))),
+            &[INT, INT],
+            INT,
+        ),
+        (
+            "store",
+            op(Op::Store(Access::word(Class::RAW))),
+            &[INT, INT, INT],
+            VOID,
+        ),
+        (
+            "loadByte",
+            op(Op::Load(Access::byte(Class::RAW))),
+            &[INT, INT],
+            INT,
+        ),
+        (
+            "storeByte",
+            op(Op::Store(Access::byte(Class::RAW))),
+            &[INT, INT, INT],
+            VOID,
+        ),
+        (
+            "storeLength",
+            op(Op::Store(Access::word(Class::TEXT_LENGTH))),
+            &[STRING, INT, INT],
+            VOID,
+        ),
+        (
+            "storeText",
+            op(Op::Store(Access::byte(Class::TEXT_BYTES))),
+            &[STRING, INT, INT],
+            VOID,
+        ),
+        (
+            "copyText",
+            op(Op::Copy(Class::TEXT_BYTES, Class::TEXT_BYTES)),
+            &[STRING, INT, STRING, INT, INT],
+            VOID,
+        ),
         ("interior", op(Op::Interior), &[STRING, INT], INT),
         ("alloc", op(Op::Alloc(Contents::Data)), &[INT], INT),
         ("asText", Builtin::Cast, &[INT], STRING),
@@ -86,15 +127,36 @@ pub fn intrinsic(name: &str) -> Option<(Builtin, Signature)> {
         ("static", Builtin::Static, &[INT], INT),
         ("fault", Builtin::Fault, &[STRING], VOID),
         ("stackRoots", Builtin::Roots(Host::StackRoots), &[INT], VOID),
-        ("globalRoots", Builtin::Roots(Host::GlobalRoots), &[INT], VOID),
+        (
+            "globalRoots",
+            Builtin::Roots(Host::GlobalRoots),
+            &[INT],
+            VOID,
+        ),
         ("cold", Builtin::Cold, &[], VOID),
     ];
     let (op, params, result) = if let Some(op) = BinOp::from_name(name) {
-        (Op::Binary(op), vec![INT; 2], if op.is_comparison() { Type::BOOL } else { INT })
+        (
+            Op::Binary(op),
+            vec![INT; 2],
+            if op.is_comparison() { Type::BOOL } else { INT },
+        )
     } else if let Some(op) = FloatOp::from_name(name) {
-        let ty = |&ty| if ty == mxc_ir::Type::F64 { Type::FLOAT } else { INT };
-        (Op::Float(op), op.signature().0.iter().map(ty).collect(), ty(&op.signature().1))
-    } else if let Some(&(host, _, params, results @ 0..2)) = Host::PLAIN.iter().find(|entry| entry.1 == name) {
+        let ty = |&ty| {
+            if ty == mxc_ir::Type::F64 {
+                Type::FLOAT
+            } else {
+                INT
+            }
+        };
+        (
+            Op::Float(op),
+            op.signature().0.iter().map(ty).collect(),
+            ty(&op.signature().1),
+        )
+    } else if let Some(&(host, _, params, results @ 0..2)) =
+        Host::PLAIN.iter().find(|entry| entry.1 == name)
+    {
         (Op::Host(host), vec![INT; params], [VOID, INT][results])
     } else {
         return find(listed, name);

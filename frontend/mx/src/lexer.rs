@@ -12,7 +12,11 @@ type Lexer<'s, 'd> = Scanner<'s, 'd, Token>;
 /// Where each f-string starts whose hole is being read.
 type OpenFormats = Vec<u32>;
 
-pub fn tokenize(source: &Source, dialect: Dialect, diagnostics: &mut Diagnostics) -> Option<Vec<(Token, Span)>> {
+pub fn tokenize(
+    source: &Source,
+    dialect: Dialect,
+    diagnostics: &mut Diagnostics,
+) -> Option<Vec<(Token, Span)>> {
     let mut open_formats = OpenFormats::new();
     Scanner::run(source, diagnostics, |lexer, token| {
         let (text, span) = (lexer.text(), lexer.span());
@@ -41,15 +45,22 @@ pub fn tokenize(source: &Source, dialect: Dialect, diagnostics: &mut Diagnostics
                 }
                 None => lexer.stray(),
             },
-            Token::Directive => {
-                lexer.error("Mx* has no preprocessor", "delete this line: the built-in functions are always there")
-            }
+            Token::Directive => lexer.error(
+                "Mx* has no preprocessor",
+                "delete this line: the built-in functions are always there",
+            ),
             Token::CompoundAssign => {
-                lexer.error(format!("Mx* has no `{text}`"), format!("write `a = a {} b`", text.trim_end_matches('=')));
+                lexer.error(
+                    format!("Mx* has no `{text}`"),
+                    format!("write `a = a {} b`", text.trim_end_matches('=')),
+                );
                 lexer.push(Token::Assign);
             }
             Token::Character => {
-                lexer.error("Mx* has no character literals", "use a string, or `\"a\".ord(0)` for a character's code");
+                lexer.error(
+                    "Mx* has no character literals",
+                    "use a string, or `\"a\".ord(0)` for a character's code",
+                );
                 lexer.push(Token::Null);
             }
             Token::Number if !text.bytes().all(|byte| byte.is_ascii_digit()) => {
@@ -70,7 +81,9 @@ pub fn tokenize(source: &Source, dialect: Dialect, diagnostics: &mut Diagnostics
 pub fn unescape(text: &str, in_format: bool) -> Vec<u8> {
     let mut bytes = text.bytes();
     std::iter::from_fn(|| match bytes.next()? {
-        b'\\' => bytes.next().map(|escaped| if escaped == b'n' { b'\n' } else { escaped }),
+        b'\\' => bytes
+            .next()
+            .map(|escaped| if escaped == b'n' { b'\n' } else { escaped }),
         b'$' if in_format => bytes.next(),
         byte => Some(byte),
     })
@@ -101,9 +114,15 @@ fn close(lexer: &mut Lexer, start: u32, open_formats: &OpenFormats) {
         return lexer.extend(1);
     }
     let (title, hint) = if open_formats.is_empty() {
-        ("this string is not closed on its line", "end it with `\"`; a line break is written `\\n`")
+        (
+            "this string is not closed on its line",
+            "end it with `\"`; a line break is written `\\n`",
+        )
     } else {
-        ("a `$` in this f-string is not closed", "a hole is written `$value$`, and a dollar sign `$$`")
+        (
+            "a `$` in this f-string is not closed",
+            "a hole is written `$value$`, and a dollar sign `$$`",
+        )
     };
     lexer.derail_from(start, title, hint);
 }
@@ -119,8 +138,19 @@ fn skip_text(lexer: &mut Lexer, in_format: bool) {
             [b'\\', b'n' | b'\\' | b'"', ..] => lexer.extend(2),
             [b'\\', ..] => {
                 lexer.extend(1);
-                lexer.extend(lexer.rest().chars().next().filter(|&c| c != '\n').map_or(0, char::len_utf8));
-                lexer.error_from(start, "unknown escape", r#"the escapes are `\n`, `\\` and `\"`"#);
+                lexer.extend(
+                    lexer
+                        .rest()
+                        .chars()
+                        .next()
+                        .filter(|&c| c != '\n')
+                        .map_or(0, char::len_utf8),
+                );
+                lexer.error_from(
+                    start,
+                    "unknown escape",
+                    r#"the escapes are `\n`, `\\` and `\"`"#,
+                );
             }
             [0, ..] => {
                 lexer.extend(1);

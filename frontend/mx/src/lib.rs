@@ -20,12 +20,19 @@ pub const LANGUAGE: Language = Language {
     extension: "mx",
     listings: &[Listing::Tokens, Listing::Ast],
     checked_by_default: false,
-    translate: |source, request, diagnostics| translate(source, request, Dialect::User, diagnostics),
+    translate: |source, request, diagnostics| {
+        translate(source, request, Dialect::User, diagnostics)
+    },
 };
 
 /// Translates the runtime, which has no `main`, may use intrinsics, and gets `rt.` before its names.
 pub fn translate_runtime(source: &Source, diagnostics: &mut Diagnostics) -> Option<Module> {
-    let request = Request { goal: Goal::Module, checks: false, edition: None, prints_globals: false };
+    let request = Request {
+        goal: Goal::Module,
+        checks: false,
+        edition: None,
+        prints_globals: false,
+    };
     match translate(source, &request, Dialect::Runtime, diagnostics)? {
         Product::Module(module) => Some(*module),
         Product::Checked | Product::Listing(_) => None,
@@ -39,10 +46,16 @@ enum Dialect {
     Runtime,
 }
 
-fn translate(source: &Source, request: &Request, dialect: Dialect, diagnostics: &mut Diagnostics) -> Option<Product> {
+fn translate(
+    source: &Source,
+    request: &Request,
+    dialect: Dialect,
+    diagnostics: &mut Diagnostics,
+) -> Option<Product> {
     let tokens = lexer::tokenize(source, dialect, diagnostics)?;
     if request.goal == Goal::Listing(Listing::Tokens) {
-        return (!diagnostics.has_errors()).then(|| Product::Listing(mxc_frontend::listing::tokens(source, &tokens)));
+        return (!diagnostics.has_errors())
+            .then(|| Product::Listing(mxc_frontend::listing::tokens(source, &tokens)));
     }
     // What recovery skipped may have declared something, so checking after a syntax error would only add noise.
     let ast = parse::parse(source, &tokens, diagnostics)?;
@@ -50,6 +63,12 @@ fn translate(source: &Source, request: &Request, dialect: Dialect, diagnostics: 
     Some(match request.goal {
         Goal::Check => Product::Checked,
         Goal::Listing(_) => Product::Listing(listing::tree(&ast, &analysis)),
-        Goal::Module => Product::Module(Box::new(lower::lower(source, &ast, &analysis, request.checks, dialect))),
+        Goal::Module => Product::Module(Box::new(lower::lower(
+            source,
+            &ast,
+            &analysis,
+            request.checks,
+            dialect,
+        ))),
     })
 }

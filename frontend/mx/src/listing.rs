@@ -33,16 +33,32 @@ fn nodes<T: Copy>(wrap: fn(T) -> Node, ids: &[T]) -> Vec<Node> {
 fn describe(ast: &Ast, analysis: &Analysis, node: Node) -> (String, Vec<Node>) {
     match node {
         Node::Class(id) => {
-            let Class { name, fields, methods } = &ast.classes[id];
-            (format!("class {}", name.text), [nodes(Node::Var, fields), nodes(Node::Routine, methods)].concat())
+            let Class {
+                name,
+                fields,
+                methods,
+            } = &ast.classes[id];
+            (
+                format!("class {}", name.text),
+                [nodes(Node::Var, fields), nodes(Node::Routine, methods)].concat(),
+            )
         }
         Node::Routine(id) => {
-            let Routine { name, params, body, .. } = &ast.routines[id];
+            let Routine {
+                name, params, body, ..
+            } = &ast.routines[id];
             let label = format!("function {}: {}", name.text, analysis.results[id].name(ast));
-            (label, [nodes(Node::Var, params), nodes(Node::Stmt, body)].concat())
+            (
+                label,
+                [nodes(Node::Var, params), nodes(Node::Stmt, body)].concat(),
+            )
         }
         Node::Var(id) => {
-            let label = format!("variable {}: {}", ast.vars[id].name.text, analysis.var_types[id].name(ast));
+            let label = format!(
+                "variable {}: {}",
+                ast.vars[id].name.text,
+                analysis.var_types[id].name(ast)
+            );
             (label, nodes(Node::Expr, ast.vars[id].init.as_slice()))
         }
         Node::Stmt(id) => {
@@ -51,7 +67,10 @@ fn describe(ast: &Ast, analysis: &Analysis, node: Node) -> (String, Vec<Node>) {
         }
         Node::Expr(id) => {
             let (label, children) = describe_expr(&ast.exprs[id].kind);
-            (format!("{label}: {}", analysis.types[id].name(ast)), children)
+            (
+                format!("{label}: {}", analysis.types[id].name(ast)),
+                children,
+            )
         }
         Node::Link(link) => (link.op.text().to_owned(), vec![Node::Expr(link.operand)]),
     }
@@ -64,12 +83,28 @@ fn describe_stmt(kind: &StmtKind) -> (&'static str, Vec<Node>) {
         StmtKind::Block(stmts) => ("block", nodes(Node::Stmt, stmts)),
         StmtKind::Vars(vars) => ("declare", nodes(Node::Var, vars)),
         StmtKind::Expr(id) => ("evaluate", vec![Node::Expr(*id)]),
-        StmtKind::If(condition, then, otherwise) => {
-            ("if", some(&[Some(Node::Expr(*condition)), Some(Node::Stmt(*then)), otherwise.map(Node::Stmt)]))
-        }
-        StmtKind::Loop { init, condition, step, body } => {
-            ("loop", some(&[init.map(Node::Stmt), expr(condition), expr(step), Some(Node::Stmt(*body))]))
-        }
+        StmtKind::If(condition, then, otherwise) => (
+            "if",
+            some(&[
+                Some(Node::Expr(*condition)),
+                Some(Node::Stmt(*then)),
+                otherwise.map(Node::Stmt),
+            ]),
+        ),
+        StmtKind::Loop {
+            init,
+            condition,
+            step,
+            body,
+        } => (
+            "loop",
+            some(&[
+                init.map(Node::Stmt),
+                expr(condition),
+                expr(step),
+                Some(Node::Stmt(*body)),
+            ]),
+        ),
         StmtKind::Return(value) => ("return", some(&[expr(value)])),
         StmtKind::Break => ("break", Vec::new()),
         StmtKind::Continue => ("continue", Vec::new()),
@@ -88,29 +123,56 @@ fn describe_expr(kind: &ExprKind) -> (String, Vec<Node>) {
         ExprKind::Paren(inner) => node("()", &[*inner]),
         ExprKind::Field(object, name) => node(&format!(".{}", name.text), &[*object]),
         ExprKind::Index(array, index) => node("[]", &[*array, *index]),
-        ExprKind::Call { receiver, name, args } => {
+        ExprKind::Call {
+            receiver,
+            name,
+            args,
+        } => {
             let dot = if receiver.is_some() { "." } else { "" };
-            node(&format!("call {dot}{}", name.text), &[receiver.as_slice(), args].concat())
+            node(
+                &format!("call {dot}{}", name.text),
+                &[receiver.as_slice(), args].concat(),
+            )
         }
         ExprKind::Unary(op, operand) => node(op.text(), &[*operand]),
         ExprKind::Step { target, by, prefix } => node(
-            &format!("{} {}", if *prefix { "prefix" } else { "postfix" }, if *by > 0 { "++" } else { "--" }),
+            &format!(
+                "{} {}",
+                if *prefix { "prefix" } else { "postfix" },
+                if *by > 0 { "++" } else { "--" }
+            ),
             &[*target],
         ),
-        ExprKind::Chain(first, links) => {
-            ("chain".to_owned(), [vec![Node::Expr(*first)], nodes(Node::Link, links)].concat())
-        }
+        ExprKind::Chain(first, links) => (
+            "chain".to_owned(),
+            [vec![Node::Expr(*first)], nodes(Node::Link, links)].concat(),
+        ),
         ExprKind::Logical { all, operands } => node(if *all { "&&" } else { "||" }, operands),
-        ExprKind::Conditional(condition, then, otherwise) => node("?:", &[*condition, *then, *otherwise]),
+        ExprKind::Conditional(condition, then, otherwise) => {
+            node("?:", &[*condition, *then, *otherwise])
+        }
         ExprKind::Assign(target, value) => node("=", &[*target, *value]),
         ExprKind::NewObject(_) => node("new", &[]),
-        ExprKind::NewArray { sizes, literal, .. } => node("new", &[sizes, literal.as_slice()].concat()),
+        ExprKind::NewArray { sizes, literal, .. } => {
+            node("new", &[sizes, literal.as_slice()].concat())
+        }
         ExprKind::ArrayLiteral(elements) => node("{}", elements),
         ExprKind::Format(parts) => node("f-string", parts),
         ExprKind::Lambda(lambda) => {
-            let children =
-                [nodes(Node::Var, &lambda.params), nodes(Node::Stmt, &lambda.body), nodes(Node::Expr, &lambda.args)];
-            ((if lambda.captures { "lambda [&]" } else { "lambda []" }).to_owned(), children.concat())
+            let children = [
+                nodes(Node::Var, &lambda.params),
+                nodes(Node::Stmt, &lambda.body),
+                nodes(Node::Expr, &lambda.args),
+            ];
+            (
+                (if lambda.captures {
+                    "lambda [&]"
+                } else {
+                    "lambda []"
+                })
+                .to_owned(),
+                children.concat(),
+            )
         }
     }
 }

@@ -20,15 +20,31 @@ impl Terminal for Token {
             ("\"int\"", "a type"),
         ],
         names: &[("NAME", "a name"), ("HOLE_END", "`$`")],
-        closers: &["\";\"", "\")\"", "\"]\"", "\"}\"", "\",\"", "\":\"", "HOLE_END"],
+        closers: &[
+            "\";\"", "\")\"", "\"]\"", "\"}\"", "\",\"", "\":\"", "HOLE_END",
+        ],
     };
     const HABITS: &[(&[&str], &str)] = &[
         (&["do"], "Mx* has no `do`: use `while`"),
-        (&["switch", "case"], "Mx* has no `switch`: use `if` and `else`"),
-        (&["struct"], "write `class`"),
-        (&["using", "import", "package"], "delete this line: the built-in functions are always there"),
         (
-            &["public", "private", "protected", "static", "const", "final", "unsigned"],
+            &["switch", "case"],
+            "Mx* has no `switch`: use `if` and `else`",
+        ),
+        (&["struct"], "write `class`"),
+        (
+            &["using", "import", "package"],
+            "delete this line: the built-in functions are always there",
+        ),
+        (
+            &[
+                "public",
+                "private",
+                "protected",
+                "static",
+                "const",
+                "final",
+                "unsigned",
+            ],
             "Mx* has no modifiers: delete the word",
         ),
         (&["extends"], "Mx* has no inheritance"),
@@ -36,7 +52,11 @@ impl Terminal for Token {
     ];
     const SLIPS: &[(&str, &str, &str)] = &[
         ("for", ":", "write `for (int i = 0; i < a.size(); i++)`"),
-        ("(", "int", "Mx* has no casts, and a function is defined only at the top or in a class"),
+        (
+            "(",
+            "int",
+            "Mx* has no casts, and a function is defined only at the top or in a class",
+        ),
     ];
 
     fn role(self) -> Role {
@@ -54,8 +74,16 @@ impl Terminal for Token {
 }
 
 /// Gives the tree only if neither the lexer nor the parser has found an error.
-pub fn parse<'s>(source: &'s Source, tokens: &[(Token, Span)], diagnostics: &mut Diagnostics) -> Option<Ast<'s>> {
-    let mut parser = Parser { ast: Ast::default(), source, recovery: Recovery::new(source, tokens, diagnostics)? };
+pub fn parse<'s>(
+    source: &'s Source,
+    tokens: &[(Token, Span)],
+    diagnostics: &mut Diagnostics,
+) -> Option<Ast<'s>> {
+    let mut parser = Parser {
+        ast: Ast::default(),
+        source,
+        recovery: Recovery::new(source, tokens, diagnostics)?,
+    };
     let stream = parser.recovery.stream();
     let parsed = grammar::ProgramParser::new().parse(&mut parser, stream);
     parser.ast.items = parser.recovery.finish(parsed)?;
@@ -75,7 +103,10 @@ pub enum Member {
 
 impl<'s> Parser<'s, '_> {
     pub fn name(&self, span: Span) -> Name<'s> {
-        Name { text: &self.source[span], span }
+        Name {
+            text: &self.source[span],
+            span,
+        }
     }
 
     pub fn expr(&mut self, (kind, span): (ExprKind<'s>, Span)) -> ExprId {
@@ -86,9 +117,25 @@ impl<'s> Parser<'s, '_> {
         self.ast.stmts.push(Stmt { kind, span })
     }
 
-    pub fn binary(&mut self, left: ExprId, (op, op_span): (BinaryOp, Span), operand: ExprId) -> ExprId {
-        let (link, span) = (Link { op, op_span, operand }, self.ast.exprs[left].span.to(self.ast.exprs[operand].span));
-        let Expr { kind: ExprKind::Chain(_, links), span: whole } = &mut self.ast.exprs[left] else {
+    pub fn binary(
+        &mut self,
+        left: ExprId,
+        (op, op_span): (BinaryOp, Span),
+        operand: ExprId,
+    ) -> ExprId {
+        let (link, span) = (
+            Link {
+                op,
+                op_span,
+                operand,
+            },
+            self.ast.exprs[left].span.to(self.ast.exprs[operand].span),
+        );
+        let Expr {
+            kind: ExprKind::Chain(_, links),
+            span: whole,
+        } = &mut self.ast.exprs[left]
+        else {
             return self.expr((ExprKind::Chain(left, vec![link]), span));
         };
         links.push(link);
@@ -99,17 +146,34 @@ impl<'s> Parser<'s, '_> {
     pub fn logical(&mut self, all: bool, left: ExprId, right: ExprId) -> ExprId {
         let span = self.ast.exprs[left].span.to(self.ast.exprs[right].span);
         match &mut self.ast.exprs[left] {
-            Expr { kind: ExprKind::Logical { all: same, operands }, span: whole } if *same == all => {
+            Expr {
+                kind:
+                    ExprKind::Logical {
+                        all: same,
+                        operands,
+                    },
+                span: whole,
+            } if *same == all => {
                 operands.push(right);
                 *whole = span;
                 left
             }
-            _ => self.expr((ExprKind::Logical { all, operands: vec![left, right] }, span)),
+            _ => self.expr((
+                ExprKind::Logical {
+                    all,
+                    operands: vec![left, right],
+                },
+                span,
+            )),
         }
     }
 
     pub fn class(&mut self, name: Name<'s>, members: Vec<Member>) -> ClassId {
-        let mut class = Class { name, fields: Vec::new(), methods: Vec::new() };
+        let mut class = Class {
+            name,
+            fields: Vec::new(),
+            methods: Vec::new(),
+        };
         for member in members {
             match member {
                 Member::Fields(fields) => class.fields.extend(fields),
@@ -127,25 +191,46 @@ impl<'s> Parser<'s, '_> {
     ) -> ExprKind<'s> {
         let sizes: Vec<ExprId> = dimensions.iter().map_while(|&(size, _)| size).collect();
         let first = dimensions[0].1;
-        if let Some(&(_, span)) = dimensions[sizes.len()..].iter().find(|(size, _)| size.is_some()) {
-            self.recovery.report(Diagnostic::error(span, "a dimension with a size cannot follow one without"));
+        if let Some(&(_, span)) = dimensions[sizes.len()..]
+            .iter()
+            .find(|(size, _)| size.is_some())
+        {
+            self.recovery.report(Diagnostic::error(
+                span,
+                "a dimension with a size cannot follow one without",
+            ));
         } else if literal.is_some() && !sizes.is_empty() {
             self.recovery.report(
-                Diagnostic::error(first, "an array with a literal takes no size").hint("leave the brackets empty"),
+                Diagnostic::error(first, "an array with a literal takes no size")
+                    .hint("leave the brackets empty"),
             );
         } else if literal.is_none() && sizes.is_empty() {
-            self.recovery.report(Diagnostic::error(first, "a new array needs a size or a literal"));
+            self.recovery.report(Diagnostic::error(
+                first,
+                "a new array needs a size or a literal",
+            ));
         }
-        ExprKind::NewArray { ty: TypeName { base, dimensions: dimensions.len() }, sizes, literal }
+        ExprKind::NewArray {
+            ty: TypeName {
+                base,
+                dimensions: dimensions.len(),
+            },
+            sizes,
+            literal,
+        }
     }
 
     pub fn missing_semicolon_after_class(&mut self, end: u32) {
-        self.recovery
-            .report(Diagnostic::error(Span::new(end, end), "expected `;` after the class").label("add `;` here"));
+        self.recovery.report(
+            Diagnostic::error(Span::new(end, end), "expected `;` after the class")
+                .label("add `;` here"),
+        );
     }
 
     pub fn brackets_after_name(&mut self, name: Name, brackets: Span) {
         let hint = format!("write it like `int[] {} = new int[10];`", name.text);
-        self.recovery.report(Diagnostic::error(brackets, "an array's brackets belong to its type").hint(hint));
+        self.recovery.report(
+            Diagnostic::error(brackets, "an array's brackets belong to its type").hint(hint),
+        );
     }
 }

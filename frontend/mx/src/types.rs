@@ -33,7 +33,10 @@ impl Type {
     pub const FLOAT: Type = Type::of(Base::Float);
 
     pub const fn of(base: Base) -> Type {
-        Type { base, dimensions: 0 }
+        Type {
+            base,
+            dimensions: 0,
+        }
     }
 
     pub fn is_array(self) -> bool {
@@ -41,22 +44,35 @@ impl Type {
     }
 
     pub fn element(self) -> Option<Type> {
-        Some(Type { dimensions: self.dimensions.checked_sub(1)?, ..self })
+        Some(Type {
+            dimensions: self.dimensions.checked_sub(1)?,
+            ..self
+        })
     }
 
     pub fn class(self) -> Option<ClassId> {
-        if let (Base::Class(class), 0) = (self.base, self.dimensions) { Some(class) } else { None }
+        if let (Base::Class(class), 0) = (self.base, self.dimensions) {
+            Some(class)
+        } else {
+            None
+        }
     }
 
     /// Whether a value of this type may stand where `wanted` is needed.
     pub fn fits(self, wanted: Type) -> bool {
         let nullable = wanted.is_array() || wanted.class().is_some();
-        self == wanted || self == Type::UNKNOWN || wanted == Type::UNKNOWN || (self == Type::NULL && nullable)
+        self == wanted
+            || self == Type::UNKNOWN
+            || wanted == Type::UNKNOWN
+            || (self == Type::NULL && nullable)
     }
 
     /// The type that both fit.
     pub fn common(self, other: Type) -> Option<Type> {
-        [(self, other), (other, self)].into_iter().find(|(from, to)| from.fits(*to)).map(|(_, to)| to)
+        [(self, other), (other, self)]
+            .into_iter()
+            .find(|(from, to)| from.fits(*to))
+            .map(|(_, to)| to)
     }
 
     pub fn name(self, ast: &Ast) -> String {

@@ -7,11 +7,23 @@ fn translate(bytes: &[u8], goal: Goal, edition: Option<Edition>) -> (Option<Prod
     let (source, mut diagnostics) = (Source::new("a.mx", bytes), Diagnostics::default());
     let product = (mxc_mx::LANGUAGE.translate)(
         &source,
-        &Request { goal, checks: true, edition, prints_globals: false },
+        &Request {
+            goal,
+            checks: true,
+            edition,
+            prints_globals: false,
+        },
         &mut diagnostics,
     );
     assert_eq!(product.is_none(), diagnostics.has_errors());
-    (product, diagnostics.into_sorted().iter().map(|diagnostic| diagnostic.to_text(&source, false)).collect())
+    (
+        product,
+        diagnostics
+            .into_sorted()
+            .iter()
+            .map(|diagnostic| diagnostic.to_text(&source, false))
+            .collect(),
+    )
 }
 
 fn check(source: &str, expected: Expect) {
@@ -20,12 +32,22 @@ fn check(source: &str, expected: Expect) {
 
 /// Checks statements, each on a line of its own in `main`.
 fn check_main(lines: &[&str], expected: Expect) {
-    check(&format!("int main() {{\n{}\n}}", lines.join("\n")), expected);
+    check(
+        &format!("int main() {{\n{}\n}}", lines.join("\n")),
+        expected,
+    );
 }
 
 #[test]
 fn independent_syntax_errors_are_all_reported() {
-    let source = &["int a = 1", "a++;", "if (a +) { a--; } else a++;", "for (a = 0 a < 3; a++) {}", "f(1 2);", "a = ;"];
+    let source = &[
+        "int a = 1",
+        "a++;",
+        "if (a +) { a--; } else a++;",
+        "for (a = 0 a < 3; a++) {}",
+        "f(1 2);",
+        "a = ;",
+    ];
     check_main(
         source,
         expect![[r#"
@@ -167,7 +189,12 @@ fn habits_from_other_languages_get_hints() {
           = help: Mx* has no `do`: use `while`
     "#]],
     );
-    let source = &["int[] a; a.length;", "String s = NULL;", "printf(\"x\");", "if (1) print(\"a\" + 1);"];
+    let source = &[
+        "int[] a; a.length;",
+        "String s = NULL;",
+        "printf(\"x\");",
+        "if (1) print(\"a\" + 1);",
+    ];
     check_main(
         source,
         expect![[r#"
@@ -257,7 +284,13 @@ fn misspelt_names_get_guesses() {
 
 #[test]
 fn odd_characters_are_named_and_carets_line_up() {
-    let source = &["\tprint（\"中文\")；", "print(“hi”);", "int\u{a0}a;", "int 变量;", "a @ b;"];
+    let source = &[
+        "\tprint（\"中文\")；",
+        "print(“hi”);",
+        "int\u{a0}a;",
+        "int 变量;",
+        "a @ b;",
+    ];
     check_main(
         source,
         expect![[r#"
@@ -338,7 +371,11 @@ fn malformed_literals() {
           = help: close it with `*/`
     "#]],
     );
-    let source = &["int a = 2147483648;", "int b = -2147483648;", "int c = -(2147483648);"];
+    let source = &[
+        "int a = 2147483648;",
+        "int b = -2147483648;",
+        "int c = -(2147483648);",
+    ];
     check_main(
         source,
         expect![[r#"
@@ -358,7 +395,11 @@ fn malformed_literals() {
 
 #[test]
 fn one_mistake_causes_no_others() {
-    let source = &["Missing a, b;", "a.f(b[0] + 1).g = a;", "int c = unknown * 2 + 1;"];
+    let source = &[
+        "Missing a, b;",
+        "a.f(b[0] + 1).g = a;",
+        "int c = unknown * 2 + 1;",
+    ];
     check_main(
         source,
         expect![[r#"
@@ -483,7 +524,8 @@ fn statements_and_lambdas() {
 
 #[test]
 fn running_off_the_end_is_a_warning() {
-    let source = "int f(bool b) { if (b) return 1; }\nint g() { while (true) { return 1; } }\nint main() {}";
+    let source =
+        "int f(bool b) { if (b) return 1; }\nint g() { while (true) { return 1; } }\nint main() {}";
     check(
         source,
         expect![[r#"
@@ -501,7 +543,8 @@ fn running_off_the_end_is_a_warning() {
 #[test]
 fn an_edition_error_names_the_other_edition() {
     let source = b"int main() {\n[&] -> {}();\nreturn true ? 0 : 1;\n}";
-    let messages = [Edition::E2022, Edition::E2024].map(|edition| translate(source, Goal::Check, Some(edition)).1);
+    let messages = [Edition::E2022, Edition::E2024]
+        .map(|edition| translate(source, Goal::Check, Some(edition)).1);
     expect![[r#"
         error: edition 2022 does not allow `?:`
          --> a.mx:3:8
@@ -524,7 +567,9 @@ fn an_edition_error_names_the_other_edition() {
 #[test]
 fn returning_a_void_call_is_an_error_only_under_an_edition() {
     let source = "void f() {}\nvoid g() { return f(); }\nint main() {}";
-    check(source, expect![[r#"
+    check(
+        source,
+        expect![[r#"
         warning: the `return` of a `void` function cannot have an expression, not even a `void` call
          --> a.mx:2:12
           |
@@ -532,10 +577,14 @@ fn returning_a_void_call_is_an_error_only_under_an_edition() {
           |            ^^^^^^^^^^^
           |
           = help: make the call a statement of its own, and then write `return;`
-    "#]]);
+    "#]],
+    );
     for edition in [Edition::E2022, Edition::E2024] {
         let (product, messages) = translate(source.as_bytes(), Goal::Check, Some(edition));
-        assert!(product.is_none() && messages.starts_with("error: the `return` of a `void` function"), "{messages}");
+        assert!(
+            product.is_none() && messages.starts_with("error: the `return` of a `void` function"),
+            "{messages}"
+        );
     }
 }
 
@@ -550,12 +599,25 @@ fn a_guessed_encoding_matters_only_in_strings() {
           |
           = help: save the file as UTF-8
     "#]]
-    .assert_eq(&translate(b"// caf\xe9\nint main() { print(\"caf\xe9\"); }", Goal::Check, None).1);
+    .assert_eq(
+        &translate(
+            b"// caf\xe9\nint main() { print(\"caf\xe9\"); }",
+            Goal::Check,
+            None,
+        )
+        .1,
+    );
 }
 
 #[test]
 fn listings() {
-    let listing = |listing| match translate(b"int main() { return 1 + 2 * -3; }", Goal::Listing(listing), None).0 {
+    let listing = |listing| match translate(
+        b"int main() { return 1 + 2 * -3; }",
+        Goal::Listing(listing),
+        None,
+    )
+    .0
+    {
         Some(Product::Listing(text)) => text,
         _ => panic!("no listing"),
     };
@@ -577,9 +639,18 @@ fn listings() {
 
 #[test]
 fn mutated_programs_are_refused_or_give_valid_ir() {
-    let samples = [include_str!("../../../examples/words.mx"), include_str!("../../../examples/queens.mx")];
-    let extras =
-        ["；", "“", "\\", "$", "f\"", "/*", "\0", "null", "void", "this", "new", "[]", "{}", "++", "\u{feff}", "é"];
-    let accepted = mxc_frontend::mutation::accepted_mutants(&mxc_mx::LANGUAGE, &samples, &extras, 20_000);
-    assert!((1_000..19_000).contains(&accepted), "{accepted} mutants were accepted");
+    let samples = [
+        include_str!("../../../examples/words.mx"),
+        include_str!("../../../examples/queens.mx"),
+    ];
+    let extras = [
+        "；", "“", "\\", "$", "f\"", "/*", "\0", "null", "void", "this", "new", "[]", "{}", "++",
+        "\u{feff}", "é",
+    ];
+    let accepted =
+        mxc_frontend::mutation::accepted_mutants(&mxc_mx::LANGUAGE, &samples, &extras, 20_000);
+    assert!(
+        (1_000..19_000).contains(&accepted),
+        "{accepted} mutants were accepted"
+    );
 }

@@ -62,11 +62,16 @@ pub fn tokenize(source: &Source, diagnostics: &mut Diagnostics) -> Option<Vec<(T
         let (text, previous) = (lexer.text(), lexer.tokens.last().map(|&(token, _)| token));
         match token {
             Token::Name => {
-                let keyword = KEYWORDS.iter().find(|(word, _)| text.eq_ignore_ascii_case(word));
+                let keyword = KEYWORDS
+                    .iter()
+                    .find(|(word, _)| text.eq_ignore_ascii_case(word));
                 let token = keyword.map_or(token, |&(_, keyword)| keyword);
                 has_case |= text.eq_ignore_ascii_case("case");
                 if token == Token::Else && previous == Some(Token::Semicolon) && !has_case {
-                    lexer.error("`else` cannot follow a `;`", "delete the `;` before it, which ends the `if`");
+                    lexer.error(
+                        "`else` cannot follow a `;`",
+                        "delete the `;` before it, which ends the `if`",
+                    );
                     lexer.tokens.pop();
                 }
                 lexer.push(token);
@@ -87,27 +92,43 @@ pub fn tokenize(source: &Source, diagnostics: &mut Diagnostics) -> Option<Vec<(T
                     "!" => ("not", Token::Not),
                     _ => ("mod", Token::Mod),
                 };
-                lexer.error(format!("Pascal has no `{text}`"), format!("write `{spelling}`"));
+                lexer.error(
+                    format!("Pascal has no `{text}`"),
+                    format!("write `{spelling}`"),
+                );
                 lexer.push(meant);
             }
             Token::CompoundAssign => {
-                lexer.error(format!("this Pascal has no `{text}`"), format!("write `a := a {} b`", &text[..1]));
+                lexer.error(
+                    format!("this Pascal has no `{text}`"),
+                    format!("write `a := a {} b`", &text[..1]),
+                );
                 lexer.push(Token::Assign);
             }
-            Token::Plus | Token::Minus if previous == Some(Token::Name) && lexer.starts_postfix_step() => {
+            Token::Plus | Token::Minus
+                if previous == Some(Token::Name) && lexer.starts_postfix_step() =>
+            {
                 lexer.extend(1);
-                lexer.error(format!("Pascal has no `{text}{text}`"), format!("write `i := i {text} 1`"));
+                lexer.error(
+                    format!("Pascal has no `{text}{text}`"),
+                    format!("write `i := i {text} 1`"),
+                );
             }
-            Token::Directive => {
-                lexer.error("Pascal has no preprocessor", "delete this line: the built-in routines are always there")
-            }
+            Token::Directive => lexer.error(
+                "Pascal has no preprocessor",
+                "delete this line: the built-in routines are always there",
+            ),
             Token::DoubleQuoted => {
-                lexer.error("a string stands between single quotes", "write it like `'text'`");
+                lexer.error(
+                    "a string stands between single quotes",
+                    "write it like `'text'`",
+                );
                 lexer.push(Token::Text);
             }
-            Token::Brackets => {
-                lexer.error("this Pascal has no arrays", "its types are `integer`, `real` and `boolean`")
-            }
+            Token::Brackets => lexer.error(
+                "this Pascal has no arrays",
+                "its types are `integer`, `real` and `boolean`",
+            ),
             _ => lexer.push(token),
         }
     })
@@ -119,14 +140,25 @@ fn number(lexer: &mut Lexer) {
     let mut take = |prefixes: &[&str]| {
         let rest = lexer.rest();
         let length = |prefix: &&str| {
-            let digits = rest.strip_prefix(prefix)?.bytes().take_while(u8::is_ascii_digit).count();
+            let digits = rest
+                .strip_prefix(prefix)?
+                .bytes()
+                .take_while(u8::is_ascii_digit)
+                .count();
             (digits > 0).then_some(prefix.len() + digits)
         };
-        prefixes.iter().find_map(length).map(|length| lexer.extend(length)).is_some()
+        prefixes
+            .iter()
+            .find_map(length)
+            .map(|length| lexer.extend(length))
+            .is_some()
     };
     let is_real = take(&["."]) | take(&["e", "E", "e+", "E+", "e-", "E-"]);
     if !is_real && whole.parse::<i32>().is_err() {
-        lexer.error("this integer is too large", "the largest is 2147483647; a real is written with `.0`");
+        lexer.error(
+            "this integer is too large",
+            "the largest is 2147483647; a real is written with `.0`",
+        );
     }
     lexer.push(if is_real { Token::Real } else { Token::Integer });
 }
@@ -140,8 +172,10 @@ fn string(lexer: &mut Lexer) {
             [b'\'', b'\'', ..] => lexer.extend(2),
             [b'\'', ..] => break,
             _ => {
-                return lexer
-                    .derail("this string is not closed on its line", "end it with `'`; a quote is written `''`");
+                return lexer.derail(
+                    "this string is not closed on its line",
+                    "end it with `'`; a quote is written `''`",
+                );
             }
         }
     }
@@ -155,10 +189,13 @@ fn comment(lexer: &mut Lexer) {
     let (mut depth, mut at) = (1, 0);
     while depth > 0 {
         if at == rest.len() {
-            return lexer.derail("this comment never ends", &format!("close it with `{close}`; comments nest"));
+            return lexer.derail(
+                "this comment never ends",
+                &format!("close it with `{close}`; comments nest"),
+            );
         }
-        let step =
-            i32::from(rest[at..].starts_with(open.as_bytes())) - i32::from(rest[at..].starts_with(close.as_bytes()));
+        let step = i32::from(rest[at..].starts_with(open.as_bytes()))
+            - i32::from(rest[at..].starts_with(close.as_bytes()));
         depth += step;
         at += if step == 0 { 1 } else { open.len() };
     }

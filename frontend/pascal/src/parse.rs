@@ -20,22 +20,52 @@ impl Terminal for Token {
             ("\"integer\"", "a type"),
         ],
         names: &[("NAME", "a name")],
-        closers: &["\";\"", "\"then\"", "\"do\"", "\"to\"", "\")\"", "\",\"", "\"end\"", "\"until\""],
+        closers: &[
+            "\";\"",
+            "\"then\"",
+            "\"do\"",
+            "\"to\"",
+            "\")\"",
+            "\",\"",
+            "\"end\"",
+            "\"until\"",
+        ],
     };
     const HABITS: &[(&[&str], &str)] = &[
-        (&["array", "record", "string", "char", "type"], "the only types are `integer`, `real` and `boolean`"),
+        (
+            &["array", "record", "string", "char", "type"],
+            "the only types are `integer`, `real` and `boolean`",
+        ),
         (&["case"], "this Pascal has no `case`: use `if` and `else`"),
-        (&["uses"], "delete this line: the built-in routines are always there"),
-        (&["goto", "label", "break", "continue"], "this Pascal has no jumps: put the test into the loop's condition"),
-        (&["return", "exit", "result"], "assign to the function's name; it returns when its body ends"),
+        (
+            &["uses"],
+            "delete this line: the built-in routines are always there",
+        ),
+        (
+            &["goto", "label", "break", "continue"],
+            "this Pascal has no jumps: put the test into the loop's condition",
+        ),
+        (
+            &["return", "exit", "result"],
+            "assign to the function's name; it returns when its body ends",
+        ),
         (&["inc", "dec"], "write `i := i + 1` or `i := i - 1`"),
-        (&["sin", "cos", "arctan", "exp", "ln"], "the built-in functions are `abs sqr sqrt trunc round odd`"),
+        (
+            &["sin", "cos", "arctan", "exp", "ln"],
+            "the built-in functions are `abs sqr sqrt trunc round odd`",
+        ),
         (&["printf", "println", "cout"], "use `write` or `writeln`"),
     ];
-    const SLIPS: &[(&str, &str, &str)] = &[("*", "*", "this Pascal has no `**`; `sqr(x)` is the square of `x`")];
+    const SLIPS: &[(&str, &str, &str)] = &[(
+        "*",
+        "*",
+        "this Pascal has no `**`; `sqr(x)` is the square of `x`",
+    )];
     const IGNORES_CASE: bool = true;
-    const UNMATCHED: [&str; 2] =
-        ["a `begin` has no `end`, or a `repeat` no `until`", "an `end` has no `begin`, or an `until` no `repeat`"];
+    const UNMATCHED: [&str; 2] = [
+        "a `begin` has no `end`, or a `repeat` no `until`",
+        "an `end` has no `begin`, or an `until` no `repeat`",
+    ];
 
     fn role(self) -> Role {
         match self {
@@ -57,7 +87,11 @@ pub fn parse<'s>(
     tokens: &[(Token, Span)],
     diagnostics: &mut Diagnostics,
 ) -> Option<(Ast<'s>, Main<'s>)> {
-    let mut parser = Parser { ast: Ast::default(), source, recovery: Recovery::new(source, tokens, diagnostics)? };
+    let mut parser = Parser {
+        ast: Ast::default(),
+        source,
+        recovery: Recovery::new(source, tokens, diagnostics)?,
+    };
     let stream = parser.recovery.stream();
     let parsed = grammar::ProgramParser::new().parse(&mut parser, stream);
     Some((parser.ast, parser.recovery.finish(parsed)?))
@@ -71,7 +105,10 @@ pub struct Parser<'s, 'p> {
 
 impl<'s> Parser<'s, '_> {
     pub fn name(&self, span: Span) -> Name<'s> {
-        Name { text: &self.source[span], span }
+        Name {
+            text: &self.source[span],
+            span,
+        }
     }
 
     pub fn binary(&mut self, left: ExprId, op: (BinaryOp, Span), right: ExprId) -> ExprId {
@@ -81,17 +118,22 @@ impl<'s> Parser<'s, '_> {
 
     pub fn expect_forward(&mut self, word: Name) {
         if !word.text.eq_ignore_ascii_case("forward") {
-            let title = format!("expected a declaration, `begin` or `forward`, found `{}`", word.text);
+            let title = format!(
+                "expected a declaration, `begin` or `forward`, found `{}`",
+                word.text
+            );
             self.recovery.report(Diagnostic::error(word.span, title));
         }
     }
 
     pub fn chained_comparison(&mut self, span: Span) {
         let error = Diagnostic::error(span, "one comparison cannot follow another");
-        self.recovery.report(error.hint("put each in parentheses: `(a < b) and (b < c)`"));
+        self.recovery
+            .report(error.hint("put each in parentheses: `(a < b) and (b < c)`"));
     }
 
     pub fn equals_for_assignment(&mut self, sign: Name) {
-        self.recovery.report(Diagnostic::error(sign.span, "`=` only compares").hint("write `:=` to assign"));
+        self.recovery
+            .report(Diagnostic::error(sign.span, "`=` only compares").hint("write `:=` to assign"));
     }
 }

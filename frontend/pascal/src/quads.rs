@@ -153,8 +153,14 @@ pub enum Builtin {
 }
 
 impl Builtin {
-    pub const ALL: [Builtin; 6] =
-        [Builtin::Abs, Builtin::Sqr, Builtin::Sqrt, Builtin::Trunc, Builtin::Round, Builtin::Odd];
+    pub const ALL: [Builtin; 6] = [
+        Builtin::Abs,
+        Builtin::Sqr,
+        Builtin::Sqrt,
+        Builtin::Trunc,
+        Builtin::Round,
+        Builtin::Odd,
+    ];
 
     pub fn name(self) -> &'static str {
         match self {
@@ -170,6 +176,9 @@ impl Builtin {
 
 impl<'s> Program<'s> {
     pub fn operand(&self, var: VarId) -> Operand<'s> {
-        Operand { place: Place::Var(var), ty: self.vars[var].ty }
+        Operand {
+            place: Place::Var(var),
+            ty: self.vars[var].ty,
+        }
     }
 }

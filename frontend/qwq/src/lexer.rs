@@ -48,7 +48,9 @@ pub fn tokenize(source: &Source, diagnostics: &mut Diagnostics) -> Option<Vec<(T
     let mut tokens = Scanner::run(source, diagnostics, |lexer, token| {
         let text = lexer.text();
         match token {
-            Token::Plus | Token::Minus if !follows_operand && digits(lexer.rest()) > 0 => number(lexer),
+            Token::Plus | Token::Minus if !follows_operand && digits(lexer.rest()) > 0 => {
+                number(lexer)
+            }
             Token::Integer => number(lexer),
             Token::Character => character(lexer),
             Token::Text => match lexer.rest().find('"') {
@@ -56,34 +58,53 @@ pub fn tokenize(source: &Source, diagnostics: &mut Diagnostics) -> Option<Vec<(T
                     lexer.extend(length + 1);
                     lexer.push_text(token);
                 }
-                None => lexer.derail("this string never ends", "end it with `\"`; there are no escapes"),
+                None => lexer.derail(
+                    "this string never ends",
+                    "end it with `\"`; there are no escapes",
+                ),
             },
             Token::CompoundAssign => {
-                lexer.error(format!("qwq has no `{text}`"), format!("write `a = a {} b`", &text[..1]));
+                lexer.error(
+                    format!("qwq has no `{text}`"),
+                    format!("write `a = a {} b`", &text[..1]),
+                );
                 lexer.push(Token::Assign);
             }
             Token::SlashSlash if !follows_operand => {
-                lexer.error("`//` divides, and has nothing on its left here", "a comment starts with `#`");
+                lexer.error(
+                    "`//` divides, and has nothing on its left here",
+                    "a comment starts with `#`",
+                );
                 lexer.extend_while(|c| c != '\n');
             }
             Token::Bitwise => {
-                let hint = format!("`{text}{text}` takes two `bool`s, and objects are references already");
+                let hint =
+                    format!("`{text}{text}` takes two `bool`s, and objects are references already");
                 lexer.error(format!("qwq has no `{text}`"), hint);
                 lexer.push(Token::And);
             }
             Token::Question => lexer.error("qwq has no `?`", "use `if` and `else`"),
             Token::BlockComment => {
-                lexer.error("qwq has no block comments", "a comment starts with `#` and ends with its line");
-                lexer.extend(lexer.rest().find("*/").map_or(lexer.rest().len(), |end| end + 2));
+                lexer.error(
+                    "qwq has no block comments",
+                    "a comment starts with `#` and ends with its line",
+                );
+                lexer.extend(
+                    lexer
+                        .rest()
+                        .find("*/")
+                        .map_or(lexer.rest().len(), |end| end + 2),
+                );
             }
             _ => lexer.push(token),
         }
         use Token::*;
         follows_operand = match lexer.tokens.last().map(|&(token, _)| token) {
             Some(Increment | Decrement) => follows_operand,
-            Some(Name | Integer | Real | Character | Text | This | Null | True | False | CloseParen | CloseBracket) => {
-                true
-            }
+            Some(
+                Name | Integer | Real | Character | Text | This | Null | True | False | CloseParen
+                | CloseBracket,
+            ) => true,
             _ => false,
         };
     })?;
@@ -103,7 +124,10 @@ fn number(lexer: &mut Lexer) {
         return lexer.push(Token::Real);
     }
     if lexer.text().parse::<i32>().is_err() {
-        lexer.error("this integer does not fit in 32 bits", "a `double` is written with `.0`");
+        lexer.error(
+            "this integer does not fit in 32 bits",
+            "a `double` is written with `.0`",
+        );
     }
     lexer.push(Token::Integer);
 }
@@ -113,7 +137,10 @@ fn character(lexer: &mut Lexer) {
         [0..128, b'\'', ..] => lexer.extend(2),
         _ => {
             lexer.extend_past_quote('\'');
-            lexer.error("a `char` is one ASCII character", "there are no escapes, and a string stands between `\"`");
+            lexer.error(
+                "a `char` is one ASCII character",
+                "there are no escapes, and a string stands between `\"`",
+            );
         }
     }
     lexer.push(Token::Character);
@@ -122,7 +149,13 @@ fn character(lexer: &mut Lexer) {
 /// Templates are visible in the whole file, so their names are gathered first.
 fn mark_type_arguments(source: &Source, tokens: &mut [(Token, Span)]) {
     let declared = |window: &[(Token, Span)]| match *window {
-        [(Token::Typename, _), _, _, (Token::Def | Token::Class, _), (Token::Name, name)] => Some(&source[name]),
+        [
+            (Token::Typename, _),
+            _,
+            _,
+            (Token::Def | Token::Class, _),
+            (Token::Name, name),
+        ] => Some(&source[name]),
         _ => None,
     };
     let templates: HashSet<&str> = tokens.windows(5).filter_map(declared).collect();

@@ -27,7 +27,8 @@ pub const LANGUAGE: Language = Language {
 fn translate(source: &Source, request: &Request, diagnostics: &mut Diagnostics) -> Option<Product> {
     let tokens = lexer::tokenize(source, diagnostics)?;
     if request.goal == Goal::Listing(Listing::Tokens) {
-        return (!diagnostics.has_errors()).then(|| Product::Listing(mxc_frontend::listing::tokens(source, &tokens)));
+        return (!diagnostics.has_errors())
+            .then(|| Product::Listing(mxc_frontend::listing::tokens(source, &tokens)));
     }
     let ast = parse::parse(source, &tokens, diagnostics)?;
     let program = check::check(&ast, diagnostics)?;

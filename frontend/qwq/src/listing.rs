@@ -14,7 +14,10 @@ enum Node<'a> {
 
 pub fn tree(source: &Source, ast: &Ast) -> String {
     let lister = Lister { source, ast };
-    mxc_frontend::listing::tree(ast.items.iter().copied().map(Node::Item).collect(), |node| lister.describe(node))
+    mxc_frontend::listing::tree(
+        ast.items.iter().copied().map(Node::Item).collect(),
+        |node| lister.describe(node),
+    )
 }
 
 struct Lister<'a> {
@@ -34,17 +37,28 @@ fn exprs<'a>(ids: impl IntoIterator<Item = ExprId>) -> Vec<Node<'a>> {
 
 impl<'a> Lister<'a> {
     fn ty(&self, id: TypeId) -> String {
-        self.source[self.ast.types[id].1].split_whitespace().collect()
+        self.source[self.ast.types[id].1]
+            .split_whitespace()
+            .collect()
     }
 
     fn describe(&self, node: Node<'a>) -> Description<'a> {
-        let generic = |name: Option<Name>| name.map(|name| format!("<{}>", name.text)).unwrap_or_default();
+        let generic = |name: Option<Name>| {
+            name.map(|name| format!("<{}>", name.text))
+                .unwrap_or_default()
+        };
         match node {
             Node::Item(Item::Function(id)) => {
                 let function = &self.ast.functions[id].0;
-                let params: Vec<_> =
-                    function.params.iter().map(|(ty, it)| format!("{} {}", self.ty(*ty), it.text)).collect();
-                let result = function.result.map(|ty| format!(" -> {}", self.ty(ty))).unwrap_or_default();
+                let params: Vec<_> = function
+                    .params
+                    .iter()
+                    .map(|(ty, it)| format!("{} {}", self.ty(*ty), it.text))
+                    .collect();
+                let result = function
+                    .result
+                    .map(|ty| format!(" -> {}", self.ty(ty)))
+                    .unwrap_or_default();
                 let label = format!(
                     "Function {}{}({}){result}",
                     function.name.text,
@@ -55,13 +69,23 @@ impl<'a> Lister<'a> {
             }
             Node::Item(Item::Class(id)) => {
                 let class = &self.ast.classes[id].0;
-                let parent = class.parent.map(|ty| format!(" extends {}", self.ty(ty))).unwrap_or_default();
+                let parent = class
+                    .parent
+                    .map(|ty| format!(" extends {}", self.ty(ty)))
+                    .unwrap_or_default();
                 let members = class.members.iter().map(|member| match member {
                     Member::Label(visibility) => Node::Label(*visibility),
                     Member::Method(id) => Node::Item(Item::Function(*id)),
                     Member::Field(field) => Node::Declaration(field),
                 });
-                (format!("Class {}{}{parent}", class.name.text, generic(class.generic)), members.collect())
+                (
+                    format!(
+                        "Class {}{}{parent}",
+                        class.name.text,
+                        generic(class.generic)
+                    ),
+                    members.collect(),
+                )
             }
             Node::Item(Item::Stmt(id)) => self.statement(id),
             Node::Label(visibility) => (format!("{}:", visibility.spelling()), Vec::new()),
@@ -84,21 +108,54 @@ impl<'a> Lister<'a> {
             Stmt::Block(ref body) => ("Block", body.iter().copied().map(stmt).collect()),
             Stmt::Print(value) => ("Print", exprs([value])),
             Stmt::If(ref arms, otherwise) => {
-                let arms = arms.iter().flat_map(|&(condition, body)| [Node::Expr(condition), stmt(body)]);
+                let arms = arms
+                    .iter()
+                    .flat_map(|&(condition, body)| [Node::Expr(condition), stmt(body)]);
                 ("If", arms.chain(otherwise.map(stmt)).collect())
             }
             Stmt::While(condition, body) => ("While", vec![Node::Expr(condition), stmt(body)]),
-            Stmt::For { init, condition, step, body } => {
-                let parts = [init.map(stmt), condition.map(Node::Expr), step.map(Node::Expr), Some(stmt(body))];
+            Stmt::For {
+                init,
+                condition,
+                step,
+                body,
+            } => {
+                let parts = [
+                    init.map(stmt),
+                    condition.map(Node::Expr),
+                    step.map(Node::Expr),
+                    Some(stmt(body)),
+                ];
                 let names = ["init", "condition", "step"].into_iter().zip(parts);
-                let present: Vec<_> = names.map(|(name, part)| part.map_or("", |_| name)).collect();
-                return (format!("For ({})", present.join("; ")), parts.into_iter().flatten().collect());
+                let present: Vec<_> = names
+                    .map(|(name, part)| part.map_or("", |_| name))
+                    .collect();
+                return (
+                    format!("For ({})", present.join("; ")),
+                    parts.into_iter().flatten().collect(),
+                );
             }
-            Stmt::Count { counter, start, end, body } => {
-                return (format!("For {} in", counter.text), vec![Node::Expr(start), Node::Expr(end), stmt(body)]);
+            Stmt::Count {
+                counter,
+                start,
+                end,
+                body,
+            } => {
+                return (
+                    format!("For {} in", counter.text),
+                    vec![Node::Expr(start), Node::Expr(end), stmt(body)],
+                );
             }
-            Stmt::Each { ty, name, source, body } => {
-                return (format!("For {} {} in", self.ty(ty), name.text), vec![Node::Expr(source), stmt(body)]);
+            Stmt::Each {
+                ty,
+                name,
+                source,
+                body,
+            } => {
+                return (
+                    format!("For {} {} in", self.ty(ty), name.text),
+                    vec![Node::Expr(source), stmt(body)],
+                );
             }
             Stmt::Break => ("Break", Vec::new()),
             Stmt::Continue => ("Continue", Vec::new()),
@@ -115,22 +172,50 @@ impl<'a> Lister<'a> {
             }
             Expr::Paren(inner) => ("Paren".to_owned(), exprs([inner])),
             Expr::Member(object, name) => (format!("Member {}", name.text), exprs([object])),
-            Expr::Call(receiver, Call { name, argument, ref args }) => {
+            Expr::Call(
+                receiver,
+                Call {
+                    name,
+                    argument,
+                    ref args,
+                },
+            ) => {
                 let kind = if receiver.is_some() { "Method" } else { "Call" };
-                let argument = argument.map(|ty| format!("<{}>", self.ty(ty))).unwrap_or_default();
-                (format!("{kind} {}{argument}", name.text), exprs(receiver.into_iter().chain(args.clone())))
+                let argument = argument
+                    .map(|ty| format!("<{}>", self.ty(ty)))
+                    .unwrap_or_default();
+                (
+                    format!("{kind} {}{argument}", name.text),
+                    exprs(receiver.into_iter().chain(args.clone())),
+                )
             }
             Expr::Index(array, index) => ("Index".to_owned(), exprs([array, index])),
             Expr::Slice(array, start, end) => {
-                let label = format!("Slice [{}:{}]", start.map_or("", |_| "start"), end.map_or("", |_| "end"));
-                (label, exprs([Some(array), start, end].into_iter().flatten()))
+                let label = format!(
+                    "Slice [{}:{}]",
+                    start.map_or("", |_| "start"),
+                    end.map_or("", |_| "end")
+                );
+                (
+                    label,
+                    exprs([Some(array), start, end].into_iter().flatten()),
+                )
             }
-            Expr::Step { place, by, is_prefix } => {
+            Expr::Step {
+                place,
+                by,
+                is_prefix,
+            } => {
                 let kind = if is_prefix { "Prefix" } else { "Postfix" };
-                (format!("{kind} {}", if by > 0 { "++" } else { "--" }), exprs([place]))
+                (
+                    format!("{kind} {}", if by > 0 { "++" } else { "--" }),
+                    exprs([place]),
+                )
             }
             Expr::Unary(op, operand) => (format!("{op:?}"), exprs([operand])),
-            Expr::Binary(left, (op, _), right) => (format!("Binary {}", op.spelling()), exprs([left, right])),
+            Expr::Binary(left, (op, _), right) => {
+                (format!("Binary {}", op.spelling()), exprs([left, right]))
+            }
             Expr::Assign(place, value) => ("Assign".to_owned(), exprs([place, value])),
         }
     }

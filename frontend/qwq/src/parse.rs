@@ -19,32 +19,75 @@ impl Terminal for Token {
             ("REAL", "an expression"),
             ("\"int\"", "a type"),
         ],
-        names: &[("NAME", "a name"), ("INTEGER", "an integer"), ("OPEN_ARGUMENT", "`<`")],
+        names: &[
+            ("NAME", "a name"),
+            ("INTEGER", "an integer"),
+            ("OPEN_ARGUMENT", "`<`"),
+        ],
         closers: &["\";\"", "\")\"", "\"]\"", "\",\"", "\":\""],
     };
     const HABITS: &[(&[&str], &str)] = &[
         (&["do"], "qwq has no `do`: use `while`"),
-        (&["switch", "case"], "qwq has no `switch`: use `if` and `elif`"),
-        (&["new"], "an object is made by `Name(arguments)`, and an array by declaring it"),
-        (&["void", "function", "fn"], "a function is written `def name(int a) -> int { ... }`"),
+        (
+            &["switch", "case"],
+            "qwq has no `switch`: use `if` and `elif`",
+        ),
+        (
+            &["new"],
+            "an object is made by `Name(arguments)`, and an array by declaring it",
+        ),
+        (
+            &["void", "function", "fn"],
+            "a function is written `def name(int a) -> int { ... }`",
+        ),
         (&["struct"], "write `class`"),
         (&["range"], "write `for i in (0, n) { ... }`"),
         (&["and", "or", "not"], "write `&&`, `||` and `!`"),
-        (&["static", "const", "final", "unsigned", "virtual", "override"], "qwq has no modifiers: delete the word"),
-        (&["using", "import", "package"], "delete this line: a program is one file"),
-        (&["cout", "printf", "System"], "`print(value);` prints one value and ends the line"),
-        (&["len", "sizeof"], "an array's length is in its type; count a string's with `for (char c in s)`"),
+        (
+            &[
+                "static", "const", "final", "unsigned", "virtual", "override",
+            ],
+            "qwq has no modifiers: delete the word",
+        ),
+        (
+            &["using", "import", "package"],
+            "delete this line: a program is one file",
+        ),
+        (
+            &["cout", "printf", "System"],
+            "`print(value);` prints one value and ends the line",
+        ),
+        (
+            &["len", "sizeof"],
+            "an array's length is in its type; count a string's with `for (char c in s)`",
+        ),
         (&["self"], "write `this`"),
     ];
     const SLIPS: &[(&str, &str, &str)] = &[
-        ("main", "{", "there is no `main`: the statements of the top level run in order"),
+        (
+            "main",
+            "{",
+            "there is no `main`: the statements of the top level run in order",
+        ),
         ("for", ":", "write `for (int x in a) { ... }`"),
         ("class", ":", "write `class B extends A { ... }`"),
         ("this", "->", "write `this.name`"),
         ("print", ",", "`print` takes one value"),
-        ("def", ")", "each parameter has a type, as in `def name(int a)`"),
-        ("(", "int", "qwq has no casts, and a function is written `def name(int a) -> int { ... }`"),
-        ("=", "{", "there are no array literals: assign the elements one by one"),
+        (
+            "def",
+            ")",
+            "each parameter has a type, as in `def name(int a)`",
+        ),
+        (
+            "(",
+            "int",
+            "qwq has no casts, and a function is written `def name(int a) -> int { ... }`",
+        ),
+        (
+            "=",
+            "{",
+            "there are no array literals: assign the elements one by one",
+        ),
     ];
 
     fn role(self) -> Role {
@@ -62,8 +105,16 @@ impl Terminal for Token {
 }
 
 /// Gives the tree only if neither the lexer nor the parser has found an error.
-pub fn parse<'s>(source: &'s Source, tokens: &[(Token, Span)], diagnostics: &mut Diagnostics) -> Option<Ast<'s>> {
-    let mut parser = Parser { ast: Ast::default(), source, recovery: Recovery::new(source, tokens, diagnostics)? };
+pub fn parse<'s>(
+    source: &'s Source,
+    tokens: &[(Token, Span)],
+    diagnostics: &mut Diagnostics,
+) -> Option<Ast<'s>> {
+    let mut parser = Parser {
+        ast: Ast::default(),
+        source,
+        recovery: Recovery::new(source, tokens, diagnostics)?,
+    };
     let stream = parser.recovery.stream();
     let parsed = grammar::ProgramParser::new().parse(&mut parser, stream);
     parser.ast.items = parser.recovery.finish(parsed)?;
@@ -78,7 +129,10 @@ pub struct Parser<'s, 'p> {
 
 impl<'s> Parser<'s, '_> {
     pub fn name(&self, span: Span) -> Name<'s> {
-        Name { text: &self.source[span], span }
+        Name {
+            text: &self.source[span],
+            span,
+        }
     }
 
     pub fn binary(&mut self, left: ExprId, op: (BinaryOp, Span), right: ExprId) -> ExprId {
@@ -88,15 +142,21 @@ impl<'s> Parser<'s, '_> {
 
     pub fn brackets_after_name(&mut self, span: Span) {
         let error = Diagnostic::error(span, "an array's length belongs to its type");
-        self.recovery.report(error.hint("write it like `array<int, 10> a;`"));
+        self.recovery
+            .report(error.hint("write it like `array<int, 10> a;`"));
     }
 
     pub fn missing_def(&mut self, name: Name) {
-        let error = Diagnostic::error(name.span, "a method starts with `def`, and so does a constructor");
-        self.recovery.report(error.hint(format!("write `def {}(...)`", name.text)));
+        let error = Diagnostic::error(
+            name.span,
+            "a method starts with `def`, and so does a constructor",
+        );
+        self.recovery
+            .report(error.hint(format!("write `def {}(...)`", name.text)));
     }
 
     pub fn else_if(&mut self, span: Span) {
-        self.recovery.report(Diagnostic::error(span, "qwq has no `else if`").hint("write `elif`"));
+        self.recovery
+            .report(Diagnostic::error(span, "qwq has no `else if`").hint("write `elif`"));
     }
 }

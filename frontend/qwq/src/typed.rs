@@ -163,9 +163,20 @@ impl Program<'_> {
 
     /// The receiver's class and the slot, if this is a call whose method is known only at run time.
     pub fn dispatch(&self, expr: &Expr) -> Option<(ClassId, usize)> {
-        let ExprKind::Call { slot: Some(slot), ref args, .. } = expr.kind else { return None };
-        let Type::Class(class) = self.exprs[args[0]].ty else { return None };
-        self.classes[class].methods[slot].is_overridden.then_some((class, slot))
+        let ExprKind::Call {
+            slot: Some(slot),
+            ref args,
+            ..
+        } = expr.kind
+        else {
+            return None;
+        };
+        let Type::Class(class) = self.exprs[args[0]].ty else {
+            return None;
+        };
+        self.classes[class].methods[slot]
+            .is_overridden
+            .then_some((class, slot))
     }
 
     /// The oldest ancestor.

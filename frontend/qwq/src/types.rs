@@ -35,7 +35,11 @@ impl Type {
     }
 
     pub fn element(self) -> Option<Element> {
-        if let Type::Array(element, _) | Type::Slice(element) = self { Some(element) } else { None }
+        if let Type::Array(element, _) | Type::Slice(element) = self {
+            Some(element)
+        } else {
+            None
+        }
     }
 
     /// The size of a scalar in an array.
@@ -61,8 +65,16 @@ pub type Elements = Interner<Element, ElementData>;
 impl ElementData {
     pub fn of(ty: Type, elements: &Elements) -> ElementData {
         match ty {
-            Type::Array(inner, length) => ElementData { ty, cells: elements[inner].cells * length, ..elements[inner] },
-            _ => ElementData { ty, scalar: ty, cells: 1 },
+            Type::Array(inner, length) => ElementData {
+                ty,
+                cells: elements[inner].cells * length,
+                ..elements[inner]
+            },
+            _ => ElementData {
+                ty,
+                scalar: ty,
+                cells: 1,
+            },
         }
     }
 

@@ -20,7 +20,11 @@ impl<'a> Assembler<'a> {
             ".globl" => self.export(operands),
             ".align" | ".p2align" => {
                 let exponent = u32::try_from(number(operands)?).ok();
-                self.align(exponent.and_then(|exponent| 1u32.checked_shl(exponent)).unwrap_or(0))
+                self.align(
+                    exponent
+                        .and_then(|exponent| 1u32.checked_shl(exponent))
+                        .unwrap_or(0),
+                )
             }
             ".comm" if !is_reimu => self.common(operands),
             ".zero" => self.zero(size(operands)?),
@@ -33,14 +37,16 @@ impl<'a> Assembler<'a> {
                 self.warn(&format!("REIMU skips the directive `{name}`"));
                 Ok(())
             }
-            _ => self
-                .dialect
-                .only_in(Model::Ravel, || format!("unknown directive `{name}`, which ravel would skip silently")),
+            _ => self.dialect.only_in(Model::Ravel, || {
+                format!("unknown directive `{name}`, which ravel would skip silently")
+            }),
         }
     }
 
     fn warn(&mut self, message: &str) {
-        self.object.warnings.push(format!("{}: {message}", self.object.place(self.line)));
+        self.object
+            .warnings
+            .push(format!("{}: {message}", self.object.place(self.line)));
     }
 
     fn switch_to(&mut self, name: &str) -> Parsed<()> {
@@ -52,7 +58,9 @@ impl<'a> Assembler<'a> {
             (".bss", Section::Data(DataSection::Zeroed)),
             (".sbss", Section::Data(DataSection::Zeroed)),
         ];
-        if self.dialect.mode == Mode::Strict && !matches!(name, ".text" | ".data" | ".rodata" | ".bss") {
+        if self.dialect.mode == Mode::Strict
+            && !matches!(name, ".text" | ".data" | ".rodata" | ".bss")
+        {
             return Err(format!("unknown section `{name}`"));
         }
         if let Some(&(_, section)) = SECTIONS.iter().find(|(start, _)| name.starts_with(start)) {
@@ -75,18 +83,24 @@ impl<'a> Assembler<'a> {
 
     fn align(&mut self, bytes: u32) -> Parsed<()> {
         if !bytes.is_power_of_two() || bytes >= REIMU_SIZE_LIMIT {
-            return Err(format!("an alignment must be a power of two, below {REIMU_SIZE_LIMIT} bytes"));
+            return Err(format!(
+                "an alignment must be a power of two, below {REIMU_SIZE_LIMIT} bytes"
+            ));
         }
         match self.section {
             Section::Text if self.dialect.is(Model::Ravel) => {}
             Section::Text => self.push_text(Text::Align(bytes), Class::Memory),
-            Section::Data(section) => self.object.data[section as usize].push(Piece::aligned_to(bytes)),
+            Section::Data(section) => {
+                self.object.data[section as usize].push(Piece::aligned_to(bytes))
+            }
         }
         Ok(())
     }
 
     fn common(&mut self, operands: &'a str) -> Parsed<()> {
-        self.dialect.only_in(Model::Ravel, || "REIMU skips `.comm`; write a label and `.zero` in `.bss`".into())?;
+        self.dialect.only_in(Model::Ravel, || {
+            "REIMU skips `.comm`; write a label and `.zero` in `.bss`".into()
+        })?;
         let [name, bytes, alignment] = split(operands)?;
         let current = std::mem::replace(&mut self.section, Section::Data(DataSection::Zeroed));
         self.align(size(alignment)?)?;
@@ -99,7 +113,11 @@ impl<'a> Assembler<'a> {
 
     fn zero(&mut self, bytes: u32) -> Parsed<()> {
         if bytes >= REIMU_SIZE_LIMIT {
-            let message = || format!("REIMU takes `.zero` only below {REIMU_SIZE_LIMIT} bytes; write several in a row");
+            let message = || {
+                format!(
+                    "REIMU takes `.zero` only below {REIMU_SIZE_LIMIT} bytes; write several in a row"
+                )
+            };
             self.dialect.only_in(Model::Ravel, message)?;
         }
         self.reserve(bytes)
@@ -117,12 +135,19 @@ impl<'a> Assembler<'a> {
             return self.append(&number(text)?.to_le_bytes()[..width]);
         }
         if self.section != Section::Data(DataSection::Writable) {
-            self.dialect.only_in(Model::Reimu, || "in ravel, `.word label` works only in `.data`".into())?;
+            self.dialect.only_in(Model::Reimu, || {
+                "in ravel, `.word label` works only in `.data`".into()
+            })?;
         }
         let target = Symbolic::parse(self.dialect, text)?;
         if self.section != Section::Text {
             let at = self.here();
-            self.object.references.push(Reference { at, width, target, line: self.line });
+            self.object.references.push(Reference {
+                at,
+                width,
+                target,
+                line: self.line,
+            });
         }
         self.reserve(width as u32)
     }
@@ -154,7 +179,8 @@ impl<'a> Assembler<'a> {
         match self.section {
             Section::Data(section) => self.object.last_piece(section).size += bytes,
             Section::Text => {
-                self.dialect.only_in(Model::Reimu, || "data cannot stand in `.text`".into())?;
+                self.dialect
+                    .only_in(Model::Reimu, || "data cannot stand in `.text`".into())?;
                 self.push_text(Text::Data(bytes), Class::Memory);
             }
         }
@@ -169,7 +195,10 @@ fn size(text: &str) -> Parsed<u32> {
 /// The bytes of a string literal, with the final NUL.
 fn string(dialect: Dialect, literal: &str) -> Parsed<Vec<u8>> {
     let malformed = || "expected one string in double quotes".to_owned();
-    let inner = literal.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')).ok_or_else(malformed)?;
+    let inner = literal
+        .strip_prefix('"')
+        .and_then(|rest| rest.strip_suffix('"'))
+        .ok_or_else(malformed)?;
     let mut rest = inner.bytes().peekable();
     let mut bytes = Vec::new();
     while let Some(byte) = rest.next() {
@@ -182,16 +211,28 @@ fn string(dialect: Dialect, literal: &str) -> Parsed<Vec<u8>> {
                 b'r' if dialect.mode == Mode::Lax => b'\r',
                 b'0' if dialect.is(Model::Reimu) => 0,
                 digit @ b'0'..=b'7' => {
-                    dialect
-                        .only_in(Model::Ravel, || "REIMU has no octal escapes; write the byte in a `.word`".into())?;
-                    let more = std::iter::from_fn(|| rest.next_if(|digit| (b'0'..=b'7').contains(digit)));
-                    more.take(2).fold(digit - b'0', |value, digit| value << 3 | (digit - b'0'))
+                    dialect.only_in(Model::Ravel, || {
+                        "REIMU has no octal escapes; write the byte in a `.word`".into()
+                    })?;
+                    let more =
+                        std::iter::from_fn(|| rest.next_if(|digit| (b'0'..=b'7').contains(digit)));
+                    more.take(2)
+                        .fold(digit - b'0', |value, digit| value << 3 | (digit - b'0'))
                 }
-                other => return Err(format!("the escape `\\{}` is not portable", other.escape_ascii())),
+                other => {
+                    return Err(format!(
+                        "the escape `\\{}` is not portable",
+                        other.escape_ascii()
+                    ));
+                }
             },
             b' '..=b'~' => byte,
             _ if dialect.mode == Mode::Lax => byte,
-            _ => return Err(format!("the byte {byte:#04x} is not printable ASCII; write it in a `.word`")),
+            _ => {
+                return Err(format!(
+                    "the byte {byte:#04x} is not printable ASCII; write it in a `.word`"
+                ));
+            }
         });
     }
     bytes.push(0);

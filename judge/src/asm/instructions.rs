@@ -74,7 +74,9 @@ fn pseudo_instruction<'a>(dialect: Dialect, mnemonic: &str, operands: &'a str) -
         "sltz" => registers(operands).map(|[rd, rs]| fixed(Op::Slt, rd, rs, ZERO, 0)),
         "sgtz" => registers(operands).map(|[rd, rs]| fixed(Op::Slt, rd, ZERO, rs, 0)),
         "sgt" => {
-            dialect.only_in(Model::Ravel, || "REIMU has no `sgt`; write `slt` with the operands swapped".into())?;
+            dialect.only_in(Model::Ravel, || {
+                "REIMU has no `sgt`; write `slt` with the operands swapped".into()
+            })?;
             registers(operands).map(|[rd, a, b]| fixed(Op::Slt, rd, b, a, 0))
         }
         "beqz" => branch(Op::Beq, against_zero()?),
@@ -90,8 +92,14 @@ fn pseudo_instruction<'a>(dialect: Dialect, mnemonic: &str, operands: &'a str) -
         "j" => Ok(jump(ZERO, operands)),
         "jr" => registers(operands).map(|[rs]| fixed(Op::Jalr, ZERO, rs, ZERO, 0)),
         "ret" => split(operands).map(|[]| fixed(Op::Jalr, ZERO, RA, ZERO, 0)),
-        "call" => Ok(Text::Call { link: RA, target: Symbolic::parse(dialect, operands)? }),
-        "tail" => Ok(Text::Call { link: ZERO, target: Symbolic::parse(dialect, operands)? }),
+        "call" => Ok(Text::Call {
+            link: RA,
+            target: Symbolic::parse(dialect, operands)?,
+        }),
+        "tail" => Ok(Text::Call {
+            link: ZERO,
+            target: Symbolic::parse(dialect, operands)?,
+        }),
         "la" => load_address(dialect, operands),
         "lla" => {
             dialect.only_in(Model::Reimu, || "ravel has no `lla`; write `la`".into())?;
@@ -112,12 +120,22 @@ fn three_registers(op: Op, operands: &str) -> Parsed<Text<'_>> {
 
 fn with_immediate(dialect: Dialect, op: Op, operands: &str) -> Parsed<Text<'_>> {
     let [rd, rs1, immediate] = split(operands)?;
-    with_low_immediate(dialect, Inst::new(op, register(rd)?, register(rs1)?, ZERO, 0), immediate)
+    with_low_immediate(
+        dialect,
+        Inst::new(op, register(rd)?, register(rs1)?, ZERO, 0),
+        immediate,
+    )
 }
 
 fn shift(dialect: Dialect, op: Op, operands: &str) -> Parsed<Text<'_>> {
     let [rd, rs1, amount] = split(operands)?;
-    Ok(fixed(op, register(rd)?, register(rs1)?, ZERO, bounded(dialect, amount, 0..=31)?))
+    Ok(fixed(
+        op,
+        register(rd)?,
+        register(rs1)?,
+        ZERO,
+        bounded(dialect, amount, 0..=31)?,
+    ))
 }
 
 fn load(dialect: Dialect, op: Op, operands: &str) -> Parsed<Text<'_>> {
@@ -126,7 +144,10 @@ fn load(dialect: Dialect, op: Op, operands: &str) -> Parsed<Text<'_>> {
     if source.contains('(') {
         through_register(dialect, op, rd, ZERO, source)
     } else {
-        Ok(Text::BySymbol(Inst::new(op, rd, rd, ZERO, 0), Symbolic::parse(dialect, source)?))
+        Ok(Text::BySymbol(
+            Inst::new(op, rd, rd, ZERO, 0),
+            Symbolic::parse(dialect, source)?,
+        ))
     }
 }
 
@@ -140,7 +161,10 @@ fn store(dialect: Dialect, op: Op, operands: &str) -> Parsed<Text<'_>> {
 }
 
 fn branch(op: Op, [rs1, rs2, label]: [&str; 3]) -> Parsed<Text<'_>> {
-    Ok(Text::Jump(Inst::new(op, ZERO, register(rs1)?, register(rs2)?, 0), label))
+    Ok(Text::Jump(
+        Inst::new(op, ZERO, register(rs1)?, register(rs2)?, 0),
+        label,
+    ))
 }
 
 fn jump(link: Reg, label: &str) -> Text<'_> {
@@ -160,16 +184,27 @@ fn upper(dialect: Dialect, part: Part, operands: &str) -> Parsed<Text<'_>> {
     let [rd, immediate] = split(operands)?;
     let rd = register(rd)?;
     if let Some(target) = part.parse(dialect, immediate)? {
-        return Ok(Text::Relocated(Inst::new(Op::Constant, rd, ZERO, ZERO, 0), part, target));
+        return Ok(Text::Relocated(
+            Inst::new(Op::Constant, rd, ZERO, ZERO, 0),
+            part,
+            target,
+        ));
     }
     let value = bounded(dialect, immediate, 0..=0xf_ffff)? << 12;
-    Ok(if part == Part::High { fixed(Op::Constant, rd, ZERO, ZERO, value) } else { Text::Auipc { rd, offset: value } })
+    Ok(if part == Part::High {
+        fixed(Op::Constant, rd, ZERO, ZERO, value)
+    } else {
+        Text::Auipc { rd, offset: value }
+    })
 }
 
 fn load_address(dialect: Dialect, operands: &str) -> Parsed<Text<'_>> {
     let [rd, symbol] = split(operands)?;
     let rd = register(rd)?;
-    Ok(Text::BySymbol(Inst::new(Op::Addi, rd, rd, ZERO, 0), Symbolic::parse(dialect, symbol)?))
+    Ok(Text::BySymbol(
+        Inst::new(Op::Addi, rd, rd, ZERO, 0),
+        Symbolic::parse(dialect, symbol)?,
+    ))
 }
 
 fn load_immediate(dialect: Dialect, operands: &str) -> Parsed<Text<'_>> {
@@ -177,21 +212,38 @@ fn load_immediate(dialect: Dialect, operands: &str) -> Parsed<Text<'_>> {
     if dialect.is(Model::Reimu) && !is_number(value) {
         return load_address(dialect, operands);
     }
-    Ok(Text::LoadImmediate { rd: register(rd)?, value: number(value)? as u32 })
+    Ok(Text::LoadImmediate {
+        rd: register(rd)?,
+        value: number(value)? as u32,
+    })
 }
 
 fn atomic<'a>(dialect: Dialect, mnemonic: &str, operands: &str) -> Parsed<Text<'a>> {
-    let unordered = [".aq", ".rl", ".aqrl"].iter().find_map(|order| mnemonic.strip_suffix(order));
-    let index = Atomic::ALL.iter().position(|&(name, _)| name == unordered.unwrap_or(mnemonic));
+    let unordered = [".aq", ".rl", ".aqrl"]
+        .iter()
+        .find_map(|order| mnemonic.strip_suffix(order));
+    let index = Atomic::ALL
+        .iter()
+        .position(|&(name, _)| name == unordered.unwrap_or(mnemonic));
     let index = index.ok_or_else(|| format!("unknown instruction `{mnemonic}`"))?;
     // ravel has none either, but the A extension has to run in some mode.
-    dialect.only_in(Model::Ravel, || format!("`{mnemonic}` is an atomic instruction, and neither grader has those"))?;
+    dialect.only_in(Model::Ravel, || {
+        format!("`{mnemonic}` is an atomic instruction, and neither grader has those")
+    })?;
     let [rd, rs2, place] = match Atomic::ALL[index].1 {
         Atomic::LoadReserved => split(operands).map(|[rd, place]| [rd, "zero", place])?,
         Atomic::StoreConditional | Atomic::Modify(_) => split(operands)?,
     };
-    let ("" | "0", base) = address(place)? else { return Err("an atomic access takes no offset".into()) };
-    Ok(fixed(Op::Atomic, register(rd)?, base, register(rs2)?, index as u32))
+    let ("" | "0", base) = address(place)? else {
+        return Err("an atomic access takes no offset".into());
+    };
+    Ok(fixed(
+        Op::Atomic,
+        register(rd)?,
+        base,
+        register(rs2)?,
+        index as u32,
+    ))
 }
 
 /// An instruction whose base and immediate are written `offset(base)`.
@@ -210,14 +262,22 @@ fn with_low_immediate(dialect: Dialect, inst: Inst, text: &str) -> Parsed<Text<'
             return Ok(Text::Relocated(inst, part, target));
         }
     }
-    Ok(Text::Fixed(Inst { imm: bounded(dialect, text, -2048..=2047)?, ..inst }))
+    Ok(Text::Fixed(Inst {
+        imm: bounded(dialect, text, -2048..=2047)?,
+        ..inst
+    }))
 }
 
 fn bounded(dialect: Dialect, text: &str, range: RangeInclusive<i64>) -> Parsed<u32> {
     let value = number(text)?;
     if !range.contains(&value) {
-        dialect
-            .only_in(Model::Ravel, || format!("the immediate {value} is outside {}..{}", range.start(), range.end()))?;
+        dialect.only_in(Model::Ravel, || {
+            format!(
+                "the immediate {value} is outside {}..{}",
+                range.start(),
+                range.end()
+            )
+        })?;
     }
     Ok(value as u32)
 }

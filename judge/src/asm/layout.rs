@@ -17,7 +17,11 @@ const START_UP_LENGTH: usize = 2;
 
 /// Where the program's data must end. In REIMU only the size of memory limits it.
 pub(super) fn max_image_size(dialect: Dialect) -> u32 {
-    if dialect.is(Model::Reimu) { MAX_MEMORY } else { 256 << 20 }
+    if dialect.is(Model::Reimu) {
+        MAX_MEMORY
+    } else {
+        256 << 20
+    }
 }
 
 pub(super) struct Layout {
@@ -42,12 +46,18 @@ pub(super) enum Shorten<'a> {
 
 impl Layout {
     pub fn new(object: &Object, dialect: Dialect, shorten: Shorten) -> Parsed<Layout> {
-        let start_up = if dialect.model == Model::Ravel { START_UP_LENGTH } else { 0 };
+        let start_up = if dialect.model == Model::Ravel {
+            START_UP_LENGTH
+        } else {
+            0
+        };
         let mut end = address_of(libc::NAMES.len() + start_up);
         let mut text = vec![end];
         for (index, statement) in object.text.iter().enumerate() {
             end = match statement.text {
-                Text::Fixed(_) | Text::Relocated(..) | Text::Jump(..) | Text::Auipc { .. } => end + 4,
+                Text::Fixed(_) | Text::Relocated(..) | Text::Jump(..) | Text::Auipc { .. } => {
+                    end + 4
+                }
                 Text::LoadImmediate { value, .. } if shorten.immediate(value) => end + 4,
                 Text::Call { .. } if shorten.call(index) => end + 4,
                 Text::LoadImmediate { .. } | Text::Call { .. } | Text::BySymbol(..) => end + 8,
@@ -55,7 +65,10 @@ impl Layout {
                 Text::Data(bytes) => end + bytes.next_multiple_of(4),
             };
             if end >= MAX_TEXT_END {
-                return Err(format!("the program's text exceeds {} MiB", MAX_TEXT_END >> 20));
+                return Err(format!(
+                    "the program's text exceeds {} MiB",
+                    MAX_TEXT_END >> 20
+                ));
             }
             text.push(end);
         }
@@ -66,7 +79,11 @@ impl Layout {
         let mut pieces: [Vec<u32>; 3] = Default::default();
         let mut read_only = 0..0;
         end = data_start;
-        for section in [DataSection::Writable, DataSection::ReadOnly, DataSection::Zeroed] {
+        for section in [
+            DataSection::Writable,
+            DataSection::ReadOnly,
+            DataSection::Zeroed,
+        ] {
             let start = end;
             for piece in &object.data[section as usize] {
                 end = end.next_multiple_of(piece.alignment);
@@ -82,14 +99,26 @@ impl Layout {
         }
         let last_end = if end > data_start { end } else { text_end };
         let heap = (last_end + 1).next_multiple_of(PAGE);
-        Ok(Layout { text, pieces, sections: Sections { data: data_start..end, read_only, heap } })
+        Ok(Layout {
+            text,
+            pieces,
+            sections: Sections {
+                data: data_start..end,
+                read_only,
+                heap,
+            },
+        })
     }
 
     pub fn address(&self, location: Location) -> u32 {
         match location {
             Location::Libc(index) => address_of(index),
             Location::Text(index) => self.text[index],
-            Location::Data { section, piece, offset } => self.pieces[section as usize][piece] + offset,
+            Location::Data {
+                section,
+                piece,
+                offset,
+            } => self.pieces[section as usize][piece] + offset,
         }
     }
 }
@@ -99,7 +128,9 @@ impl Shorten<'_> {
         match self {
             Shorten::Nothing => false,
             Shorten::AsRavel => value < 4096,
-            Shorten::AsReimu { .. } => (-2048..2048).contains(&(value as i32)) || value.is_multiple_of(4096),
+            Shorten::AsReimu { .. } => {
+                (-2048..2048).contains(&(value as i32)) || value.is_multiple_of(4096)
+            }
         }
     }
 

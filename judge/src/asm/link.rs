@@ -19,22 +19,39 @@ const NEAR_CALL_REACH: i32 = 1 << 18;
 pub(super) fn link(object: &Object, dialect: Dialect) -> Result<Program, AssemblyError> {
     let symbols = Symbols::new(object, dialect)?;
     let layout = lay_out(object, dialect, &symbols)?;
-    let mut linker = Linker { dialect, symbols, layout, code: Vec::new(), origins: Vec::new() };
+    let mut linker = Linker {
+        dialect,
+        symbols,
+        layout,
+        code: Vec::new(),
+        origins: Vec::new(),
+    };
 
     for index in 0..libc::NAMES.len() {
-        linker.code.push(Inst::new(Op::Libc, ZERO, ZERO, ZERO, index as u32));
+        linker
+            .code
+            .push(Inst::new(Op::Libc, ZERO, ZERO, ZERO, index as u32));
     }
-    let entry = linker.start_up().map_err(|message| object.general_error(message))?;
+    let entry = linker
+        .start_up()
+        .map_err(|message| object.general_error(message))?;
     linker.note_origins(None);
     for (index, statement) in object.text.iter().enumerate() {
-        linker.statement(index, statement).map_err(|message| object.error(statement.line, message))?;
+        linker
+            .statement(index, statement)
+            .map_err(|message| object.error(statement.line, message))?;
         linker.note_origins(Some(statement));
     }
-    linker.code.extend([Inst::marker(Op::EndOfText), Inst::marker(Op::Exit)]);
+    linker
+        .code
+        .extend([Inst::marker(Op::EndOfText), Inst::marker(Op::Exit)]);
     linker.note_origins(object.text.last());
 
     let image = linker.image(object)?;
-    let labels = object.text_labels.iter().map(|&(at, name)| (index_of(linker.layout.text[at]), name.to_owned()));
+    let labels = object
+        .text_labels
+        .iter()
+        .map(|&(at, name)| (index_of(linker.layout.text[at]), name.to_owned()));
     Ok(Program {
         model: dialect.model,
         mode: dialect.mode,
@@ -52,7 +69,9 @@ pub(super) fn link(object: &Object, dialect: Dialect) -> Result<Program, Assembl
 
 /// REIMU decides which calls are near only once, on a trial layout in which nothing is shortened.
 fn lay_out(object: &Object, dialect: Dialect, symbols: &Symbols) -> Result<Layout, AssemblyError> {
-    let layout = |shorten| Layout::new(object, dialect, shorten).map_err(|message| object.general_error(message));
+    let layout = |shorten| {
+        Layout::new(object, dialect, shorten).map_err(|message| object.general_error(message))
+    };
     if dialect.model == Model::Ravel {
         return layout(Shorten::AsRavel);
     }
@@ -60,7 +79,9 @@ fn lay_out(object: &Object, dialect: Dialect, symbols: &Symbols) -> Result<Layou
     let mut is_near = vec![false; object.text.len()];
     for (index, &Statement { text, line, .. }) in object.text.iter().enumerate() {
         if let Text::Call { target, .. } = text {
-            let address = symbols.evaluate(&trial, line.0, target).map_err(|message| object.error(line, message))?;
+            let address = symbols
+                .evaluate(&trial, line.0, target)
+                .map_err(|message| object.error(line, message))?;
             let distance = address.wrapping_sub(trial.text[index]) as i32;
             is_near[index] = (-NEAR_CALL_REACH..NEAR_CALL_REACH).contains(&distance);
         }
@@ -79,7 +100,8 @@ struct Linker<'a> {
 impl Linker<'_> {
     /// Returns the index at which a run starts. REIMU starts in `main`, and ravel charges for a call of it.
     fn start_up(&mut self) -> Parsed<usize> {
-        let main = self.instruction_at(self.layout.address(self.symbols.global("main")?), "main")?;
+        let main =
+            self.instruction_at(self.layout.address(self.symbols.global("main")?), "main")?;
         if self.dialect.model == Model::Reimu {
             return Ok(main as usize);
         }
@@ -97,24 +119,42 @@ impl Linker<'_> {
         match statement.text {
             Text::Fixed(inst) => self.code.push(inst),
             Text::Relocated(inst, part, target) => {
-                self.code.push(Inst { imm: self.part_of(evaluate(target)?, part, here), ..inst });
+                self.code.push(Inst {
+                    imm: self.part_of(evaluate(target)?, part, here),
+                    ..inst
+                });
             }
             Text::Jump(inst, label) => {
-                self.code.push(Inst { imm: self.jump_target(inst.op, file, label, here)?, ..inst });
+                self.code.push(Inst {
+                    imm: self.jump_target(inst.op, file, label, here)?,
+                    ..inst
+                });
             }
             Text::Auipc { rd, offset } => self.code.push(constant(rd, here.wrapping_add(offset))),
             Text::LoadImmediate { rd, value } if is_short => self.code.push(constant(rd, value)),
-            Text::LoadImmediate { rd, value } => self.pair(Inst::new(Op::Addi, rd, rd, ZERO, 0), value, 0),
+            Text::LoadImmediate { rd, value } => {
+                self.pair(Inst::new(Op::Addi, rd, rd, ZERO, 0), value, 0)
+            }
             Text::BySymbol(inst, target) => self.pair(inst, evaluate(target)?, 0),
             Text::Call { link, target } if is_short => {
                 let index = self.instruction_at(evaluate(target)?, target.name)?;
                 self.code.push(Inst::new(Op::Jal, link, ZERO, ZERO, index));
             }
             Text::Call { link, target } => {
-                let scratch = if link == RA && self.dialect.model == Model::Reimu { RA } else { T1 };
-                self.pair(Inst::new(Op::Jalr, link, scratch, ZERO, 0), evaluate(target)?, here);
+                let scratch = if link == RA && self.dialect.model == Model::Reimu {
+                    RA
+                } else {
+                    T1
+                };
+                self.pair(
+                    Inst::new(Op::Jalr, link, scratch, ZERO, 0),
+                    evaluate(target)?,
+                    here,
+                );
             }
-            Text::Align(_) | Text::Data(_) => self.code.resize(index_of(end), Inst::marker(Op::Padding)),
+            Text::Align(_) | Text::Data(_) => {
+                self.code.resize(index_of(end), Inst::marker(Op::Padding))
+            }
         }
         Ok(())
     }
@@ -129,13 +169,19 @@ impl Linker<'_> {
     fn jump_target(&self, op: Op, file: u32, label: &str, here: u32) -> Parsed<u32> {
         let address = self.layout.address(self.symbols.find(file, label)?);
         if !matches!(self.symbols.local(file, label), Some(Location::Text(_))) {
-            let message = || format!("`{label}` is not a label in this file's text; use `call` or `tail`");
+            let message =
+                || format!("`{label}` is not a label in this file's text; use `call` or `tail`");
             self.dialect.only_in(Model::Reimu, message)?;
         }
-        let reach = if op == Op::Jal { JUMP_REACH } else { BRANCH_REACH };
+        let reach = if op == Op::Jal {
+            JUMP_REACH
+        } else {
+            BRANCH_REACH
+        };
         let distance = i64::from(address) - i64::from(here);
         if !(-reach..reach).contains(&distance) {
-            let message = || format!("`{label}` is {distance} bytes away, out of this jump's range");
+            let message =
+                || format!("`{label}` is {distance} bytes away, out of this jump's range");
             self.dialect.only_in(Model::Ravel, message)?;
         }
         self.instruction_at(address, label)
@@ -158,7 +204,10 @@ impl Linker<'_> {
             (Mode::Strict, _) => (address.wrapping_mul(0x9e37_79b1).rotate_left(16), 0),
             // The `auipc` yields the whole address, so its `%pcrel_lo` need not find it.
             (Mode::Lax, Model::Ravel) => (address & 0xfff, 0),
-            (Mode::Lax, Model::Reimu) => (signed_low_part(address), signed_low_part(address.wrapping_sub(here))),
+            (Mode::Lax, Model::Reimu) => (
+                signed_low_part(address),
+                signed_low_part(address.wrapping_sub(here)),
+            ),
         };
         match part {
             Part::High => address.wrapping_sub(low),
@@ -171,7 +220,10 @@ impl Linker<'_> {
     /// Records where the instructions that were emitted last came from.
     fn note_origins(&mut self, statement: Option<&Statement>) {
         for inst in &self.code[self.origins.len()..] {
-            let mut origin = Origin { class: inst.op.class(), ..Origin::default() };
+            let mut origin = Origin {
+                class: inst.op.class(),
+                ..Origin::default()
+            };
             if let Some(statement) = statement {
                 origin.assembly_line = Some(statement.line);
                 origin.source_line = statement.source_line;
@@ -185,13 +237,23 @@ impl Linker<'_> {
 
     fn image(&self, object: &Object) -> Result<Vec<(u32, Vec<u8>)>, AssemblyError> {
         let mut image = Vec::new();
-        for (piece, &address) in object.data.iter().flatten().zip(self.layout.pieces.iter().flatten()) {
+        for (piece, &address) in object
+            .data
+            .iter()
+            .flatten()
+            .zip(self.layout.pieces.iter().flatten())
+        {
             image.push((address, piece.bytes.clone()));
         }
         for reference in &object.references {
-            let value = self.symbols.evaluate(&self.layout, reference.line.0, reference.target);
+            let value = self
+                .symbols
+                .evaluate(&self.layout, reference.line.0, reference.target);
             let value = value.map_err(|message| object.error(reference.line, message))?;
-            image.push((self.layout.address(reference.at), value.to_le_bytes()[..reference.width].to_vec()));
+            image.push((
+                self.layout.address(reference.at),
+                value.to_le_bytes()[..reference.width].to_vec(),
+            ));
         }
         Ok(image)
     }

@@ -24,20 +24,33 @@ pub struct AssemblyError {
 }
 
 /// Links `files`, each a name and its text, into a program that starts at `main`.
-pub fn assemble(files: &[(&str, &str)], model: Model, mode: Mode) -> Result<Program, AssemblyError> {
-    let mut assembler = Assembler { dialect: Dialect { model, mode }, ..Assembler::default() };
+pub fn assemble(
+    files: &[(&str, &str)],
+    model: Model,
+    mode: Mode,
+) -> Result<Program, AssemblyError> {
+    let mut assembler = Assembler {
+        dialect: Dialect { model, mode },
+        ..Assembler::default()
+    };
     for (file, &(name, text)) in files.iter().enumerate() {
         assembler.object.files.push(name.to_owned());
         assembler.section = Section::Text;
         assembler.source_line = None;
         for (index, line) in text.lines().enumerate() {
             assembler.line = (file as u32, index as u32 + 1);
-            assembler.read_line(line).map_err(|message| assembler.object.error(assembler.line, message))?;
+            assembler
+                .read_line(line)
+                .map_err(|message| assembler.object.error(assembler.line, message))?;
         }
     }
     if mode == Mode::Strict {
         // The graders give pseudo-instructions different lengths, so a branch may be in range for only one of them.
-        let other = if model == Model::Ravel { Model::Reimu } else { Model::Ravel };
+        let other = if model == Model::Ravel {
+            Model::Reimu
+        } else {
+            Model::Ravel
+        };
         link::link(&assembler.object, Dialect { model: other, mode })?;
     }
     link::link(&assembler.object, assembler.dialect)
@@ -61,7 +74,11 @@ impl Dialect {
 
     /// Refuses something that only this grader takes, unless it is the one being followed.
     fn only_in(self, model: Model, message: impl FnOnce() -> String) -> Parsed<()> {
-        if self.is(model) { Ok(()) } else { Err(message()) }
+        if self.is(model) {
+            Ok(())
+        } else {
+            Err(message())
+        }
     }
 }
 
@@ -83,13 +100,18 @@ impl<'a> Assembler<'a> {
             self.note_source_line(comment);
             return Ok(());
         }
-        if let Some((label, rest)) = code.split_once(':').filter(|(label, _)| !label.contains('"')) {
+        if let Some((label, rest)) = code
+            .split_once(':')
+            .filter(|(label, _)| !label.contains('"'))
+        {
             self.define(label)?;
             code = rest.trim();
             if code.is_empty() {
                 return Ok(());
             }
-            self.dialect.only_in(Model::Ravel, || "a label must stand alone on its line".into())?;
+            self.dialect.only_in(Model::Ravel, || {
+                "a label must stand alone on its line".into()
+            })?;
         }
         let (word, rest) = code.split_once([' ', '\t']).unwrap_or((code, ""));
         if word.starts_with('.') {
@@ -110,11 +132,16 @@ impl<'a> Assembler<'a> {
 
     /// Reads a comment of the form `line N ROUTINE`.
     fn note_source_line(&mut self, comment: &str) {
-        let Some(rest) = comment.strip_prefix("line ") else { return };
+        let Some(rest) = comment.strip_prefix("line ") else {
+            return;
+        };
         let (number, routine) = rest.split_once(' ').unwrap_or((rest, ""));
         if let Ok(line) = number.parse() {
             self.source_line = Some(self.object.source_lines.len() as u32);
-            self.object.source_lines.push(SourceLine { line, routine: routine.trim().to_owned() });
+            self.object.source_lines.push(SourceLine {
+                line,
+                routine: routine.trim().to_owned(),
+            });
         }
     }
 
@@ -126,7 +153,9 @@ impl<'a> Assembler<'a> {
             return Err(format!("`{label}` is defined twice"));
         }
         if self.section == Section::Text {
-            self.object.text_labels.push((self.object.text.len(), label));
+            self.object
+                .text_labels
+                .push((self.object.text.len(), label));
         }
         Ok(())
     }
@@ -136,13 +165,22 @@ impl<'a> Assembler<'a> {
             Section::Text => Location::Text(self.object.text.len()),
             Section::Data(section) => {
                 let offset = self.object.last_piece(section).size;
-                Location::Data { section, piece: self.object.data[section as usize].len() - 1, offset }
+                Location::Data {
+                    section,
+                    piece: self.object.data[section as usize].len() - 1,
+                    offset,
+                }
             }
         }
     }
 
     fn push_text(&mut self, text: Text<'a>, access_class: Class) {
-        self.object.text.push(Statement { text, line: self.line, source_line: self.source_line, access_class });
+        self.object.text.push(Statement {
+            text,
+            line: self.line,
+            source_line: self.source_line,
+            access_class,
+        });
     }
 }
 

@@ -43,12 +43,18 @@ impl Object<'_> {
     }
 
     pub fn error(&self, line: Line, message: String) -> AssemblyError {
-        AssemblyError { place: self.place(line), message }
+        AssemblyError {
+            place: self.place(line),
+            message,
+        }
     }
 
     /// An error that no one line is to blame for.
     pub fn general_error(&self, message: String) -> AssemblyError {
-        AssemblyError { place: self.files.join(", "), message }
+        AssemblyError {
+            place: self.files.join(", "),
+            message,
+        }
     }
 }
 
@@ -129,7 +135,11 @@ pub(super) struct Piece {
 
 impl Piece {
     pub fn aligned_to(alignment: u32) -> Piece {
-        Piece { alignment, size: 0, bytes: Vec::new() }
+        Piece {
+            alignment,
+            size: 0,
+            bytes: Vec::new(),
+        }
     }
 }
 

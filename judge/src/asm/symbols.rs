@@ -20,15 +20,27 @@ impl<'a> Symbols<'a> {
     pub fn new(object: &'a Object<'a>, dialect: Dialect) -> Result<Self, AssemblyError> {
         let mut globals = FxHashMap::default();
         for &(name, line @ (file, _)) in &object.exports {
-            let Some(&location) = object.symbols.get(&(file, name)) else { continue };
+            let Some(&location) = object.symbols.get(&(file, name)) else {
+                continue;
+            };
             if libc::NAMES.contains(&name) && !dialect.is(Model::Ravel) {
-                return Err(object.error(line, format!("REIMU allows no global with the name of libc's `{name}`")));
+                return Err(object.error(
+                    line,
+                    format!("REIMU allows no global with the name of libc's `{name}`"),
+                ));
             }
-            if globals.insert(name, (file, location)).is_some_and(|(other, _)| other != file) {
+            if globals
+                .insert(name, (file, location))
+                .is_some_and(|(other, _)| other != file)
+            {
                 return Err(object.error(line, format!("`{name}` is defined in two files")));
             }
         }
-        Ok(Symbols { object, dialect, globals })
+        Ok(Symbols {
+            object,
+            dialect,
+            globals,
+        })
     }
 
     pub fn local(&self, file: u32, name: &str) -> Option<Location> {
@@ -40,10 +52,13 @@ impl<'a> Symbols<'a> {
             return Ok(location);
         }
         let Some(index) = libc::NAMES.iter().position(|&known| known == name) else {
-            return Err(format!("`{name}` is not defined here, nor under `.globl` in another file"));
+            return Err(format!(
+                "`{name}` is not defined here, nor under `.globl` in another file"
+            ));
         };
         if libc::ONLY_IN_REIMU.contains(&name) {
-            self.dialect.only_in(Model::Reimu, || format!("ravel's libc has no `{name}`"))?;
+            self.dialect
+                .only_in(Model::Reimu, || format!("ravel's libc has no `{name}`"))?;
         }
         Ok(Location::Libc(index))
     }
@@ -56,7 +71,9 @@ impl<'a> Symbols<'a> {
     }
 
     pub fn evaluate(&self, layout: &Layout, file: u32, target: Symbolic) -> Parsed<u32> {
-        let mut value = layout.address(self.find(file, target.name)?).wrapping_add(target.offset);
+        let mut value = layout
+            .address(self.find(file, target.name)?)
+            .wrapping_add(target.offset);
         if let Some(name) = target.subtracted {
             value = value.wrapping_sub(layout.address(self.find(file, name)?));
         }

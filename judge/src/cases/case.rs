@@ -38,7 +38,8 @@ pub(super) enum End {
 }
 
 pub(super) fn has_extension(path: &Path, wanted: &str) -> bool {
-    path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case(wanted))
+    path.extension()
+        .is_some_and(|extension| extension.eq_ignore_ascii_case(wanted))
 }
 
 /// The cases that one source gives: none, or one for each edition or listing.
@@ -61,14 +62,22 @@ pub(super) fn read(source: &Path, text: &str, edition: Option<&str>) -> Result<V
         Some(case) => vec![case],
         None => from_side_files(blank)?,
     };
-    Ok(cases.into_iter().flat_map(|case| with_editions(case, edition)).collect())
+    Ok(cases
+        .into_iter()
+        .flat_map(|case| with_editions(case, edition))
+        .collect())
 }
 
 /// The course keeps checker cases for one edition in `sema-YEAR`, and those for both in `sema`.
 fn with_editions(case: Case, default: Option<&str>) -> Vec<Case> {
     let absolute = std::path::absolute(&case.source).unwrap_or_default();
-    let suffix = absolute.iter().rev().find_map(|folder| folder.to_str()?.strip_prefix("sema"));
-    let named = EDITIONS.into_iter().find(|&year| suffix.and_then(|suffix| suffix.strip_prefix('-')) == Some(year));
+    let suffix = absolute
+        .iter()
+        .rev()
+        .find_map(|folder| folder.to_str()?.strip_prefix("sema"));
+    let named = EDITIONS
+        .into_iter()
+        .find(|&year| suffix.and_then(|suffix| suffix.strip_prefix('-')) == Some(year));
     match named.or(default) {
         None if suffix == Some("") => {
             let under = |year: &str| Case {
@@ -78,23 +87,39 @@ fn with_editions(case: Case, default: Option<&str>) -> Vec<Case> {
             };
             EDITIONS.map(under).into()
         }
-        edition => vec![Case { edition: edition.map(str::to_owned), ..case }],
+        edition => vec![Case {
+            edition: edition.map(str::to_owned),
+            ..case
+        }],
     }
 }
 
 /// Reads the course's header comment.
 fn from_header(text: &str, blank: &Case) -> Result<Option<Case>, String> {
-    let mut case = Case { exact: false, ..blank.clone() };
+    let mut case = Case {
+        exact: false,
+        ..blank.clone()
+    };
     let (mut verdict, mut has_output) = (None, false);
     let mut lines = text.lines();
     while let Some(line) = lines.next() {
         let malformed = || format!("cannot read the header line `{}`", line.trim());
-        let (key, value) = line.split_once(':').map_or((line.trim(), ""), |(key, value)| (key.trim(), value.trim()));
+        let (key, value) = line
+            .split_once(':')
+            .map_or((line.trim(), ""), |(key, value)| (key.trim(), value.trim()));
         match key {
             "=== input ===" => case.input = block(&mut lines)?,
             "=== output ===" => (case.output, has_output) = (block(&mut lines)?, true),
-            "ExitCode" => case.end = End::Exit(value.parse::<i64>().map_err(|_| malformed())? as u8),
-            "RunTimeLimit" => case.cycle_limit = value.parse::<i64>().map_err(|_| malformed())?.try_into().ok(),
+            "ExitCode" => {
+                case.end = End::Exit(value.parse::<i64>().map_err(|_| malformed())? as u8)
+            }
+            "RunTimeLimit" => {
+                case.cycle_limit = value
+                    .parse::<i64>()
+                    .map_err(|_| malformed())?
+                    .try_into()
+                    .ok()
+            }
             "Verdict" if value == "Success" => verdict = Some(End::Exit(0)),
             "Verdict" if value == "Fail" || value == "Failed" => verdict = Some(End::CompileError),
             "Verdict" => return Err(malformed()),
@@ -103,7 +128,11 @@ fn from_header(text: &str, blank: &Case) -> Result<Option<Case>, String> {
         }
     }
     Ok(match verdict {
-        Some(end) => Some(Case { task: Task::Check, end, ..blank.clone() }),
+        Some(end) => Some(Case {
+            task: Task::Check,
+            end,
+            ..blank.clone()
+        }),
         None => has_output.then_some(case),
     })
 }
@@ -126,7 +155,10 @@ fn from_side_files(blank: Case) -> Result<Vec<Case>, String> {
         Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
         Err(error) => Err(format!("its `.{extension}` file: {error}")),
     };
-    let base = Case { input: side("in")?.unwrap_or_default(), ..blank.clone() };
+    let base = Case {
+        input: side("in")?.unwrap_or_default(),
+        ..blank.clone()
+    };
     let end = match side("err")?.as_deref().map(<[u8]>::trim_ascii) {
         None => End::Exit(0),
         Some(b"compile") => End::CompileError,
@@ -136,7 +168,11 @@ fn from_side_files(blank: Case) -> Result<Vec<Case>, String> {
     let mut cases = Vec::new();
     let output = side("out")?;
     if output.is_some() || end != End::Exit(0) {
-        cases.push(Case { output: output.unwrap_or_default(), end, ..base.clone() });
+        cases.push(Case {
+            output: output.unwrap_or_default(),
+            end,
+            ..base.clone()
+        });
     }
     for (extension, task) in [
         ("quads", Task::List("--emit=quads")),
@@ -144,7 +180,12 @@ fn from_side_files(blank: Case) -> Result<Vec<Case>, String> {
         ("globals", Task::Run(Some("--globals"))),
     ] {
         if let Some(output) = side(extension)? {
-            cases.push(Case { name: format!("{} ({extension})", base.name), task, output, ..base.clone() });
+            cases.push(Case {
+                name: format!("{} ({extension})", base.name),
+                task,
+                output,
+                ..base.clone()
+            });
         }
     }
     Ok(cases)

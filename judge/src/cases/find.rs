@@ -23,7 +23,10 @@ pub fn find(paths: &[PathBuf], edition: Option<&str>) -> Result<Vec<Case>, Strin
         }
         let found = read(&path, &crate::read_text(&path)?, edition).map_err(located)?;
         if found.is_empty() && paths.contains(&path) {
-            return Err(located("not a case: it has no header with a verdict or an output, and no `.out` file".into()));
+            return Err(located(
+                "not a case: it has no header with a verdict or an output, and no `.out` file"
+                    .into(),
+            ));
         }
         cases.extend(found);
     }
@@ -36,7 +39,9 @@ fn children(folder: &Path) -> std::io::Result<Vec<PathBuf>> {
     for entry in fs::read_dir(folder)? {
         let entry = entry?;
         let path = entry.path();
-        let is_source = SOURCE_EXTENSIONS.iter().any(|extension| has_extension(&path, extension));
+        let is_source = SOURCE_EXTENSIONS
+            .iter()
+            .any(|extension| has_extension(&path, extension));
         if entry.file_type()?.is_dir() || is_source && path.is_file() {
             children.push(path);
         }

@@ -63,7 +63,8 @@ pub struct Cost {
 /// Judges the cases in parallel, with a progress bar if standard error is a terminal.
 pub fn judge(cases: &[Case], settings: &Settings) -> Result<Vec<Outcome>, String> {
     let runner = run::Runner::new(settings)?;
-    let style = ProgressStyle::with_template("{bar:30} {pos}/{len} {wide_msg}").map_err(|error| error.to_string())?;
+    let style = ProgressStyle::with_template("{bar:30} {pos}/{len} {wide_msg}")
+        .map_err(|error| error.to_string())?;
     let progress = ProgressBar::new(cases.len() as u64).with_style(style);
     let judge_one = |case: &Case| {
         progress.set_message(case.name.clone());

@@ -15,7 +15,11 @@ pub(super) struct Finished {
     pub stderr: String,
 }
 
-pub(super) fn run(command: &mut Command, input: &[u8], deadline: Instant) -> Result<Finished, String> {
+pub(super) fn run(
+    command: &mut Command,
+    input: &[u8],
+    deadline: Instant,
+) -> Result<Finished, String> {
     supervise(command, input, deadline).map_err(|error| match error.kind() {
         io::ErrorKind::Other => error.to_string(),
         _ => format!("cannot run {}: {error}", command.get_program().display()),
@@ -24,15 +28,27 @@ pub(super) fn run(command: &mut Command, input: &[u8], deadline: Instant) -> Res
 
 /// The streams are files, which cannot fill up and block as pipes do.
 fn supervise(command: &mut Command, input: &[u8], deadline: Instant) -> io::Result<Finished> {
-    let (mut stdin, stdout, stderr) = (tempfile::tempfile()?, tempfile::tempfile()?, tempfile::tempfile()?);
+    let (mut stdin, stdout, stderr) = (
+        tempfile::tempfile()?,
+        tempfile::tempfile()?,
+        tempfile::tempfile()?,
+    );
     stdin.write_all(input)?;
     stdin.rewind()?;
-    let mut child = command.stdin(stdin).stdout(stdout.try_clone()?).stderr(stderr.try_clone()?).spawn()?;
+    let mut child = command
+        .stdin(stdin)
+        .stdout(stdout.try_clone()?)
+        .stderr(stderr.try_clone()?)
+        .spawn()?;
     let started = Instant::now();
     loop {
         if let Some(status) = child.try_wait()? {
             let stderr = String::from_utf8_lossy(&contents(stderr)?).into_owned();
-            return Ok(Finished { status, stdout: contents(stdout)?, stderr });
+            return Ok(Finished {
+                status,
+                stdout: contents(stdout)?,
+                stderr,
+            });
         }
         let too_much = stdout.metadata()?.len() + stderr.metadata()?.len() > MAX_OUTPUT as u64;
         if too_much || Instant::now() > deadline {

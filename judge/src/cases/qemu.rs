@@ -28,20 +28,57 @@ impl Toolchain {
         Ok(Toolchain(folder))
     }
 
-    pub fn run(&self, assembly: &[u8], input: &[u8], deadline: Instant) -> Result<Finished, String> {
+    pub fn run(
+        &self,
+        assembly: &[u8],
+        input: &[u8],
+        deadline: Instant,
+    ) -> Result<Finished, String> {
         let folder = folder_with("program.s", assembly)?;
-        let [script, start] = ["link.ld", "start.o"].map(|name| self.0.path().join(name).display().to_string());
-        gcc(folder.path(), &["-nostartfiles", "-T", &script, &start, "program.s", "-o", "program"], b"", deadline)?;
-        process::run(Command::new("qemu-riscv32").arg("program").current_dir(folder.path()), input, deadline)
+        let [script, start] =
+            ["link.ld", "start.o"].map(|name| self.0.path().join(name).display().to_string());
+        gcc(
+            folder.path(),
+            &[
+                "-nostartfiles",
+                "-T",
+                &script,
+                &start,
+                "program.s",
+                "-o",
+                "program",
+            ],
+            b"",
+            deadline,
+        )?;
+        process::run(
+            Command::new("qemu-riscv32")
+                .arg("program")
+                .current_dir(folder.path()),
+            input,
+            deadline,
+        )
     }
 }
 
 fn folder_with(name: &str, contents: &[u8]) -> Result<TempDir, String> {
-    let created = tempfile::tempdir().and_then(|folder| fs::write(folder.path().join(name), contents).map(|()| folder));
+    let created = tempfile::tempdir()
+        .and_then(|folder| fs::write(folder.path().join(name), contents).map(|()| folder));
     created.map_err(|error| format!("cannot write a temporary file: {error}"))
 }
 
 fn gcc(folder: &Path, arguments: &[&str], input: &[u8], deadline: Instant) -> Result<(), String> {
-    let finished = process::run(Command::new(GCC).args(FLAGS).args(arguments).current_dir(folder), input, deadline)?;
-    if finished.status.success() { Ok(()) } else { Err(format!("{GCC} failed:\n{}", finished.stderr)) }
+    let finished = process::run(
+        Command::new(GCC)
+            .args(FLAGS)
+            .args(arguments)
+            .current_dir(folder),
+        input,
+        deadline,
+    )?;
+    if finished.status.success() {
+        Ok(())
+    } else {
+        Err(format!("{GCC} failed:\n{}", finished.stderr))
+    }
 }

@@ -12,7 +12,10 @@ pub fn text(outcomes: &[Outcome]) -> String {
         let Some(cost) = &outcome.cost else { continue };
         let columns = cost.columns.iter().take(COMMON_COLUMNS);
         if text.is_empty() {
-            let headings: String = columns.clone().map(|(name, _)| format!("{name:>11}")).collect();
+            let headings: String = columns
+                .clone()
+                .map(|(name, _)| format!("{name:>11}"))
+                .collect();
             text += &format!("{:>13}{headings}  case\n", "cycles");
         }
         let counts: String = columns.map(|(_, count)| format!(" {count:>10}")).collect();
@@ -20,7 +23,11 @@ pub fn text(outcomes: &[Outcome]) -> String {
     }
     for outcome in outcomes {
         if let Some(failure) = &outcome.failure {
-            text += &format!("FAIL {}: {}\n", outcome.name, failure.replace('\n', "\n    "));
+            text += &format!(
+                "FAIL {}: {}\n",
+                outcome.name,
+                failure.replace('\n', "\n    ")
+            );
         }
     }
     let failed = failures(outcomes);
@@ -29,7 +36,13 @@ pub fn text(outcomes: &[Outcome]) -> String {
 
 pub fn json(outcomes: &[Outcome]) -> String {
     let case = |outcome: &Outcome| {
-        let by_name = |cost: &Cost| Map::from_iter(cost.columns.iter().map(|&(name, n)| (name.to_owned(), n.into())));
+        let by_name = |cost: &Cost| {
+            Map::from_iter(
+                cost.columns
+                    .iter()
+                    .map(|&(name, n)| (name.to_owned(), n.into())),
+            )
+        };
         json!({
             "name": outcome.name,
             "passed": outcome.failure.is_none(),
@@ -38,10 +51,19 @@ pub fn json(outcomes: &[Outcome]) -> String {
             "counts": outcome.cost.as_ref().map(by_name),
         })
     };
-    let (failed, cases) = (failures(outcomes), outcomes.iter().map(case).collect::<Value>());
-    format!("{:#}\n", json!({ "passed": outcomes.len() - failed, "failed": failed, "cases": cases }))
+    let (failed, cases) = (
+        failures(outcomes),
+        outcomes.iter().map(case).collect::<Value>(),
+    );
+    format!(
+        "{:#}\n",
+        json!({ "passed": outcomes.len() - failed, "failed": failed, "cases": cases })
+    )
 }
 
 fn failures(outcomes: &[Outcome]) -> usize {
-    outcomes.iter().filter(|outcome| outcome.failure.is_some()).count()
+    outcomes
+        .iter()
+        .filter(|outcome| outcome.failure.is_some())
+        .count()
 }

@@ -37,8 +37,13 @@ struct Observed {
 
 impl<'a> Runner<'a> {
     pub fn new(settings: &'a Settings) -> Result<Self, String> {
-        let toolchain = (settings.engine == Engine::Qemu).then(Toolchain::new).transpose()?;
-        Ok(Runner { settings, toolchain })
+        let toolchain = (settings.engine == Engine::Qemu)
+            .then(Toolchain::new)
+            .transpose()?;
+        Ok(Runner {
+            settings,
+            toolchain,
+        })
     }
 
     pub fn judge(&self, case: &Case) -> Outcome {
@@ -47,29 +52,54 @@ impl<'a> Runner<'a> {
             Engine::Scripts(root) => through_scripts(root, case, self.settings, deadline),
             Engine::Vm | Engine::Simulator | Engine::Qemu => self.through_compiler(case, deadline),
         };
-        let cost = observed.as_ref().ok().and_then(|observed| observed.cost.clone());
-        let failure = observed.and_then(|observed| self.compare(case, &observed)).err();
-        Outcome { name: case.name.clone(), failure: failure.map(|failure| excerpt(&failure)), cost }
+        let cost = observed
+            .as_ref()
+            .ok()
+            .and_then(|observed| observed.cost.clone());
+        let failure = observed
+            .and_then(|observed| self.compare(case, &observed))
+            .err();
+        Outcome {
+            name: case.name.clone(),
+            failure: failure.map(|failure| excerpt(&failure)),
+            cost,
+        }
     }
 
     fn through_compiler(&self, case: &Case, deadline: Instant) -> Result<Observed, String> {
         let to_assembly = matches!(case.task, Task::Run(_)) && self.settings.engine != Engine::Vm;
         let mut command = Command::new(&self.settings.compiler);
-        command.args(&self.settings.flags).args(case.edition.iter().map(|year| format!("--edition={year}")));
-        command.args(to_assembly.then_some("--target=rv32")).args(match case.task {
-            Task::Check => Some("-fsyntax-only"),
-            Task::List(flag) => Some(flag),
-            Task::Run(flag) => flag,
-        });
-        let compiled = Observed::of(process::run(command.arg(&case.source), &case.input, deadline)?)?;
+        command
+            .args(&self.settings.flags)
+            .args(case.edition.iter().map(|year| format!("--edition={year}")));
+        command
+            .args(to_assembly.then_some("--target=rv32"))
+            .args(match case.task {
+                Task::Check => Some("-fsyntax-only"),
+                Task::List(flag) => Some(flag),
+                Task::Run(flag) => flag,
+            });
+        let compiled = Observed::of(process::run(
+            command.arg(&case.source),
+            &case.input,
+            deadline,
+        )?)?;
         if !to_assembly || compiled.status != 0 {
             return Ok(compiled);
         }
         match &self.toolchain {
-            Some(toolchain) => Ok(Observed::of(toolchain.run(&compiled.output, &case.input, deadline)?)?.on_rv32()),
-            None => {
-                simulated(&[("assembly", &String::from_utf8_lossy(&compiled.output))], case, self.settings, deadline)
+            Some(toolchain) => {
+                Ok(
+                    Observed::of(toolchain.run(&compiled.output, &case.input, deadline)?)?
+                        .on_rv32(),
+                )
             }
+            None => simulated(
+                &[("assembly", &String::from_utf8_lossy(&compiled.output))],
+                case,
+                self.settings,
+                deadline,
+            ),
         }
     }
 
@@ -77,79 +107,166 @@ impl<'a> Runner<'a> {
         let complained = !observed.messages.is_empty();
         let (expected, matches) = match case.end {
             End::Exit(status) => (format!("exit status {status}"), observed.status == status),
-            End::Fault => ("a run-time fault".into(), observed.status == FAULT_STATUS && complained),
+            End::Fault => (
+                "a run-time fault".into(),
+                observed.status == FAULT_STATUS && complained,
+            ),
             End::CompileError => {
-                let refused = observed.status == COMPILE_ERROR_STATUS && observed.from_compiler && complained;
+                let refused =
+                    observed.status == COMPILE_ERROR_STATUS && observed.from_compiler && complained;
                 ("a compile error".into(), refused)
             }
         };
         if !matches {
-            return Err(format!("expected {expected}, got exit status {}\n{}", observed.status, observed.messages));
+            return Err(format!(
+                "expected {expected}, got exit status {}\n{}",
+                observed.status, observed.messages
+            ));
         }
-        let [expected, actual] = [&case.output, &observed.output].map(|text| significant(text, case.exact));
+        let [expected, actual] =
+            [&case.output, &observed.output].map(|text| significant(text, case.exact));
         if expected != actual {
             let [expected, actual] = [&expected, &actual].map(|text| String::from_utf8_lossy(text));
-            let diff = similar::TextDiff::configure().timeout(Duration::from_secs(1)).diff_lines(&expected, &actual);
-            return Err(format!("wrong output\n{}", diff.unified_diff().header("expected", "actual")));
+            let diff = similar::TextDiff::configure()
+                .timeout(Duration::from_secs(1))
+                .diff_lines(&expected, &actual);
+            return Err(format!(
+                "wrong output\n{}",
+                diff.unified_diff().header("expected", "actual")
+            ));
         }
-        match case.cycle_limit.zip(observed.cost.as_ref().map(|cost| cost.cycles)) {
-            Some((limit, cycles)) if self.settings.enforce_cycle_limits && cycles > limit => {
-                Err(format!("{cycles} cycles exceed the RunTimeLimit of {limit}"))
-            }
+        match case
+            .cycle_limit
+            .zip(observed.cost.as_ref().map(|cost| cost.cycles))
+        {
+            Some((limit, cycles)) if self.settings.enforce_cycle_limits && cycles > limit => Err(
+                format!("{cycles} cycles exceed the RunTimeLimit of {limit}"),
+            ),
             _ => Ok(()),
         }
     }
 }
 
-fn through_scripts(root: &Path, case: &Case, settings: &Settings, deadline: Instant) -> Result<Observed, String> {
+fn through_scripts(
+    root: &Path,
+    case: &Case,
+    settings: &Settings,
+    deadline: Instant,
+) -> Result<Observed, String> {
     let source = fs::read(&case.source).map_err(|error| error.to_string())?;
     let script = match case.task {
         _ if !has_extension(&case.source, "mx") => {
             return Err("the grading scripts take only Mx*".into());
         }
         Task::Check => "semantic.bash",
-        _ if case.source.iter().any(|folder| folder.to_string_lossy().starts_with("optim")) => "optimize.bash",
+        _ if case
+            .source
+            .iter()
+            .any(|folder| folder.to_string_lossy().starts_with("optim")) =>
+        {
+            "optimize.bash"
+        }
         _ => "codegen.bash",
     };
     let mut command = Command::new("bash");
-    command.arg(root.join(script)).envs(case.edition.iter().map(|year| ("MX_EDITION", year)));
+    command
+        .arg(root.join(script))
+        .envs(case.edition.iter().map(|year| ("MX_EDITION", year)));
     let compiled = Observed::of(process::run(&mut command, &source, deadline)?)?;
     if case.task == Task::Check || compiled.status != 0 {
         return Ok(compiled);
     }
-    let (output, builtin) = (read_text(root.join("output.s"))?, read_text(root.join("builtin.s"))?);
-    simulated(&[("output.s", &output), ("builtin.s", &builtin)], case, settings, deadline)
+    let (output, builtin) = (
+        read_text(root.join("output.s"))?,
+        read_text(root.join("builtin.s"))?,
+    );
+    simulated(
+        &[("output.s", &output), ("builtin.s", &builtin)],
+        case,
+        settings,
+        deadline,
+    )
 }
 
-fn simulated(files: &[(&str, &str)], case: &Case, settings: &Settings, deadline: Instant) -> Result<Observed, String> {
-    let Settings { model, room, hardware, .. } = *settings;
+fn simulated(
+    files: &[(&str, &str)],
+    case: &Case,
+    settings: &Settings,
+    deadline: Instant,
+) -> Result<Observed, String> {
+    let Settings {
+        model,
+        room,
+        hardware,
+        ..
+    } = *settings;
     let program = assemble(files, model, Mode::Strict).map_err(|error| error.to_string())?;
     let mut output = Capture::default();
-    let settings = sim::Settings { room, hardware, max_steps: None, deadline: Some(deadline) };
+    let settings = sim::Settings {
+        room,
+        hardware,
+        max_steps: None,
+        deadline: Some(deadline),
+    };
     let run = simulate(&program, &mut case.input.as_slice(), &mut output, settings);
-    let (output, cost) = (output.0, Some(Cost { cycles: run.counts.cycles(), columns: run.columns }));
+    let (output, cost) = (
+        output.0,
+        Some(Cost {
+            cycles: run.counts.cycles(),
+            columns: run.columns,
+        }),
+    );
     match run.exit {
-        Ok(status) => {
-            Ok(Observed { status: status as u8, from_compiler: false, output, messages: String::new(), cost }.on_rv32())
+        Ok(status) => Ok(Observed {
+            status: status as u8,
+            from_compiler: false,
+            output,
+            messages: String::new(),
+            cost,
         }
+        .on_rv32()),
         // Neither grader's `malloc` returns null, so not even a program with checks can report a full heap itself.
-        Err(Failure::Fault(fault)) if fault.cause == Cause::OutOfMemory && case.end == End::Fault => {
-            Ok(Observed { status: FAULT_STATUS, from_compiler: false, output, messages: fault.message, cost })
+        Err(Failure::Fault(fault))
+            if fault.cause == Cause::OutOfMemory && case.end == End::Fault =>
+        {
+            Ok(Observed {
+                status: FAULT_STATUS,
+                from_compiler: false,
+                output,
+                messages: fault.message,
+                cost,
+            })
         }
         Err(failure) => Err(failure.to_string()),
     }
 }
 
 impl Observed {
-    fn of(Finished { status, stdout, stderr }: Finished) -> Result<Observed, String> {
-        let status = status.code().ok_or_else(|| format!("ended by {status}\n{stderr}"))? as u8;
-        Ok(Observed { status, from_compiler: true, output: stdout, messages: stderr, cost: None })
+    fn of(
+        Finished {
+            status,
+            stdout,
+            stderr,
+        }: Finished,
+    ) -> Result<Observed, String> {
+        let status = status
+            .code()
+            .ok_or_else(|| format!("ended by {status}\n{stderr}"))? as u8;
+        Ok(Observed {
+            status,
+            from_compiler: true,
+            output: stdout,
+            messages: stderr,
+            cost: None,
+        })
     }
 
     /// Moves a fault's message from the end of the output to the messages.
     fn on_rv32(mut self) -> Observed {
         self.from_compiler = false;
-        if let Some((output, message)) = split_fault(&self.output).filter(|_| self.status == FAULT_STATUS) {
+        if let Some((output, message)) =
+            split_fault(&self.output).filter(|_| self.status == FAULT_STATUS)
+        {
             self.messages = String::from_utf8_lossy(message).into_owned();
             self.output.truncate(output.len());
         }
@@ -160,7 +277,9 @@ impl Observed {
 /// Splits what a faulting RV32 program printed into its own output and the message, which starts with `error: `.
 pub fn split_fault(printed: &[u8]) -> Option<(&[u8], &[u8])> {
     const MARK: &[u8] = b"\nerror: ";
-    let start = printed.windows(MARK.len()).rposition(|window| window == MARK)?;
+    let start = printed
+        .windows(MARK.len())
+        .rposition(|window| window == MARK)?;
     Some((&printed[..start], &printed[start + 1..]))
 }
 
@@ -168,8 +287,15 @@ fn significant(text: &[u8], exact: bool) -> Vec<u8> {
     if exact {
         return text.to_vec();
     }
-    let lines = text.split(|&byte| byte == b'\n').map(<[u8]>::trim_ascii_end).filter(|line| !line.is_empty());
-    lines.flat_map(|line| [line, b"\n"]).flatten().copied().collect()
+    let lines = text
+        .split(|&byte| byte == b'\n')
+        .map(<[u8]>::trim_ascii_end)
+        .filter(|line| !line.is_empty());
+    lines
+        .flat_map(|line| [line, b"\n"])
+        .flatten()
+        .copied()
+        .collect()
 }
 
 fn excerpt(text: &str) -> String {

@@ -27,16 +27,36 @@ impl Config {
     pub(super) fn all(seed: u64) -> Vec<Config> {
         let mut configs = Vec::new();
         for level in [2, 1, 0] {
-            for target in [Target::Rv32(Model::Ravel), Target::Rv32(Model::Reimu), Target::Vm] {
+            for target in [
+                Target::Rv32(Model::Ravel),
+                Target::Rv32(Model::Reimu),
+                Target::Vm,
+            ] {
                 for checks in [false, true] {
                     let verify = seed.is_multiple_of(4);
-                    configs.push(Config { target, level, checks, verify, stress: None, stop_after: None });
+                    configs.push(Config {
+                        target,
+                        level,
+                        checks,
+                        verify,
+                        stress: None,
+                        stop_after: None,
+                    });
                 }
             }
         }
-        let worth_stressing = |config: &Config| config.level == 2 || config.target == Target::Rv32(Model::Ravel);
-        let stressed = |(index, config)| Config { stress: Some(seed.wrapping_add(index)), verify: true, ..config };
-        configs.extend((0..).zip(configs.clone().into_iter().filter(worth_stressing)).map(stressed));
+        let worth_stressing =
+            |config: &Config| config.level == 2 || config.target == Target::Rv32(Model::Ravel);
+        let stressed = |(index, config)| Config {
+            stress: Some(seed.wrapping_add(index)),
+            verify: true,
+            ..config
+        };
+        configs.extend(
+            (0..)
+                .zip(configs.clone().into_iter().filter(worth_stressing))
+                .map(stressed),
+        );
         configs
     }
 }
@@ -49,11 +69,24 @@ impl fmt::Display for Config {
             Target::Rv32(Model::Ravel) => "rv32 --tune=ravel",
             Target::Rv32(Model::Reimu) => "rv32 --tune=reimu",
         };
-        write!(f, "--target={target} -O{} {}", self.level, if self.checks { "--checks" } else { "--no-checks" })?;
+        write!(
+            f,
+            "--target={target} -O{} {}",
+            self.level,
+            if self.checks {
+                "--checks"
+            } else {
+                "--no-checks"
+            }
+        )?;
         if self.verify {
             write!(f, " --verify")?;
         }
-        self.stress.iter().try_for_each(|seed| write!(f, " --stress={seed}"))?;
-        self.stop_after.iter().try_for_each(|count| write!(f, " --stop-after={count}"))
+        self.stress
+            .iter()
+            .try_for_each(|seed| write!(f, " --stress={seed}"))?;
+        self.stop_after
+            .iter()
+            .try_for_each(|count| write!(f, " --stop-after={count}"))
     }
 }

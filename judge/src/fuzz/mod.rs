@@ -61,15 +61,27 @@ impl Campaign {
         let [programs, faulting, runs, findings] = &counters;
         rayon::broadcast(|_| {
             while stopping.load(Relaxed) < self.max_findings {
-                let Some(seed) = seeds.clone().nth(taken.fetch_add(1, Relaxed) as usize) else { break };
+                let Some(seed) = seeds.clone().nth(taken.fetch_add(1, Relaxed) as usize) else {
+                    break;
+                };
                 let sample = Sample::generate(seed);
                 let configs = self.configs(&sample, seed);
                 programs.fetch_add(usize::from(!configs.is_empty()), Relaxed);
-                faulting.fetch_add(usize::from(!configs.is_empty() && sample.expected.end.is_err()), Relaxed);
+                faulting.fetch_add(
+                    usize::from(!configs.is_empty() && sample.expected.end.is_err()),
+                    Relaxed,
+                );
                 runs.fetch_add(configs.len(), Relaxed);
                 if let Some((config, mismatch)) = self.first_mismatch(&sample, configs) {
                     // A hung compiler still holds a core and may be filling the memory.
-                    stopping.fetch_add(if mismatch == Mismatch::Hang { self.max_findings } else { 1 }, Relaxed);
+                    stopping.fetch_add(
+                        if mismatch == Mismatch::Hang {
+                            self.max_findings
+                        } else {
+                            1
+                        },
+                        Relaxed,
+                    );
                     findings.fetch_add(1, Relaxed);
                     let finding = self.investigate(seed, sample, config, mismatch);
                     progress.suspend(|| report(&finding));
@@ -79,7 +91,12 @@ impl Campaign {
         });
         progress.finish_and_clear();
         let [programs, faulting, runs, findings] = counters.map(AtomicUsize::into_inner);
-        Totals { programs, faulting, runs, findings }
+        Totals {
+            programs,
+            faulting,
+            runs,
+            findings,
+        }
     }
 
     /// Tests one program. The seed chooses among the configurations and drives the stress modes.
@@ -93,12 +110,16 @@ impl Campaign {
     }
 
     fn selects(&self, config: &Config) -> bool {
-        self.only.iter().all(|text| config.to_string().contains(text))
+        self.only
+            .iter()
+            .all(|text| config.to_string().contains(text))
     }
 
     fn configs(&self, sample: &Sample, seed: u64) -> Vec<Config> {
         let mut configs = Config::all(seed);
-        configs.retain(|config| self.selects(config) && (config.checks || !sample.expected.needs_checks));
+        configs.retain(|config| {
+            self.selects(config) && (config.checks || !sample.expected.needs_checks)
+        });
         if let Some(count) = self.sample.filter(|&count| count < configs.len()) {
             // The first matters most, so every sample of several has it.
             Rng::with_seed(!seed).shuffle(&mut configs[usize::from(count > 1)..]);
@@ -108,20 +129,47 @@ impl Campaign {
     }
 
     fn first_mismatch(&self, sample: &Sample, configs: Vec<Config>) -> Option<(Config, Mismatch)> {
-        configs.into_iter().find_map(|config| Some((config, trial::run(self.compiler, sample, config).0?)))
+        configs
+            .into_iter()
+            .find_map(|config| Some((config, trial::run(self.compiler, sample, config).0?)))
     }
 
-    fn investigate(&self, seed: u64, original: Sample, config: Config, mismatch: Mismatch) -> Finding {
+    fn investigate(
+        &self,
+        seed: u64,
+        original: Sample,
+        config: Config,
+        mismatch: Mismatch,
+    ) -> Finding {
         if mismatch == Mismatch::Hang {
-            return Finding { seed, config, reduced: original.clone(), original, mismatch, culprit: String::new() };
+            return Finding {
+                seed,
+                config,
+                reduced: original.clone(),
+                original,
+                mismatch,
+                culprit: String::new(),
+            };
         }
         let mut latest = mismatch.clone();
         let reduced = reduce::reduce(original.clone(), |candidate| {
             let defined = config.checks || !candidate.expected.needs_checks;
-            let found = defined.then(|| trial::run(self.compiler, candidate, config).0).flatten();
-            found.filter(|found| found.is_like(&mismatch)).map(|found| latest = found).is_some()
+            let found = defined
+                .then(|| trial::run(self.compiler, candidate, config).0)
+                .flatten();
+            found
+                .filter(|found| found.is_like(&mismatch))
+                .map(|found| latest = found)
+                .is_some()
         });
         let culprit = bisect::bisect(self.compiler, &reduced, config);
-        Finding { seed, config, original, reduced, mismatch: latest, culprit }
+        Finding {
+            seed,
+            config,
+            original,
+            reduced,
+            mismatch: latest,
+            culprit,
+        }
     }
 }

@@ -25,26 +25,36 @@ type Edits = for<'a> fn(&Node<'a>) -> Vec<Node<'a>>;
 /// Tries the edits at every node, outermost first.
 fn sweep(mut best: Sample, edits: Edits, shows_bug: &mut impl FnMut(&Sample) -> bool) -> Sample {
     let source = best.source.clone();
-    let Ok(mut tree) = parse(&source) else { return best };
+    let Ok(mut tree) = parse(&source) else {
+        return best;
+    };
     let mut pending = vec![Vec::new()];
     while let Some(path) = pending.pop() {
         let mut candidates = edits(at(&mut tree, &path));
         let mut next = 0;
         while let Some(candidate) = candidates.get(next) {
             let original = std::mem::replace(at(&mut tree, &path), candidate.clone());
-            let smaller = |sample: &Sample| sample.source.len() < best.source.len() && declares_all_names(&tree);
-            match Sample::of(&tree, &best.input, best.max_steps).filter(smaller).filter(&mut *shows_bug) {
+            let smaller = |sample: &Sample| {
+                sample.source.len() < best.source.len() && declares_all_names(&tree)
+            };
+            match Sample::of(&tree, &best.input, best.max_steps)
+                .filter(smaller)
+                .filter(&mut *shows_bug)
+            {
                 Some(sample) => (best, candidates) = (sample, edits(at(&mut tree, &path))),
                 None => (*at(&mut tree, &path), next) = (original, next + 1),
             }
         }
-        pending.extend((0..at(&mut tree, &path).children.len()).map(|index| [&path[..], &[index]].concat()));
+        pending.extend(
+            (0..at(&mut tree, &path).children.len()).map(|index| [&path[..], &[index]].concat()),
+        );
     }
     best
 }
 
 fn at<'t, 'a>(tree: &'t mut Node<'a>, path: &[usize]) -> &'t mut Node<'a> {
-    path.iter().fold(tree, |node, &index| &mut node.children[index])
+    path.iter()
+        .fold(tree, |node, &index| &mut node.children[index])
 }
 
 /// Saves asking the compiler about the commonest broken edit.
@@ -63,29 +73,53 @@ fn declares_all_names(tree: &Node) -> bool {
 
 /// A list without one of its items. The last goes first, since nothing depends on it.
 fn removals<'a>(node: &Node<'a>) -> Vec<Node<'a>> {
-    let is_list = matches!(node.kind, Kind::Program | Kind::Class(_) | Kind::Block | Kind::ArrayLiteral);
+    let is_list = matches!(
+        node.kind,
+        Kind::Program | Kind::Class(_) | Kind::Block | Kind::ArrayLiteral
+    );
     let without = |index| {
         let mut shorter = node.clone();
         shorter.children.remove(index);
         shorter
     };
-    (0..node.children.len()).rev().filter(|_| is_list).map(without).collect()
+    (0..node.children.len())
+        .rev()
+        .filter(|_| is_list)
+        .map(without)
+        .collect()
 }
 
 /// A block in which a compound statement gives way to one of its bodies, or a declaration loses its value.
 fn unwrappings<'a>(node: &Node<'a>) -> Vec<Node<'a>> {
     let mut edits = Vec::new();
-    for (index, statement) in node.children.iter().enumerate().filter(|_| node.kind == Kind::Block) {
-        let bodies = [statement].into_iter().chain(&statement.children).filter(|inner| inner.kind == Kind::Block);
+    for (index, statement) in node
+        .children
+        .iter()
+        .enumerate()
+        .filter(|_| node.kind == Kind::Block)
+    {
+        let bodies = [statement]
+            .into_iter()
+            .chain(&statement.children)
+            .filter(|inner| inner.kind == Kind::Block);
         for body in bodies {
-            let start = statement.children.first().filter(|_| statement.kind == Kind::For);
+            let start = statement
+                .children
+                .first()
+                .filter(|_| statement.kind == Kind::For);
             let mut edit = node.clone();
-            edit.children.splice(index..=index, start.into_iter().chain(&body.children).cloned());
+            edit.children.splice(
+                index..=index,
+                start.into_iter().chain(&body.children).cloned(),
+            );
             edits.push(edit);
         }
     }
     if matches!(node.kind, Kind::Variable(..)) {
-        edits.push(Node { children: Vec::new(), ..node.clone() });
+        edits.push(Node {
+            children: Vec::new(),
+            ..node.clone()
+        });
     }
     edits
 }
@@ -95,7 +129,21 @@ fn simplifications<'a>(node: &Node<'a>) -> Vec<Node<'a>> {
     if !node.kind.is_expression() {
         return Vec::new();
     }
-    let constants = [Kind::Int(0), Kind::Int(1), Kind::Int(4), Kind::Bool(true), Kind::Bool(false), Kind::String("")];
-    let constants = constants.map(|kind| Node { kind, children: Vec::new(), line: node.line });
-    constants.into_iter().chain(node.children.iter().cloned()).collect()
+    let constants = [
+        Kind::Int(0),
+        Kind::Int(1),
+        Kind::Int(4),
+        Kind::Bool(true),
+        Kind::Bool(false),
+        Kind::String(""),
+    ];
+    let constants = constants.map(|kind| Node {
+        kind,
+        children: Vec::new(),
+        line: node.line,
+    });
+    constants
+        .into_iter()
+        .chain(node.children.iter().cloned())
+        .collect()
 }

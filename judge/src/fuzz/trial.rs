@@ -69,8 +69,13 @@ impl Mismatch {
     pub(super) fn is_like(&self, other: &Mismatch) -> bool {
         match (self, other) {
             (Mismatch::Panic { place, .. }, Mismatch::Panic { place: other, .. }) => place == other,
-            (Mismatch::Refused(message), Mismatch::Refused(other)) => message.lines().next() == other.lines().next(),
-            (Mismatch::BadCode(_) | Mismatch::Wrong(_), Mismatch::BadCode(_) | Mismatch::Wrong(_)) => true,
+            (Mismatch::Refused(message), Mismatch::Refused(other)) => {
+                message.lines().next() == other.lines().next()
+            }
+            (
+                Mismatch::BadCode(_) | Mismatch::Wrong(_),
+                Mismatch::BadCode(_) | Mismatch::Wrong(_),
+            ) => true,
             _ => false,
         }
     }
@@ -79,15 +84,25 @@ impl Mismatch {
 impl fmt::Display for Mismatch {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         match self {
-            Mismatch::Panic { place, message } => write!(f, "the compiler panics at {place}: {message}"),
-            Mismatch::Hang => write!(f, "the compiler is still busy after {} s", PATIENCE.as_secs()),
+            Mismatch::Panic { place, message } => {
+                write!(f, "the compiler panics at {place}: {message}")
+            }
+            Mismatch::Hang => write!(
+                f,
+                "the compiler is still busy after {} s",
+                PATIENCE.as_secs()
+            ),
             Mismatch::Refused(message) => write!(f, "the compiler refuses the program: {message}"),
             Mismatch::BadCode(message) | Mismatch::Wrong(message) => write!(f, "{message}"),
         }
     }
 }
 
-pub(super) fn run(compiler: Compiler, sample: &Sample, config: Config) -> (Option<Mismatch>, Trace) {
+pub(super) fn run(
+    compiler: Compiler,
+    sample: &Sample,
+    config: Config,
+) -> (Option<Mismatch>, Trace) {
     let max_steps = sample.max_steps as u64 * INSTRUCTIONS_PER_STEP;
     // A thread of its own can be left behind if it hangs.
     let (sender, receiver) = mpsc::channel();
@@ -96,7 +111,10 @@ pub(super) fn run(compiler: Compiler, sample: &Sample, config: Config) -> (Optio
     let (product, trace) = receiver.recv_timeout(PATIENCE).unwrap_or_else(|error| {
         let mismatch = match error {
             RecvTimeoutError::Timeout => Mismatch::Hang,
-            RecvTimeoutError::Disconnected => Mismatch::Panic { place: "an unknown place".into(), message: "".into() },
+            RecvTimeoutError::Disconnected => Mismatch::Panic {
+                place: "an unknown place".into(),
+                message: "".into(),
+            },
         };
         (Product::Failed(mismatch), Trace::default())
     });
@@ -105,27 +123,59 @@ pub(super) fn run(compiler: Compiler, sample: &Sample, config: Config) -> (Optio
         Target::Vm => Model::default(),
     };
     let behaviour = match product {
-        Product::Assembly(text) => run_assembly(&text, model, &sample.input, max_steps).map_err(Mismatch::BadCode),
+        Product::Assembly(text) => {
+            run_assembly(&text, model, &sample.input, max_steps).map_err(Mismatch::BadCode)
+        }
         Product::Ran(behaviour) => Ok(behaviour),
         Product::Failed(mismatch) => Err(mismatch),
     };
-    (behaviour.and_then(|behaviour| compare(&sample.expected, &behaviour).map_err(Mismatch::Wrong)).err(), trace)
+    (
+        behaviour
+            .and_then(|behaviour| compare(&sample.expected, &behaviour).map_err(Mismatch::Wrong))
+            .err(),
+        trace,
+    )
 }
 
-fn run_assembly(text: &str, model: Model, input: &str, max_steps: u64) -> Result<Behaviour, String> {
-    let program = assemble(&[("assembly", text)], model, Mode::Strict).map_err(|error| error.to_string())?;
+fn run_assembly(
+    text: &str,
+    model: Model,
+    input: &str,
+    max_steps: u64,
+) -> Result<Behaviour, String> {
+    let program =
+        assemble(&[("assembly", text)], model, Mode::Strict).map_err(|error| error.to_string())?;
     let mut output = Vec::new();
-    let settings = Settings { max_steps: Some(max_steps), ..Settings::new(Room::of(model)) };
+    let settings = Settings {
+        max_steps: Some(max_steps),
+        ..Settings::new(Room::of(model))
+    };
     let run = simulate(&program, &mut input.as_bytes(), &mut output, settings);
     let status = run.exit.map_err(|failure| failure.to_string())? as u8;
     let Some((output, report)) = split_fault(&output).filter(|_| status == FAULT_STATUS) else {
-        return Ok(Behaviour { output, end: End::Exit(status) });
+        return Ok(Behaviour {
+            output,
+            end: End::Exit(status),
+        });
     };
     let report = String::from_utf8_lossy(report);
-    let line_number = |line: &str| line.trim_start().strip_prefix("at line ")?.split(' ').next()?.parse().ok();
+    let line_number = |line: &str| {
+        line.trim_start()
+            .strip_prefix("at line ")?
+            .split(' ')
+            .next()?
+            .parse()
+            .ok()
+    };
     let message = report.lines().next().unwrap_or_default().to_owned();
-    let end = End::Fault { message, lines: report.lines().filter_map(line_number).collect() };
-    Ok(Behaviour { output: output.to_vec(), end })
+    let end = End::Fault {
+        message,
+        lines: report.lines().filter_map(line_number).collect(),
+    };
+    Ok(Behaviour {
+        output: output.to_vec(),
+        end,
+    })
 }
 
 fn compare(expected: &Expected, actual: &Behaviour) -> Result<(), String> {
@@ -133,7 +183,12 @@ fn compare(expected: &Expected, actual: &Behaviour) -> Result<(), String> {
         (Ok(expected), End::Exit(actual)) => expected == actual,
         (Err(fault), End::Fault { message, lines }) => {
             let compared = lines.len().clamp(1, FRAMES_COMPARED);
-            describes(message, fault.kind) && fault.lines.iter().take(compared).eq(lines.iter().take(compared))
+            describes(message, fault.kind)
+                && fault
+                    .lines
+                    .iter()
+                    .take(compared)
+                    .eq(lines.iter().take(compared))
         }
         _ => false,
     };
@@ -145,13 +200,21 @@ fn compare(expected: &Expected, actual: &Behaviour) -> Result<(), String> {
         return Err(format!("expected {expected}, got {:?}", actual.end));
     }
     let [expected, actual] = [&expected.output, &actual.output].map(|output| {
-        let lines = output.split_inclusive(|&byte| byte == b'\n').map(|line| format!("\"{}\"", line.escape_ascii()));
+        let lines = output
+            .split_inclusive(|&byte| byte == b'\n')
+            .map(|line| format!("\"{}\"", line.escape_ascii()));
         lines.chain(["the end".into()]).collect::<Vec<_>>()
     });
-    match expected.iter().zip(&actual).enumerate().find(|(_, (expected, actual))| expected != actual) {
-        Some((index, (expected, actual))) => {
-            Err(format!("output line {}: expected {expected}, got {actual}", index + 1))
-        }
+    match expected
+        .iter()
+        .zip(&actual)
+        .enumerate()
+        .find(|(_, (expected, actual))| expected != actual)
+    {
+        Some((index, (expected, actual))) => Err(format!(
+            "output line {}: expected {expected}, got {actual}",
+            index + 1
+        )),
         None => Ok(()),
     }
 }

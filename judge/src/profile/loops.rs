@@ -10,10 +10,20 @@ use crate::isa::{DISCARD, Op};
 use crate::program::Program;
 use crate::sim::Trace;
 
-pub(super) fn costs(program: &Program, trace: &Trace, function: &str, range: Range<usize>) -> Vec<LoopCost> {
+pub(super) fn costs(
+    program: &Program,
+    trace: &Trace,
+    function: &str,
+    range: Range<usize>,
+) -> Vec<LoopCost> {
     let start = range.start;
     let successors: Vec<Vec<usize>> = (range.clone())
-        .map(|index| successors(program, trace, index).filter(|to| range.contains(to)).map(|to| to - start).collect())
+        .map(|index| {
+            successors(program, trace, index)
+                .filter(|to| range.contains(to))
+                .map(|to| to - start)
+                .collect()
+        })
         .collect();
     let mut predecessors = vec![Vec::new(); range.len()];
     for (from, targets) in successors.iter().enumerate() {
@@ -31,7 +41,9 @@ pub(super) fn costs(program: &Program, trace: &Trace, function: &str, range: Ran
         last_loop[header] = header;
         let mut pending = latches.clone();
         while let Some(node) = pending.pop() {
-            if last_loop[node] != header && search.subtrees[header].contains(&search.subtrees[node].start) {
+            if last_loop[node] != header
+                && search.subtrees[header].contains(&search.subtrees[node].start)
+            {
                 last_loop[node] = header;
                 body.push(node);
                 pending.extend(&predecessors[node]);
@@ -40,16 +52,27 @@ pub(super) fn costs(program: &Program, trace: &Trace, function: &str, range: Ran
         for &node in &body {
             depths[node] += 1;
         }
-        loops.push((header, latches[0], sum(program, trace, body.iter().map(|node| start + node))));
+        loops.push((
+            header,
+            latches[0],
+            sum(program, trace, body.iter().map(|node| start + node)),
+        ));
     }
     let describe = |(header, latch, counts): (usize, usize, _)| {
-        let labels_before = program.labels.partition_point(|&(index, _)| index <= start + header);
+        let labels_before = program
+            .labels
+            .partition_point(|&(index, _)| index <= start + header);
         LoopCost {
             function: function.to_owned(),
-            label: program.labels[..labels_before].last().map(|(_, label)| label.clone()).unwrap_or_default(),
+            label: program.labels[..labels_before]
+                .last()
+                .map(|(_, label)| label.clone())
+                .unwrap_or_default(),
             depth: depths[header],
             iterations: trace.executed[start + header],
-            source_line: program.origins[start + latch].source_line.map(|id| program.source_lines[id as usize].line),
+            source_line: program.origins[start + latch]
+                .source_line
+                .map(|id| program.source_lines[id as usize].line),
             counts,
         }
     };
@@ -62,7 +85,8 @@ fn successors(program: &Program, trace: &Trace, index: usize) -> impl Iterator<I
     let is_call = matches!(inst.op, Op::Jal | Op::Jalr) && inst.rd != DISCARD;
     let jumped = if is_call { 0 } else { trace.taken[index] };
     let next = (trace.executed[index] > jumped).then_some(index + 1);
-    next.into_iter().chain((inst.op.has_target() && jumped > 0).then_some(inst.imm as usize))
+    next.into_iter()
+        .chain((inst.op.has_target() && jumped > 0).then_some(inst.imm as usize))
 }
 
 struct Search {
@@ -75,13 +99,18 @@ struct Search {
 impl Search {
     fn new(successors: &[Vec<usize>]) -> Search {
         const OPEN: usize = usize::MAX;
-        let mut search = Search { subtrees: vec![0..0; successors.len()], latches: BTreeMap::new() };
+        let mut search = Search {
+            subtrees: vec![0..0; successors.len()],
+            latches: BTreeMap::new(),
+        };
         search.subtrees[0] = 1..OPEN;
         let mut next_number = 2;
         let mut path = vec![(0, successors[0].iter())];
         while let Some((node, rest)) = path.last_mut() {
             match rest.next() {
-                Some(&to) if search.subtrees[to].end == OPEN => search.latches.entry(to).or_default().push(*node),
+                Some(&to) if search.subtrees[to].end == OPEN => {
+                    search.latches.entry(to).or_default().push(*node)
+                }
                 Some(&to) if search.subtrees[to].is_empty() => {
                     search.subtrees[to] = next_number..OPEN;
                     next_number += 1;

@@ -66,41 +66,85 @@ pub struct AssemblyLineCost {
 impl Profile {
     pub fn new(program: &Program, run: &Run) -> Profile {
         let trace = &run.trace;
-        let mut profile = Profile { total: run.counts, ..Profile::default() };
+        let mut profile = Profile {
+            total: run.counts,
+            ..Profile::default()
+        };
         for (name, range) in functions(program) {
             let counts = sum(program, trace, range.clone());
             if counts != Counts::default() {
-                profile.functions.push(FunctionCost { name: name.to_owned(), counts });
-                profile.loops.extend(loops::costs(program, trace, name, range));
+                profile.functions.push(FunctionCost {
+                    name: name.to_owned(),
+                    counts,
+                });
+                profile
+                    .loops
+                    .extend(loops::costs(program, trace, name, range));
             }
         }
 
         let mut source_lines = BTreeMap::new();
         let mut assembly_lines = BTreeMap::new();
-        for (index, origin) in program.origins.iter().enumerate().filter(|&(index, _)| trace.executed[index] > 0) {
+        for (index, origin) in program
+            .origins
+            .iter()
+            .enumerate()
+            .filter(|&(index, _)| trace.executed[index] > 0)
+        {
             if let Some(id) = origin.source_line {
-                trace.add_counts(program, index, source_lines.entry(&program.source_lines[id as usize]).or_default());
+                trace.add_counts(
+                    program,
+                    index,
+                    source_lines
+                        .entry(&program.source_lines[id as usize])
+                        .or_default(),
+                );
             }
             if let Some(place) = origin.assembly_line {
-                let (_, counts) = assembly_lines.entry(place).or_insert((trace.executed[index], Counts::default()));
+                let (_, counts) = assembly_lines
+                    .entry(place)
+                    .or_insert((trace.executed[index], Counts::default()));
                 trace.add_counts(program, index, counts);
             }
         }
         for (SourceLine { line, routine }, counts) in source_lines {
-            profile.source_lines.push(SourceLineCost { line: *line, routine: routine.clone(), counts });
+            profile.source_lines.push(SourceLineCost {
+                line: *line,
+                routine: routine.clone(),
+                counts,
+            });
         }
         for ((file, line), (executions, counts)) in assembly_lines {
-            profile.assembly_lines.push(AssemblyLineCost { file: file as usize, line, executions, counts });
+            profile.assembly_lines.push(AssemblyLineCost {
+                file: file as usize,
+                line,
+                executions,
+                counts,
+            });
         }
         profile
     }
 }
 
 fn functions(program: &Program) -> Vec<(&str, Range<usize>)> {
-    let labels = program.labels.iter().filter(|(_, label)| !label.starts_with(".L"));
-    let starts: Vec<_> = [(0, "(start-up)")].into_iter().chain(labels.map(|(at, name)| (*at, name.as_str()))).collect();
-    let ends = starts.iter().skip(1).map(|&(start, _)| start).chain([program.code.len()]);
-    starts.iter().zip(ends).map(|(&(start, name), end)| (name, start..end)).collect()
+    let labels = program
+        .labels
+        .iter()
+        .filter(|(_, label)| !label.starts_with(".L"));
+    let starts: Vec<_> = [(0, "(start-up)")]
+        .into_iter()
+        .chain(labels.map(|(at, name)| (*at, name.as_str())))
+        .collect();
+    let ends = starts
+        .iter()
+        .skip(1)
+        .map(|&(start, _)| start)
+        .chain([program.code.len()]);
+    starts
+        .iter()
+        .zip(ends)
+        .map(|(&(start, name), end)| (name, start..end))
+        .collect()
 }
 
 fn sum(program: &Program, trace: &Trace, instructions: impl Iterator<Item = usize>) -> Counts {

@@ -20,13 +20,26 @@ pub const COLUMNS: [(&str, &[Class]); 7] = [
 impl Profile {
     /// The costliest functions, loops and source lines. Every percentage is a share of the whole run.
     pub fn text(&self) -> String {
-        let functions = self.functions.iter().map(|function| (function.counts, function.name.clone()));
+        let functions = self
+            .functions
+            .iter()
+            .map(|function| (function.counts, function.name.clone()));
         let loops = self.loops.iter().map(|cost| {
-            let line = cost.source_line.map(|line| format!(", line {line}")).unwrap_or_default();
-            let (function, label, depth, iterations) = (&cost.function, &cost.label, cost.depth, cost.iterations);
-            (cost.counts, format!("{function} {label}{line}, depth {depth}, {iterations} iterations"))
+            let line = cost
+                .source_line
+                .map(|line| format!(", line {line}"))
+                .unwrap_or_default();
+            let (function, label, depth, iterations) =
+                (&cost.function, &cost.label, cost.depth, cost.iterations);
+            (
+                cost.counts,
+                format!("{function} {label}{line}, depth {depth}, {iterations} iterations"),
+            )
         });
-        let lines = self.source_lines.iter().map(|cost| (cost.counts, format!("{} {}", cost.line, cost.routine)));
+        let lines = self
+            .source_lines
+            .iter()
+            .map(|cost| (cost.counts, format!("{} {}", cost.line, cost.routine)));
         self.table("function", functions.collect())
             + &self.table("loop", loops.collect())
             + &self.table("line", lines.collect())
@@ -46,7 +59,11 @@ impl Profile {
         rows.sort_by_key(|(counts, _)| std::cmp::Reverse(counts.cycles()));
         for (counts, name) in rows.iter().take(ROWS) {
             let shares = COLUMNS.map(|(_, classes)| share(counts, classes)).concat();
-            text += &format!("{:>12}{}{shares}  {name}\n", counts.cycles(), share(counts, &Class::ALL));
+            text += &format!(
+                "{:>12}{}{shares}  {name}\n",
+                counts.cycles(),
+                share(counts, &Class::ALL)
+            );
         }
         if rows.len() > ROWS {
             text += &format!("{:>12}  and {} more\n", "", rows.len() - ROWS);

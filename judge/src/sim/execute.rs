@@ -80,7 +80,9 @@ impl Machine<'_> {
             }
             macro_rules! load {
                 ($address:expr, $type:ty) => {{
-                    let value = <$type>::from_le_bytes(attempt!(memory.load($address, &registers[usize::from(SP)])));
+                    let value = <$type>::from_le_bytes(attempt!(
+                        memory.load($address, &registers[usize::from(SP)])
+                    ));
                     if TIMED {
                         timing.access(pc, $address, false);
                     }
@@ -89,7 +91,11 @@ impl Machine<'_> {
             }
             macro_rules! store {
                 ($address:expr, $type:ty) => {{
-                    attempt!(memory.store($address, (read!(rs2) as $type).to_le_bytes(), &registers[usize::from(SP)]));
+                    attempt!(memory.store(
+                        $address,
+                        (read!(rs2) as $type).to_le_bytes(),
+                        &registers[usize::from(SP)]
+                    ));
                     if TIMED {
                         timing.access(pc, $address, true);
                     }
@@ -123,14 +129,24 @@ impl Machine<'_> {
                 Op::Mulh => ((i64::from(a as i32) * i64::from(read!(rs2) as i32)) >> 32) as u32,
                 Op::Mulhsu => ((i64::from(a as i32) * i64::from(read!(rs2))) >> 32) as u32,
                 Op::Mulhu => ((u64::from(a) * u64::from(read!(rs2))) >> 32) as u32,
-                Op::Div => {
-                    attempt!((a as i32).checked_div(read!(rs2) as i32).ok_or_else(|| bad_division(read!(rs2)))) as u32
-                }
-                Op::Divu => attempt!(a.checked_div(read!(rs2)).ok_or_else(|| bad_division(read!(rs2)))),
-                Op::Rem => {
-                    attempt!((a as i32).checked_rem(read!(rs2) as i32).ok_or_else(|| bad_division(read!(rs2)))) as u32
-                }
-                Op::Remu => attempt!(a.checked_rem(read!(rs2)).ok_or_else(|| bad_division(read!(rs2)))),
+                Op::Div => attempt!(
+                    (a as i32)
+                        .checked_div(read!(rs2) as i32)
+                        .ok_or_else(|| bad_division(read!(rs2)))
+                ) as u32,
+                Op::Divu => attempt!(
+                    a.checked_div(read!(rs2))
+                        .ok_or_else(|| bad_division(read!(rs2)))
+                ),
+                Op::Rem => attempt!(
+                    (a as i32)
+                        .checked_rem(read!(rs2) as i32)
+                        .ok_or_else(|| bad_division(read!(rs2)))
+                ) as u32,
+                Op::Remu => attempt!(
+                    a.checked_rem(read!(rs2))
+                        .ok_or_else(|| bad_division(read!(rs2)))
+                ),
                 Op::Lb => load!(a.wrapping_add(imm), i8),
                 Op::Lh => load!(a.wrapping_add(imm), i16),
                 Op::Lw => load!(a.wrapping_add(imm), u32),
@@ -152,7 +168,14 @@ impl Machine<'_> {
                     jump_and_link!(target)
                 }
                 Op::Atomic => {
-                    attempt!(atomic(inst, a, read!(rs2), registers[usize::from(SP)], memory, &mut self.reservation))
+                    attempt!(atomic(
+                        inst,
+                        a,
+                        read!(rs2),
+                        registers[usize::from(SP)],
+                        memory,
+                        &mut self.reservation
+                    ))
                 }
                 Op::Libc => break Stop::Libc(imm as usize),
                 Op::Exit => break Stop::Exit,
@@ -181,21 +204,31 @@ pub(super) fn jump_target(address: u32, instructions: usize) -> Result<usize, Bo
 
 #[cold]
 fn bad_jump(address: u32) -> Box<Trap> {
-    let cause = if address < TEXT_BASE { Cause::Null } else { Cause::Other };
-    cause.trap(format!("jump to {address:#x}, which is not an instruction")).into()
+    let cause = if address < TEXT_BASE {
+        Cause::Null
+    } else {
+        Cause::Other
+    };
+    cause
+        .trap(format!("jump to {address:#x}, which is not an instruction"))
+        .into()
 }
 
 #[cold]
 fn bad_division(divisor: u32) -> Box<Trap> {
     match divisor {
         0 => Cause::DivisionByZero.trap("division by zero").into(),
-        _ => Cause::DivisionOverflow.trap("division of INT_MIN by -1").into(),
+        _ => Cause::DivisionOverflow
+            .trap("division of INT_MIN by -1")
+            .into(),
     }
 }
 
 #[cold]
 fn not_code(whither: &str) -> Box<Trap> {
-    Cause::Other.trap(format!("the program runs {whither}")).into()
+    Cause::Other
+        .trap(format!("the program runs {whither}"))
+        .into()
 }
 
 #[cold]
@@ -214,7 +247,11 @@ fn atomic(
             Ok(old)
         }
         Atomic::StoreConditional if reservation.take() != Some(address) => Ok(1),
-        Atomic::StoreConditional => memory.store(address, operand.to_le_bytes(), &sp).map(|()| 0),
-        Atomic::Modify(function) => memory.store(address, function(old, operand).to_le_bytes(), &sp).map(|()| old),
+        Atomic::StoreConditional => memory
+            .store(address, operand.to_le_bytes(), &sp)
+            .map(|()| 0),
+        Atomic::Modify(function) => memory
+            .store(address, function(old, operand).to_le_bytes(), &sp)
+            .map(|()| old),
     }
 }

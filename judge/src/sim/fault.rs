@@ -49,6 +49,9 @@ pub(super) struct Trap {
 
 impl Cause {
     pub(super) fn trap(self, message: impl Into<String>) -> Trap {
-        Trap { cause: self, message: message.into() }
+        Trap {
+            cause: self,
+            message: message.into(),
+        }
     }
 }

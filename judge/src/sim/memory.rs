@@ -49,7 +49,14 @@ struct Gap {
 impl Gap {
     fn new(range: Range<u32>) -> Gap {
         let start = range.start & !3;
-        if range.is_empty() { Gap::default() } else { Gap { start, size: range.end - start } }
+        if range.is_empty() {
+            Gap::default()
+        } else {
+            Gap {
+                start,
+                size: range.end - start,
+            }
+        }
     }
 
     #[inline(always)]
@@ -107,7 +114,9 @@ impl Memory {
 
     #[inline(always)]
     fn is_usual(&self, address: u32) -> bool {
-        address >= self.lowest && !self.unused[0].contains(address) && !self.unused[1].contains(address)
+        address >= self.lowest
+            && !self.unused[0].contains(address)
+            && !self.unused[1].contains(address)
     }
 
     /// `sp` is a reference so that the usual access need not read it.
@@ -123,9 +132,19 @@ impl Memory {
     }
 
     #[inline(always)]
-    pub fn store<const N: usize>(&mut self, address: u32, value: [u8; N], sp: &u32) -> Result<(), Box<Trap>> {
+    pub fn store<const N: usize>(
+        &mut self,
+        address: u32,
+        value: [u8; N],
+        sp: &u32,
+    ) -> Result<(), Box<Trap>> {
         let is_usual = self.is_usual(address) && !self.constants.contains(address);
-        match self.bytes.as_chunks_mut().0.get_mut(chunk_index::<N>(address)) {
+        match self
+            .bytes
+            .as_chunks_mut()
+            .0
+            .get_mut(chunk_index::<N>(address))
+        {
             Some(chunk) if is_usual => *chunk = value,
             _ => {
                 let start = self.check_unusual(address, N as u32, Access::Write, *sp)?;
@@ -137,11 +156,19 @@ impl Memory {
 
     /// Returns the index of the access's first byte.
     #[cold]
-    fn check_unusual(&mut self, address: u32, size: u32, access: Access, sp: u32) -> Result<usize, Box<Trap>> {
+    fn check_unusual(
+        &mut self,
+        address: u32,
+        size: u32,
+        access: Access,
+        sp: u32,
+    ) -> Result<usize, Box<Trap>> {
         self.reach_stack(address, sp);
         let range = self.range(address, size, access)?;
         if self.is_checked && !address.is_multiple_of(size) {
-            return Err(Cause::OutsideObject.trap(format!("misaligned {size}-byte access at {address:#x}")).into());
+            return Err(Cause::OutsideObject
+                .trap(format!("misaligned {size}-byte access at {address:#x}"))
+                .into());
         }
         Ok(range.start)
     }
@@ -189,9 +216,9 @@ impl Memory {
         // An endless recursion that also allocates may meet the border from either side.
         if !self.has_fixed_stack() && u64::from(self.room.memory - limit) > end + u64::from(GUARD) {
             let memory = Size(self.room.memory);
-            return Err(
-                Cause::StackOverflow.trap(format!("stack overflow: it fills most of the {memory} of `--memory`"))
-            );
+            return Err(Cause::StackOverflow.trap(format!(
+                "stack overflow: it fills most of the {memory} of `--memory`"
+            )));
         }
         Err(out_of_memory(self.room, "the heap does"))
     }
@@ -214,17 +241,23 @@ impl Memory {
     }
 
     pub fn usage(&self) -> Usage {
-        Usage { stack: self.room.memory - self.deepest, heap_end: self.heap_end }
+        Usage {
+            stack: self.room.memory - self.deepest,
+            heap_end: self.heap_end,
+        }
     }
 
     pub fn load_word(&mut self, address: u32) -> Result<u32, Trap> {
         let sp = self.sp;
-        self.load(address, &sp).map(u32::from_le_bytes).map_err(|trap| *trap)
+        self.load(address, &sp)
+            .map(u32::from_le_bytes)
+            .map_err(|trap| *trap)
     }
 
     pub fn store_word(&mut self, address: u32, value: u32) -> Result<(), Trap> {
         let sp = self.sp;
-        self.store(address, value.to_le_bytes(), &sp).map_err(|trap| *trap)
+        self.store(address, value.to_le_bytes(), &sp)
+            .map_err(|trap| *trap)
     }
 
     pub fn slice(&self, address: u32, size: u32) -> Result<&[u8], Trap> {
@@ -247,9 +280,13 @@ impl Memory {
     /// The bytes from `address` up to the next NUL.
     pub fn string(&self, address: u32) -> Result<&[u8], Trap> {
         let start = self.range(address, 1, Access::Read)?.start;
-        match std::ffi::CStr::from_bytes_until_nul(&self.bytes[start..self.end_of_region(address) as usize]) {
+        match std::ffi::CStr::from_bytes_until_nul(
+            &self.bytes[start..self.end_of_region(address) as usize],
+        ) {
             Ok(string) => Ok(string.to_bytes()),
-            Err(_) => Err(Cause::OutsideObject.trap(format!("the string at {address:#x} has no end"))),
+            Err(_) => {
+                Err(Cause::OutsideObject.trap(format!("the string at {address:#x} has no end")))
+            }
         }
     }
 
@@ -265,11 +302,18 @@ impl Memory {
     fn end_of_region(&self, address: u32) -> u32 {
         let stack = self.stack_end..self.room.memory;
         let regions = match self.is_checked {
-            true => [self.sections.data.clone(), self.sections.heap..self.heap_end, stack],
+            true => [
+                self.sections.data.clone(),
+                self.sections.heap..self.heap_end,
+                stack,
+            ],
             false if self.has_fixed_stack() => [0..self.heap_end, stack, 0..0],
             false => [0..self.room.memory, 0..0, 0..0],
         };
-        regions.iter().find(|region| region.contains(&address)).map_or(0, |region| region.end)
+        regions
+            .iter()
+            .find(|region| region.contains(&address))
+            .map_or(0, |region| region.end)
     }
 
     fn range(&self, address: u32, size: u32, access: Access) -> Result<Range<usize>, Trap> {
@@ -281,9 +325,13 @@ impl Memory {
         if end > region_end {
             return Err(self.refusal(address.max(region_end), access));
         }
-        let Sections { data, read_only, .. } = &self.sections;
+        let Sections {
+            data, read_only, ..
+        } = &self.sections;
         let touches_constants = address.max(read_only.start) < end.min(read_only.end);
-        if access == Access::Write && (address < data.start || self.protects_constants && touches_constants) {
+        if access == Access::Write
+            && (address < data.start || self.protects_constants && touches_constants)
+        {
             return Err(self.refusal(address, access));
         }
         Ok(address as usize..end as usize)
@@ -292,10 +340,20 @@ impl Memory {
     /// Says what lies at an address that cannot be accessed.
     #[cold]
     fn refusal(&self, address: u32, access: Access) -> Trap {
-        let what = format!("{} at {address:#x}", if access == Access::Read { "read" } else { "write" });
+        let what = format!(
+            "{} at {address:#x}",
+            if access == Access::Read {
+                "read"
+            } else {
+                "write"
+            }
+        );
         let stack = match self.room.stack {
             Some(size) => format!("below the stack of {}; `--stack` sets its size", Size(size)),
-            None => format!("where the stack meets the heap; `--memory` sets their {}", Size(self.room.memory)),
+            None => format!(
+                "where the stack meets the heap; `--memory` sets their {}",
+                Size(self.room.memory)
+            ),
         };
         // A field may lie on either side of the address that a reference holds.
         if address < TEXT_BASE || address > TEXT_BASE.wrapping_neg() {
@@ -307,7 +365,9 @@ impl Memory {
         let place = match address {
             _ if address >= self.room.memory => "outside memory",
             _ if address < self.sections.data.end => "in code or constants",
-            _ if self.has_fixed_stack() && address > self.heap_end.midpoint(self.stack_end) => &stack,
+            _ if self.has_fixed_stack() && address > self.heap_end.midpoint(self.stack_end) => {
+                &stack
+            }
             _ => "outside the data, the heap and the stack",
         };
         Cause::OutsideObject.trap(format!("{what}, {place}"))
@@ -322,6 +382,7 @@ fn chunk_index<const N: usize>(address: u32) -> usize {
 
 fn out_of_memory(room: Room, subject: &str) -> Trap {
     let memory = Size(room.memory);
-    Cause::OutOfMemory
-        .trap(format!("out of memory: {subject} not fit in {memory} beside the stack; `--memory` sets that size"))
+    Cause::OutOfMemory.trap(format!(
+        "out of memory: {subject} not fit in {memory} beside the stack; `--memory` sets that size"
+    ))
 }

@@ -48,7 +48,12 @@ pub struct Settings {
 impl Settings {
     /// Flat weights, and no limit but the room.
     pub fn new(room: Room) -> Settings {
-        Settings { room, hardware: Hardware::default(), max_steps: None, deadline: None }
+        Settings {
+            room,
+            hardware: Hardware::default(),
+            max_steps: None,
+            deadline: None,
+        }
     }
 }
 
@@ -65,13 +70,22 @@ pub struct Run {
 impl Run {
     /// The two lines that end a simulation: the cycles, then the counts.
     pub fn summary(&self) -> String {
-        let columns: Vec<_> = self.columns.iter().map(|(name, count)| format!("{name}: {count}")).collect();
+        let columns: Vec<_> = self
+            .columns
+            .iter()
+            .map(|(name, count)| format!("{name}: {count}"))
+            .collect();
         format!("cycles: {}\n{}", self.counts.cycles(), columns.join("  "))
     }
 }
 
 /// Runs `program` until `main` returns. Flushes `output` before each read and at the end.
-pub fn simulate(program: &Program, input: &mut dyn BufRead, output: &mut dyn Write, settings: Settings) -> Run {
+pub fn simulate(
+    program: &Program,
+    input: &mut dyn BufRead,
+    output: &mut dyn Write,
+    settings: Settings,
+) -> Run {
     let mut trace = Trace::new(program, settings.hardware);
     let mut usage = Usage::default();
     let exit = match Memory::new(program, settings.room) {
@@ -83,16 +97,25 @@ pub fn simulate(program: &Program, input: &mut dyn BufRead, output: &mut dyn Wri
             trace.complete(program, last);
             output.flush().map_err(Failure::from).and(exit)
         }
-        Err(Trap { cause, message }) => {
-            Err(Failure::Fault(Fault { cause, message, place: program.files.join(", "), source: None }))
-        }
+        Err(Trap { cause, message }) => Err(Failure::Fault(Fault {
+            cause,
+            message,
+            place: program.files.join(", "),
+            source: None,
+        })),
     };
     let mut counts = Counts::default();
     for index in 0..program.code.len() {
         trace.add_counts(program, index, &mut counts);
     }
     let columns = [counts.columns(program.model), trace.timing.columns()].concat();
-    Run { exit, counts, columns, usage, trace }
+    Run {
+        exit,
+        counts,
+        columns,
+        usage,
+        trace,
+    }
 }
 
 /// What each instruction did, by its index.
@@ -110,7 +133,12 @@ impl Trace {
     fn new(program: &Program, hardware: Hardware) -> Trace {
         let size = program.code.len();
         let timing = Timing::new(hardware, size);
-        Trace { executed: vec![0; size], taken: vec![0; size], libc: FxHashMap::default(), timing }
+        Trace {
+            executed: vec![0; size],
+            taken: vec![0; size],
+            libc: FxHashMap::default(),
+            timing,
+        }
     }
 
     /// Works out how often each instruction ran. Control reached the instruction `last`, but that did not run.
@@ -131,7 +159,9 @@ impl Trace {
     pub fn add_counts(&self, program: &Program, index: usize, counts: &mut Counts) {
         let times = self.executed[index];
         match program.origins[index].class {
-            Some(class) if self.timing.hardware.prices(class) => counts.add(class, times, self.timing.cycles[index]),
+            Some(class) if self.timing.hardware.prices(class) => {
+                counts.add(class, times, self.timing.cycles[index])
+            }
             Some(class) => counts.add(class, times, times * program.model.weight(class)),
             None => {}
         }
@@ -169,7 +199,8 @@ impl<'a> Machine<'a> {
         }
         registers[usize::from(SP)] = room.memory;
         registers[usize::from(RA)] = EXIT_ADDRESS;
-        let may_call = |index: usize| program.source_line(index).is_some() && !program.code[index].is_return();
+        let may_call =
+            |index: usize| program.source_line(index).is_some() && !program.code[index].is_return();
         Machine {
             program,
             trace,
@@ -189,16 +220,25 @@ impl<'a> Machine<'a> {
         let max_steps = settings.max_steps.unwrap_or(u64::MAX);
         let mut steps = 0;
         while steps < max_steps {
-            if settings.deadline.is_some_and(|deadline| Instant::now() > deadline) {
+            if settings
+                .deadline
+                .is_some_and(|deadline| Instant::now() > deadline)
+            {
                 return Err(Failure::TimeLimit);
             }
             let slice = SLICE.min(max_steps - steps) as i64;
             let mut fuel = slice;
             while fuel > 0 {
-                let stop = if is_timed { self.execute::<true>(&mut fuel) } else { self.execute::<false>(&mut fuel) };
+                let stop = if is_timed {
+                    self.execute::<true>(&mut fuel)
+                } else {
+                    self.execute::<false>(&mut fuel)
+                };
                 match stop {
                     Stop::OutOfFuel => {}
-                    Stop::Libc(function) => fuel -= self.call_libc(libc, libc::NAMES[function])? as i64,
+                    Stop::Libc(function) => {
+                        fuel -= self.call_libc(libc, libc::NAMES[function])? as i64
+                    }
                     Stop::Exit => return self.exit(&initial),
                     Stop::Fault(trap) => return Err(self.fault(self.pc, *trap)),
                 }
@@ -212,14 +252,23 @@ impl<'a> Machine<'a> {
     fn call_libc(&mut self, libc: &mut Libc, name: &str) -> Result<u64, Failure> {
         let site = self.last_jump;
         let arguments = std::array::from_fn(|index| self.registers[usize::from(A0) + index]);
-        let returned = match libc.call(name, &mut self.memory, arguments, self.registers[usize::from(SP)]) {
+        let returned = match libc.call(
+            name,
+            &mut self.memory,
+            arguments,
+            self.registers[usize::from(SP)],
+        ) {
             Ok(returned) => returned,
             Err(libc::Error::Io(error)) => return Err(error.into()),
             Err(libc::Error::Trap(Trap { cause, message })) => {
                 return Err(self.fault(site, cause.trap(format!("{name}: {message}"))));
             }
         };
-        self.trace.libc.entry(site).or_default().add(returned.class, returned.times, returned.cycles);
+        self.trace.libc.entry(site).or_default().add(
+            returned.class,
+            returned.times,
+            returned.cycles,
+        );
         let back = execute::jump_target(self.registers[usize::from(RA)], self.program.code.len());
         let back = back.map_err(|trap| self.fault(site, *trap))?;
         self.trace.taken[self.pc] += 1;
@@ -229,7 +278,11 @@ impl<'a> Machine<'a> {
         let Program { model, mode, .. } = *self.program;
         self.registers[usize::from(A0)] = returned.result;
         for register in SCRAMBLED {
-            self.registers[usize::from(register)] = if model == Model::Reimu { 0xdead_beef } else { garbage(register) };
+            self.registers[usize::from(register)] = if model == Model::Reimu {
+                0xdead_beef
+            } else {
+                garbage(register)
+            };
         }
         if model == Model::Ravel || mode == Mode::Strict {
             self.registers[usize::from(RA)] = garbage(RA);
@@ -238,20 +291,38 @@ impl<'a> Machine<'a> {
     }
 
     fn exit(&self, initial: &[u32; 256]) -> Result<u32, Failure> {
-        let changed = PRESERVED.into_iter().map(usize::from).find(|&index| self.registers[index] != initial[index]);
+        let changed = PRESERVED
+            .into_iter()
+            .map(usize::from)
+            .find(|&index| self.registers[index] != initial[index]);
         if let Some(index) = changed
             && self.program.mode == Mode::Strict
         {
-            let message = format!("`main` returns without restoring `{}`", REGISTER_NAMES[index]);
+            let message = format!(
+                "`main` returns without restoring `{}`",
+                REGISTER_NAMES[index]
+            );
             return Err(self.fault(self.last_jump, Cause::Other.trap(message)));
         }
         let result = self.registers[usize::from(A0)];
-        Ok(if self.program.model == Model::Ravel { result & 0xffff } else { result })
+        Ok(if self.program.model == Model::Ravel {
+            result & 0xffff
+        } else {
+            result
+        })
     }
 
     fn fault(&self, index: usize, Trap { cause, message }: Trap) -> Failure {
-        let source = self.program.source_line(index).or(self.program.source_line(self.last_source_jump));
-        Failure::Fault(Fault { cause, message, place: self.program.place(index), source: source.cloned() })
+        let source = self
+            .program
+            .source_line(index)
+            .or(self.program.source_line(self.last_source_jump));
+        Failure::Fault(Fault {
+            cause,
+            message,
+            place: self.program.place(index),
+            source: source.cloned(),
+        })
     }
 }
 

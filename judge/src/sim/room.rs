@@ -15,11 +15,20 @@ pub struct Room {
 }
 
 impl Room {
-    pub const RAVEL: Room = Room { memory: 512 << 20, stack: None };
+    pub const RAVEL: Room = Room {
+        memory: 512 << 20,
+        stack: None,
+    };
     /// What the course's judge gives a program in REIMU.
-    pub const JUDGE: Room = Room { memory: 256 << 20, stack: Some(1 << 20) };
+    pub const JUDGE: Room = Room {
+        memory: 256 << 20,
+        stack: Some(1 << 20),
+    };
     /// Enough for whatever runs in ravel, even with REIMU's larger blocks.
-    pub const AMPLE: Room = Room { memory: 768 << 20, stack: None };
+    pub const AMPLE: Room = Room {
+        memory: 768 << 20,
+        stack: None,
+    };
 
     /// The room that the model's grader gives.
     pub fn of(model: Model) -> Room {
@@ -33,7 +42,10 @@ impl Room {
     pub fn resized(self, memory: Option<u64>, stack: Option<u64>) -> Result<Room, String> {
         let checked = |flag: &str, bytes: u64| match u32::try_from(bytes) {
             Ok(bytes) if bytes <= MAX_MEMORY && bytes.is_multiple_of(16) => Ok(bytes),
-            _ => Err(format!("{flag} must be a multiple of 16 bytes, and at most {}", Size(MAX_MEMORY))),
+            _ => Err(format!(
+                "{flag} must be a multiple of 16 bytes, and at most {}",
+                Size(MAX_MEMORY)
+            )),
         };
         let mut room = self;
         if let Some(bytes) = memory {
@@ -43,9 +55,11 @@ impl Room {
             room.stack = Some(checked("--stack", bytes)?);
         }
         match room.stack {
-            Some(stack) if stack >= room.memory => {
-                Err(format!("the stack of {} must be smaller than the memory of {}", Size(stack), Size(room.memory)))
-            }
+            Some(stack) if stack >= room.memory => Err(format!(
+                "the stack of {} must be smaller than the memory of {}",
+                Size(stack),
+                Size(room.memory)
+            )),
             _ => Ok(room),
         }
     }
@@ -59,11 +73,19 @@ impl Room {
         let stack = self.stack.unwrap_or(usage.stack);
         let mut shortages = Vec::new();
         if usage.stack > stack {
-            shortages.push(format!("{} of stack, not {}", Size(usage.stack.next_multiple_of(1024)), Size(stack)));
+            shortages.push(format!(
+                "{} of stack, not {}",
+                Size(usage.stack.next_multiple_of(1024)),
+                Size(stack)
+            ));
         }
         let memory = usage.heap_end.saturating_add(stack);
         if memory > self.memory {
-            shortages.push(format!("{} of memory, not {}", Size(memory.next_multiple_of(1 << 20)), Size(self.memory)));
+            shortages.push(format!(
+                "{} of memory, not {}",
+                Size(memory.next_multiple_of(1 << 20)),
+                Size(self.memory)
+            ));
         }
         shortages
     }

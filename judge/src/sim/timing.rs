@@ -61,7 +61,14 @@ struct Line {
 impl Timing {
     pub fn new(hardware: Hardware, instructions: usize) -> Timing {
         let (sets, counters) = ([[None; WAYS]; SETS], [2; COUNTERS]);
-        Timing { hardware, cycles: vec![0; instructions], cache_hits: 0, predicted: 0, sets, counters }
+        Timing {
+            hardware,
+            cycles: vec![0; instructions],
+            cache_hits: 0,
+            predicted: 0,
+            sets,
+            counters,
+        }
     }
 
     #[inline]
@@ -71,7 +78,9 @@ impl Timing {
         }
         let number = address / LINE_BYTES;
         let set = &mut self.sets[number as usize % SETS];
-        let hit = set.iter().position(|line| line.is_some_and(|line| line.number == number));
+        let hit = set
+            .iter()
+            .position(|line| line.is_some_and(|line| line.number == number));
         let way = hit.unwrap_or(WAYS - 1);
         let (cycles, is_dirty) = match set[way] {
             Some(line) if hit.is_some() => (HIT_CYCLES, line.is_dirty || is_store),
@@ -95,9 +104,17 @@ impl Timing {
         }
         let counter = &mut self.counters[(address_of(pc) / 4) as usize % COUNTERS];
         let is_right = (*counter >= 2) == is_taken;
-        *counter = if is_taken { (*counter + 1).min(3) } else { counter.saturating_sub(1) };
+        *counter = if is_taken {
+            (*counter + 1).min(3)
+        } else {
+            counter.saturating_sub(1)
+        };
         self.predicted += u64::from(is_right);
-        self.cycles[pc] += if is_right { RIGHT_PREDICTION_CYCLES } else { WRONG_PREDICTION_CYCLES };
+        self.cycles[pc] += if is_right {
+            RIGHT_PREDICTION_CYCLES
+        } else {
+            WRONG_PREDICTION_CYCLES
+        };
     }
 
     /// How well each part that is switched on did.

@@ -6,7 +6,9 @@ use mxc_judge::sim::{Cause, Failure, Fault, Room, Run, Settings};
 
 fn run(body: &str, model: Model, mode: Mode, room: Room) -> Run {
     let room = room.resized(Some(4 << 20), None).unwrap();
-    crate::run(body, model, mode, Settings::new(room), "").unwrap().0
+    crate::run(body, model, mode, Settings::new(room), "")
+        .unwrap()
+        .0
 }
 
 fn fault(body: &str, model: Model, mode: Mode, room: Room) -> Fault {
@@ -27,19 +29,35 @@ fn each_fault_has_its_cause_in_every_room() {
         ("jalr zero", Cause::Null),
         (RECURSION, Cause::StackOverflow),
         ("li a0, 5000000;tail malloc", Cause::OutOfMemory),
-        (&format!("ret;.bss{}", ";.zero 1000000".repeat(5)), Cause::OutOfMemory),
+        (
+            &format!("ret;.bss{}", ";.zero 1000000".repeat(5)),
+            Cause::OutOfMemory,
+        ),
         ("remu a0, a0, zero", Cause::DivisionByZero),
-        ("lui a0, 0x80000;li a1, -1;div a0, a0, a1", Cause::DivisionOverflow),
+        (
+            "lui a0, 0x80000;li a1, -1;div a0, a0, a1",
+            Cause::DivisionOverflow,
+        ),
         ("li a0, 0x200000;lw a0, 0(a0)", Cause::OutsideObject),
-        ("li a0, 8;tail f;.p2align 8;f:;nop;.p2align 8;ret", Cause::Other),
+        (
+            "li a0, 8;tail f;.p2align 8;f:;nop;.p2align 8;ret",
+            Cause::Other,
+        ),
     ] {
         for model in [Model::Ravel, Model::Reimu] {
             for room in [Room::RAVEL, Room::JUDGE] {
-                assert_eq!(fault(body, model, Mode::Strict, room).cause, cause, "{body} in {model:?}, {room:?}");
+                assert_eq!(
+                    fault(body, model, Mode::Strict, room).cause,
+                    cause,
+                    "{body} in {model:?}, {room:?}"
+                );
             }
         }
     }
-    assert_eq!(fault(RECURSION, Model::Ravel, Mode::Lax, Room::RAVEL).cause, Cause::StackOverflow);
+    assert_eq!(
+        fault(RECURSION, Model::Ravel, Mode::Lax, Room::RAVEL).cause,
+        Cause::StackOverflow
+    );
 }
 
 #[test]
@@ -48,7 +66,10 @@ fn a_fault_in_the_runtime_is_blamed_on_the_call_that_led_there() {
         helper:;# line 9 helper;ret;outer:;# line 0 outer;jal inner;inner:;lw a0, 0(zero)";
     let fault = fault(body, Model::Ravel, Mode::Strict, Room::JUDGE);
     let source = fault.source.unwrap();
-    assert_eq!((fault.place.as_str(), source.line, source.routine.as_str()), ("a.s:16", 4, "main"));
+    assert_eq!(
+        (fault.place.as_str(), source.line, source.routine.as_str()),
+        ("a.s:16", 4, "main")
+    );
 }
 
 #[test]

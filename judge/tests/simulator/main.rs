@@ -17,12 +17,22 @@ fn program(body: &str) -> String {
 }
 
 fn settings(room: Room) -> Settings {
-    Settings { max_steps: Some(10_000), ..Settings::new(room) }
+    Settings {
+        max_steps: Some(10_000),
+        ..Settings::new(room)
+    }
 }
 
 /// A run and what it printed, or the assembler's error.
-fn run(body: &str, model: Model, mode: Mode, settings: Settings, input: &str) -> Result<(Run, String), String> {
-    let program = assemble(&[("a.s", &program(body))], model, mode).map_err(|error| error.to_string())?;
+fn run(
+    body: &str,
+    model: Model,
+    mode: Mode,
+    settings: Settings,
+    input: &str,
+) -> Result<(Run, String), String> {
+    let program =
+        assemble(&[("a.s", &program(body))], model, mode).map_err(|error| error.to_string())?;
     let mut output = Vec::new();
     let run = simulate(&program, &mut input.as_bytes(), &mut output, settings);
     Ok((run, String::from_utf8_lossy(&output).into_owned()))
@@ -35,10 +45,17 @@ fn exit(body: &str, model: Model, mode: Mode) -> Result<u32, String> {
 }
 
 fn column(run: &Run, name: &str) -> u64 {
-    run.columns.iter().find(|column| column.0 == name).unwrap().1
+    run.columns
+        .iter()
+        .find(|column| column.0 == name)
+        .unwrap()
+        .1
 }
 
 #[track_caller]
 fn assert_fails(result: Result<u32, String>, part: &str) {
-    assert!(result.as_ref().is_err_and(|message| message.contains(part)), "expected `{part}`, got {result:?}");
+    assert!(
+        result.as_ref().is_err_and(|message| message.contains(part)),
+        "expected `{part}`, got {result:?}"
+    );
 }

@@ -15,15 +15,29 @@ fn run(body: &str, mode: Mode, input: &str) -> String {
         Err(error) => return error.to_string(),
     };
     let mut output = Vec::new();
-    let run = simulate(&program, &mut input.as_bytes(), &mut output, settings(Room::RAVEL));
+    let run = simulate(
+        &program,
+        &mut input.as_bytes(),
+        &mut output,
+        settings(Room::RAVEL),
+    );
     match run.exit {
-        Ok(status) => format!("\"{}\" exit {status}, {} cycles", output.escape_ascii(), run.counts.cycles()),
+        Ok(status) => format!(
+            "\"{}\" exit {status}, {} cycles",
+            output.escape_ascii(),
+            run.counts.cycles()
+        ),
         Err(failure) => failure.to_string(),
     }
 }
 
 fn check(bodies: &[&str], mode: Mode, expected: Expect) {
-    expected.assert_eq(&bodies.iter().map(|body| run(body, mode, " -12 word\n") + "\n").collect::<String>());
+    expected.assert_eq(
+        &bodies
+            .iter()
+            .map(|body| run(body, mode, " -12 word\n") + "\n")
+            .collect::<String>(),
+    );
 }
 
 #[test]
@@ -44,8 +58,13 @@ fn arithmetic_follows_the_manual() {
         ("divu", -7, 2, 0x7fff_fffc),
         ("remu", -7, 2, 1),
     ] {
-        let body = format!("li a1, {a};li a2, {b};{op} a0, a1, a2;li a1, {expected};sub a0, a0, a1;seqz a0, a0;ret");
-        assert!(run(&body, Mode::Strict, "").contains("exit 1,"), "{op} {a}, {b}");
+        let body = format!(
+            "li a1, {a};li a2, {b};{op} a0, a1, a2;li a1, {expected};sub a0, a0, a1;seqz a0, a0;ret"
+        );
+        assert!(
+            run(&body, Mode::Strict, "").contains("exit 1,"),
+            "{op} {a}, {b}"
+        );
     }
 }
 
@@ -57,12 +76,20 @@ fn pseudo_instructions_cost_what_ravel_charges() {
         ("li a0, -1;ret", 65535, 5),
         ("lw a0, x;ret", 7, 68),
         ("lui a0, %hi(x+4);lb a0, %lo(x+4)(a0);ret", 65535, 68),
-        ("li a1, 9;li a2, 2;div a0, a1, a2;beqz a0, main;mul a0, a0, a0;ret", 16, 25),
+        (
+            "li a1, 9;li a2, 2;div a0, a1, a2;beqz a0, main;mul a0, a0, a0;ret",
+            16,
+            25,
+        ),
         (atomics, 12, 199),
         ("li a1, -1;li a2, 1;sgt a0, a2, a1;ret", 1, 7),
     ] {
         let result = run(&format!("{body};.data;x:;.word 7;.word 255"), Mode::Lax, "");
-        assert_eq!(result, format!("\"\" exit {status}, {cycles} cycles"), "{body}");
+        assert_eq!(
+            result,
+            format!("\"\" exit {status}, {cycles} cycles"),
+            "{body}"
+        );
     }
 }
 
@@ -128,7 +155,13 @@ fn strict_mode_refuses_what_is_not_portable() {
 
 #[test]
 fn a_branch_reaches_4_kib() {
-    let over = |gap| run(&format!("beqz zero, .L1;{}.L1:;li a0, 0;ret", "nop;".repeat(gap)), Mode::Strict, "");
+    let over = |gap| {
+        run(
+            &format!("beqz zero, .L1;{}.L1:;li a0, 0;ret", "nop;".repeat(gap)),
+            Mode::Strict,
+            "",
+        )
+    };
     assert!(over(1022).contains("exit 0"));
     assert!(over(1023).contains("out of this jump's range"));
 }
@@ -168,7 +201,13 @@ fn errors_name_their_line() {
 #[test]
 fn files_share_only_their_global_symbols() {
     let link = |other| {
-        assemble(&[("a.s", &program("tail f")), ("b.s", other)], Model::Ravel, Mode::Strict).err().map(|e| e.place)
+        assemble(
+            &[("a.s", &program("tail f")), ("b.s", other)],
+            Model::Ravel,
+            Mode::Strict,
+        )
+        .err()
+        .map(|e| e.place)
     };
     assert_eq!(link(".globl f\nf:\nret"), None);
     assert_eq!(link("f:\nret").as_deref(), Some("a.s:3"));
@@ -182,11 +221,29 @@ const NESTED_LOOPS: &str = "# line 1 main;sw ra, -4(sp) # save;li a1, 3;.L1:;li 
 
 #[test]
 fn the_profile_finds_loops_and_tells_spills_from_saves() {
-    let program = assemble(&[("a.s", &program(NESTED_LOOPS))], Model::Ravel, Mode::Strict).unwrap();
-    let run = simulate(&program, &mut [].as_slice(), &mut Vec::new(), settings(Room::RAVEL));
+    let program = assemble(
+        &[("a.s", &program(NESTED_LOOPS))],
+        Model::Ravel,
+        Mode::Strict,
+    )
+    .unwrap();
+    let run = simulate(
+        &program,
+        &mut [].as_slice(),
+        &mut Vec::new(),
+        settings(Room::RAVEL),
+    );
     let profile = Profile::new(&program, &run);
-    let by_line: u64 = profile.assembly_lines.iter().map(|line| line.counts.cycles()).sum();
-    assert_eq!(by_line + 2, run.counts.cycles(), "all but `call main` has a line");
+    let by_line: u64 = profile
+        .assembly_lines
+        .iter()
+        .map(|line| line.counts.cycles())
+        .sum();
+    assert_eq!(
+        by_line + 2,
+        run.counts.cycles(),
+        "all but `call main` has a line"
+    );
     expect![[r#"
         cycles: 1402
         simple: 34  mul: 0  br: 27  div: 0  mem: 17  libcIO: 1  libcMem: 0
@@ -216,13 +273,32 @@ fn mutated_assembly_never_panics() {
         .chain(crate::strict::ONLY_IN_REIMU.map(|(body, _)| body))
         .map(program)
         .collect();
-    let words: Vec<_> = seeds.iter().flat_map(|seed| seed.split_inclusive([' ', '\n', '('])).collect();
-    let extremes =
-        ["-2147483648", "4294967295", "\"", "\\", "é", ":", "%hi(", ".align 31\n", ".comm x,9,8\n", ")", "-", "+"];
+    let words: Vec<_> = seeds
+        .iter()
+        .flat_map(|seed| seed.split_inclusive([' ', '\n', '(']))
+        .collect();
+    let extremes = [
+        "-2147483648",
+        "4294967295",
+        "\"",
+        "\\",
+        "é",
+        ":",
+        "%hi(",
+        ".align 31\n",
+        ".comm x,9,8\n",
+        ")",
+        "-",
+        "+",
+    ];
     let mut rng = fastrand::Rng::with_seed(1);
     let mut ran = 0;
     for _ in 0..20_000 {
-        let mut parts: Vec<_> = rng.choice(&seeds).unwrap().split_inclusive([' ', '\n', '(']).collect();
+        let mut parts: Vec<_> = rng
+            .choice(&seeds)
+            .unwrap()
+            .split_inclusive([' ', '\n', '('])
+            .collect();
         for _ in 0..rng.usize(1..3) {
             let at = rng.usize(..parts.len());
             match rng.u8(..4) {
@@ -232,12 +308,31 @@ fn mutated_assembly_never_panics() {
                 _ => parts[at] = rng.choice(&words).unwrap(),
             }
         }
-        let model = if rng.bool() { Model::Ravel } else { Model::Reimu };
+        let model = if rng.bool() {
+            Model::Ravel
+        } else {
+            Model::Reimu
+        };
         let mode = if rng.bool() { Mode::Lax } else { Mode::Strict };
         if let Ok(program) = assemble(&[("a.s", &parts.concat())], model, mode) {
-            let room = rng.choice([Room::RAVEL, Room::JUDGE]).unwrap().resized(Some(4 << 20), None).unwrap();
-            let hardware = Hardware { cache: rng.bool(), predictor: rng.bool() };
-            let run = simulate(&program, &mut [].as_slice(), &mut Vec::new(), Settings { hardware, ..settings(room) });
+            let room = rng
+                .choice([Room::RAVEL, Room::JUDGE])
+                .unwrap()
+                .resized(Some(4 << 20), None)
+                .unwrap();
+            let hardware = Hardware {
+                cache: rng.bool(),
+                predictor: rng.bool(),
+            };
+            let run = simulate(
+                &program,
+                &mut [].as_slice(),
+                &mut Vec::new(),
+                Settings {
+                    hardware,
+                    ..settings(room)
+                },
+            );
             Profile::new(&program, &run).text();
             ran += 1;
         }

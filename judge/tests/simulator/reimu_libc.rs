@@ -12,8 +12,11 @@ const DATA: &str = r#".data;buffer:;.string "xy";.zero 61;abc:;.string "abc";abd
 
 /// Runs `code`, and returns `a0`, the libc charges and the output. `format` has that label.
 fn run(code: &str, format: &str, input: &str) -> (i32, u64, String) {
-    let body = format!("mv s0, ra;{code};jr s0;{DATA};format:;.string \"{format}\";show:;.string \"%d %s|\"");
-    let (run, output) = crate::run(&body, Model::Reimu, Mode::Lax, settings(Room::JUDGE), input).unwrap();
+    let body = format!(
+        "mv s0, ra;{code};jr s0;{DATA};format:;.string \"{format}\";show:;.string \"%d %s|\""
+    );
+    let (run, output) =
+        crate::run(&body, Model::Reimu, Mode::Lax, settings(Room::JUDGE), input).unwrap();
     let cycles = column(&run, "libcCycles");
     (run.exit.unwrap() as i32, cycles, output)
 }
@@ -30,7 +33,13 @@ fn each_function_has_its_result_charge_and_class() {
         ("sscanf", "twelve number buffer", "libcOp", 1, 32 + 2 + 3),
         ("malloc", "24", "libcMem", FIRST_BLOCK, 32 + 8 * 5),
         ("malloc", "25", "libcMem", FIRST_BLOCK, 32 + 8 * 6),
-        ("calloc", "10 100", "libcMem", FIRST_BLOCK, 32 + 8 * 31 + 1000),
+        (
+            "calloc",
+            "10 100",
+            "libcMem",
+            FIRST_BLOCK,
+            32 + 8 * 31 + 1000,
+        ),
         ("free", "buffer", "libcMem", 0, 32),
         ("memset", "buffer 1 10", "libcOp", BUFFER, 32 + 10),
         ("memcmp", "abd abc 4", "libcOp", 1, 32 + 2 * 2),
@@ -43,11 +52,20 @@ fn each_function_has_its_result_charge_and_class() {
         ("strcmp", "abc abd", "libcOp", -1, 32 + 4 * 2),
         ("strcmp", "abc abc", "libcOp", 0, 32 + 4 * 3),
     ] {
-        let loads: String = arguments.split_whitespace().zip(0..).map(|(it, n)| format!("li a{n}, {it};")).collect();
+        let loads: String = arguments
+            .split_whitespace()
+            .zip(0..)
+            .map(|(it, n)| format!("li a{n}, {it};"))
+            .collect();
         let body = format!("{loads}tail {function};{DATA};number:;.string \"%d\"");
-        let (run, _) = crate::run(&body, Model::Reimu, Mode::Lax, settings(Room::JUDGE), "abc").unwrap();
+        let (run, _) =
+            crate::run(&body, Model::Reimu, Mode::Lax, settings(Room::JUDGE), "abc").unwrap();
         let (calls, cycles) = (column(&run, class), column(&run, "libcCycles"));
-        assert_eq!((run.exit.unwrap() as i32, calls, cycles), (result, 1, charge), "{function} {arguments}");
+        assert_eq!(
+            (run.exit.unwrap() as i32, calls, cycles),
+            (result, 1, charge),
+            "{function} {arguments}"
+        );
     }
 }
 
@@ -61,28 +79,71 @@ fn a_call_scrambles_the_temporaries_but_not_ra() {
 fn blocks_follow_one_another_with_their_size_before_them() {
     let first = "li a0, 25;call malloc;li t0, 77;sw t0, 36(a0)";
     assert_eq!(run(&format!("{first};lw a0, -4(a0)"), "", "").0, 48);
-    assert_eq!(run(&format!("{first};call free;call malloc"), "", "").0, FIRST_BLOCK + 48);
-    assert_eq!(run(&format!("{first};li a1, 40;call realloc"), "", ""), (FIRST_BLOCK, 80 + 16, "".into()));
-    assert_eq!(run(&format!("{first};li a1, 41;call realloc"), "", ""), (FIRST_BLOCK + 48, 80 + 48 + 96, "".into()));
-    assert_eq!(run(&format!("{first};li a1, 41;call realloc;lw a0, 36(a0)"), "", "").0, 77);
-    assert_fails(exit("li a1, 8;tail realloc", Model::Reimu, Mode::Lax), "null");
+    assert_eq!(
+        run(&format!("{first};call free;call malloc"), "", "").0,
+        FIRST_BLOCK + 48
+    );
+    assert_eq!(
+        run(&format!("{first};li a1, 40;call realloc"), "", ""),
+        (FIRST_BLOCK, 80 + 16, "".into())
+    );
+    assert_eq!(
+        run(&format!("{first};li a1, 41;call realloc"), "", ""),
+        (FIRST_BLOCK + 48, 80 + 48 + 96, "".into())
+    );
+    assert_eq!(
+        run(
+            &format!("{first};li a1, 41;call realloc;lw a0, 36(a0)"),
+            "",
+            ""
+        )
+        .0,
+        77
+    );
+    assert_fails(
+        exit("li a1, 8;tail realloc", Model::Reimu, Mode::Lax),
+        "null",
+    );
 }
 
 #[test]
 fn strict_mode_leaves_blocks_as_reimu_has_them() {
-    let allocate = "addi sp, sp, -16;sw ra, 0(sp);li a0, 8;call malloc;lw ra, 0(sp);addi sp, sp, 16";
-    for (code, expected) in [("nop", 0x11010), ("lw a0, 0(a0)", 0), ("lw a0, -4(a0)", 32), ("tail free", 0)] {
-        assert_eq!(exit(&format!("{allocate};{code};ret"), Model::Reimu, Mode::Strict), Ok(expected), "{code}");
+    let allocate =
+        "addi sp, sp, -16;sw ra, 0(sp);li a0, 8;call malloc;lw ra, 0(sp);addi sp, sp, 16";
+    for (code, expected) in [
+        ("nop", 0x11010),
+        ("lw a0, 0(a0)", 0),
+        ("lw a0, -4(a0)", 32),
+        ("tail free", 0),
+    ] {
+        assert_eq!(
+            exit(
+                &format!("{allocate};{code};ret"),
+                Model::Reimu,
+                Mode::Strict
+            ),
+            Ok(expected),
+            "{code}"
+        );
     }
 }
 
 #[test]
 fn printf_knows_seven_conversions() {
-    let code = "la a0, format;li a1, -1;li a2, -1;li a3, 255;li a4, 16;li a5, 33;la a6, abc;call printf";
+    let code =
+        "la a0, format;li a1, -1;li a2, -1;li a3, 255;li a4, 16;li a5, 33;la a6, abc;call printf";
     let text = "-1 4294967295 ff 0x10 ! abc %";
-    assert_eq!(run(code, "%d %u %x %p %c %s %%", ""), (0, 32 + 20 + 8 * text.len() as u64, text.into()));
-    let print =
-        |format: &str| exit(&format!("la a0, f;tail printf;.data;f:;.string \"{format}\""), Model::Reimu, Mode::Lax);
+    assert_eq!(
+        run(code, "%d %u %x %p %c %s %%", ""),
+        (0, 32 + 20 + 8 * text.len() as u64, text.into())
+    );
+    let print = |format: &str| {
+        exit(
+            &format!("la a0, f;tail printf;.data;f:;.string \"{format}\""),
+            Model::Reimu,
+            Mode::Lax,
+        )
+    };
     assert_fails(print("%5d"), "`%5`");
     assert_fails(print(&"%d".repeat(8)), "more arguments");
 }
@@ -108,14 +169,23 @@ fn scanf_always_stores_and_charges_for_what_it_stored() {
         ("%d %d", "1\n2 ", 1, 1, 3),
     ] {
         let charge = 32 + format.len() as u64 + 8 * units;
-        assert_eq!(run(SCAN, format, input), (count, charge, "".into()), "{format} on {input:?}");
-        assert_eq!(run(&format!("{SCAN};lw a0, buffer"), format, input).0, stored, "{format} on {input:?}");
+        assert_eq!(
+            run(SCAN, format, input),
+            (count, charge, "".into()),
+            "{format} on {input:?}"
+        );
+        assert_eq!(
+            run(&format!("{SCAN};lw a0, buffer"), format, input).0,
+            stored,
+            "{format} on {input:?}"
+        );
     }
 }
 
 #[test]
 fn at_the_end_of_input_the_last_word_comes_again() {
-    let round = format!("{SCAN};mv a1, a0;la a0, show;la a2, buffer;call printf;sb zero, buffer, t0;");
+    let round =
+        format!("{SCAN};mv a1, a0;la a0, show;la a2, buffer;call printf;sb zero, buffer, t0;");
     let three_words = |input| run(&(round.repeat(3) + "nop"), "%s", input).2;
     assert_eq!(three_words("a b"), "1 a|0 b|0 b|");
     assert_eq!(three_words("a b\n"), "1 a|1 b|0 b|");
@@ -126,5 +196,13 @@ fn at_the_end_of_input_the_last_word_comes_again() {
 fn a_failed_number_ends_all_input() {
     let then_a_byte = |input| run(&format!("{SCAN};call getchar"), "%d", input).0;
     assert_eq!(["1x", "x", "99999999999 1"].map(then_a_byte), [120, -1, -1]);
-    assert_eq!(run("la a0, abc;la a1, format;la a2, buffer;call sscanf;call getchar", "%d", "x").0, 120);
+    assert_eq!(
+        run(
+            "la a0, abc;la a1, format;la a2, buffer;call sscanf;call getchar",
+            "%d",
+            "x"
+        )
+        .0,
+        120
+    );
 }

@@ -35,8 +35,18 @@ impl Summary {
     }
 
     fn with(reads: &[Class], writes: &[Class]) -> Summary {
-        let set = |classes: &[Class]| classes.iter().map(|class| class.index()).collect::<FixedBitSet>();
-        Summary { reads: set(reads), writes: set(writes), initializes: set(writes), ..Summary::default() }
+        let set = |classes: &[Class]| {
+            classes
+                .iter()
+                .map(|class| class.index())
+                .collect::<FixedBitSet>()
+        };
+        Summary {
+            reads: set(reads),
+            writes: set(writes),
+            initializes: set(writes),
+            ..Summary::default()
+        }
     }
 }
 
@@ -59,31 +69,62 @@ pub struct Effects {
 
 impl Effects {
     pub fn new(module: &Module, graph: &CallGraph) -> Effects {
-        let (text, bytes) = ([Class::TEXT_LENGTH, Class::TEXT_BYTES], [Class::RAW, Class::TEXT_BYTES]);
+        let (text, bytes) = (
+            [Class::TEXT_LENGTH, Class::TEXT_BYTES],
+            [Class::RAW, Class::TEXT_BYTES],
+        );
         let mut effects = Effects {
-            print: Summary { talks: true, ..Summary::with(&[text, bytes].concat(), &[]) },
+            print: Summary {
+                talks: true,
+                ..Summary::with(&[text, bytes].concat(), &[])
+            },
             host_read: Summary::with(&bytes, &[]),
             host_write: Summary::with(&bytes, &bytes),
-            host_talk: Summary { talks: true, ..Summary::with(&bytes, &bytes) },
-            stop: Summary { stops: true, ..Summary::default() },
+            host_talk: Summary {
+                talks: true,
+                ..Summary::with(&bytes, &bytes)
+            },
+            stop: Summary {
+                stops: true,
+                ..Summary::default()
+            },
             ..Effects::default()
         };
         for component in &graph.components {
-            let mut summary = Summary { is_heavy: graph.is_recursive(component[0]), ..Summary::default() };
+            let mut summary = Summary {
+                is_heavy: graph.is_recursive(component[0]),
+                ..Summary::default()
+            };
             summary.stops = summary.is_heavy && module.tables.checks;
             for &id in component {
                 effects.add_own(&mut summary, &module.funcs[id], module.tables.checks);
-                graph.callees[id].iter().for_each(|&callee| summary.include(&effects.funcs[callee]));
+                graph.callees[id]
+                    .iter()
+                    .for_each(|&callee| summary.include(&effects.funcs[callee]));
             }
-            component.iter().for_each(|&id| effects.funcs[id] = summary.clone());
+            component
+                .iter()
+                .for_each(|&id| effects.funcs[id] = summary.clone());
         }
         effects.allocation.allocates = true;
-        for id in [Hook::Allocate, Hook::AllocateData].into_iter().filter_map(|hook| module.hook(hook)) {
-            effects.allocation.reads.union_with(&effects.funcs[id].reads);
-            effects.allocation.writes.union_with(&effects.funcs[id].writes);
+        for id in [Hook::Allocate, Hook::AllocateData]
+            .into_iter()
+            .filter_map(|hook| module.hook(hook))
+        {
+            effects
+                .allocation
+                .reads
+                .union_with(&effects.funcs[id].reads);
+            effects
+                .allocation
+                .writes
+                .union_with(&effects.funcs[id].writes);
         }
         // The allocator's host calls touch no text.
-        for set in [&mut effects.allocation.reads, &mut effects.allocation.writes] {
+        for set in [
+            &mut effects.allocation.reads,
+            &mut effects.allocation.writes,
+        ] {
             set.grow(Class::TEXT_BYTES.index() + 1);
             set.remove(Class::TEXT_BYTES.index());
         }
@@ -110,7 +151,10 @@ impl Effects {
             }
             if let Some(class) = written_class(op) {
                 summary.initializes.grow_and_insert(class.index());
-                if !matches!(func.op_of(root_object(func, func.arg(inst, 0))), Some(Op::Alloc(_) | Op::Slot(_))) {
+                if !matches!(
+                    func.op_of(root_object(func, func.arg(inst, 0))),
+                    Some(Op::Alloc(_) | Op::Slot(_))
+                ) {
                     summary.writes.grow_and_insert(class.index());
                 }
             }
@@ -126,8 +170,11 @@ impl Effects {
         }
         if checks && !summary.stops {
             let cfg = Cfg::new(func);
-            summary.stops =
-                cfg.order.iter().any(|&block| cfg.preds[block].iter().any(|&it| cfg.rank(it) >= cfg.rank(block)));
+            summary.stops = cfg.order.iter().any(|&block| {
+                cfg.preds[block]
+                    .iter()
+                    .any(|&it| cfg.rank(it) >= cfg.rank(block))
+            });
         }
     }
 
@@ -148,9 +195,13 @@ impl Effects {
             Op::Host(Host::ReadInt | Host::ReadWord) => &self.host_talk,
             Op::Host(Host::Exit) | Op::Check(_) => &self.stop,
             Op::Host(_) => &self.host_write,
-            Op::Binary(_) | Op::Float(_) | Op::Select | Op::Interior | Op::Slot(_) | Op::Get(_) | Op::Set(_) => {
-                &self.nothing
-            }
+            Op::Binary(_)
+            | Op::Float(_)
+            | Op::Select
+            | Op::Interior
+            | Op::Slot(_)
+            | Op::Get(_)
+            | Op::Set(_) => &self.nothing,
             Op::Apart | Op::Load(_) | Op::Store(_) | Op::Fill(_) | Op::Copy(..) => &self.nothing,
         }
     }
@@ -181,7 +232,9 @@ impl Effects {
         match op {
             Op::Binary(_) | Op::Float(_) | Op::Select | Op::Interior => true,
             Op::Call(callee) => {
-                self.is_removable(op) && self.funcs[callee].reads.is_clear() && !self.funcs[callee].allocates
+                self.is_removable(op)
+                    && self.funcs[callee].reads.is_clear()
+                    && !self.funcs[callee].allocates
             }
             _ => false,
         }
@@ -207,7 +260,9 @@ pub fn written_class(op: Op) -> Option<Class> {
 /// Whether an instruction is pure and may run where the source would not have run it.
 pub fn can_speculate(func: &Function, inst: mxc_ir::Inst) -> bool {
     match func.insts[inst].op {
-        Op::Binary(op) if op.is_division() => func.as_int(func.arg(inst, 1)).is_some_and(|n| n != 0 && n != -1),
+        Op::Binary(op) if op.is_division() => func
+            .as_int(func.arg(inst, 1))
+            .is_some_and(|n| n != 0 && n != -1),
         Op::Binary(_) | Op::Float(_) | Op::Select | Op::Interior => true,
         _ => false,
     }

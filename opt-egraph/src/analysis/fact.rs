@@ -20,20 +20,51 @@ impl Default for Fact {
 }
 
 impl Fact {
-    pub const ANY: Fact = Fact { low: i32::MIN, high: i32::MAX, zeros: 0, ones: 0, nonzero: false };
-    pub const NONZERO: Fact = Fact { nonzero: true, ..Fact::ANY };
-    pub const OBJECT: Fact = Fact { zeros: 3, ..Fact::NONZERO };
-    pub const BOOL: Fact = Fact { low: 0, high: 1, zeros: !1, ones: 0, nonzero: false };
+    pub const ANY: Fact = Fact {
+        low: i32::MIN,
+        high: i32::MAX,
+        zeros: 0,
+        ones: 0,
+        nonzero: false,
+    };
+    pub const NONZERO: Fact = Fact {
+        nonzero: true,
+        ..Fact::ANY
+    };
+    pub const OBJECT: Fact = Fact {
+        zeros: 3,
+        ..Fact::NONZERO
+    };
+    pub const BOOL: Fact = Fact {
+        low: 0,
+        high: 1,
+        zeros: !1,
+        ones: 0,
+        nonzero: false,
+    };
 
     pub fn constant(n: i32) -> Fact {
-        Fact { low: n, high: n, zeros: !n as u32, ones: n as u32, nonzero: n != 0 }
+        Fact {
+            low: n,
+            high: n,
+            zeros: !n as u32,
+            ones: n as u32,
+            nonzero: n != 0,
+        }
     }
 
     /// The values that these numbers wrap to.
     pub fn range(low: i64, high: i64) -> Fact {
         let (from, to) = (low as i32, high as i32);
         let fits = high.checked_sub(low) == Some(i64::from(to) - i64::from(from));
-        Fact { low: from, high: to, ..Fact::ANY }.sharpen().filter(|_| fits).unwrap_or(Fact::ANY)
+        Fact {
+            low: from,
+            high: to,
+            ..Fact::ANY
+        }
+        .sharpen()
+        .filter(|_| fits)
+        .unwrap_or(Fact::ANY)
     }
 
     pub fn as_constant(self) -> Option<i32> {
@@ -42,7 +73,11 @@ impl Fact {
 
     /// Whether a branch on the value is known to be taken, or known not to be.
     pub fn truth(self) -> Option<bool> {
-        if self.nonzero { Some(true) } else { self.as_constant().map(|_| false) }
+        if self.nonzero {
+            Some(true)
+        } else {
+            self.as_constant().map(|_| false)
+        }
     }
 
     pub fn contains(self, n: i32) -> bool {
@@ -68,7 +103,14 @@ impl Fact {
     pub fn meet(self, other: Fact) -> Option<Fact> {
         let (low, high) = (self.low.max(other.low), self.high.min(other.high));
         let (zeros, ones) = (self.zeros | other.zeros, self.ones | other.ones);
-        Fact { low, high, zeros, ones, nonzero: self.nonzero || other.nonzero }.sharpen()
+        Fact {
+            low,
+            high,
+            zeros,
+            ones,
+            nonzero: self.nonzero || other.nonzero,
+        }
+        .sharpen()
     }
 
     /// Lets the range and the bits learn from each other.
@@ -80,7 +122,9 @@ impl Fact {
             self.low += i32::from(self.low == 0);
             self.high -= i32::from(self.high == 0);
         }
-        let shared = !u32::MAX.checked_shr((self.low ^ self.high).leading_zeros()).unwrap_or(0);
+        let shared = !u32::MAX
+            .checked_shr((self.low ^ self.high).leading_zeros())
+            .unwrap_or(0);
         self.zeros |= shared & !self.low as u32;
         self.ones |= shared & self.low as u32;
         self.nonzero |= self.ones != 0;
@@ -88,7 +132,12 @@ impl Fact {
     }
 
     fn with_bits(self, zeros: u32, ones: u32) -> Fact {
-        self.meet(Fact { zeros, ones, ..Fact::ANY }).unwrap_or(self)
+        self.meet(Fact {
+            zeros,
+            ones,
+            ..Fact::ANY
+        })
+        .unwrap_or(self)
     }
 
     fn bounds(self) -> (i64, i64) {
@@ -106,12 +155,16 @@ impl Fact {
 
     /// Whether a division of these is allowed, whatever the values are.
     pub fn can_divide(op: BinOp, dividend: Fact, divisor: Fact) -> bool {
-        let overflows = matches!(op, BinOp::Div | BinOp::Rem) && dividend.contains(i32::MIN) && divisor.contains(-1);
+        let overflows = matches!(op, BinOp::Div | BinOp::Rem)
+            && dividend.contains(i32::MIN)
+            && divisor.contains(-1);
         divisor.nonzero && !overflows
     }
 
     pub fn select(condition: Fact, a: Fact, b: Fact) -> Fact {
-        condition.truth().map_or_else(|| a.join(b), |truth| if truth { a } else { b })
+        condition
+            .truth()
+            .map_or_else(|| a.join(b), |truth| if truth { a } else { b })
     }
 
     /// Holds for every result that the operation is allowed to give.
@@ -121,22 +174,42 @@ impl Fact {
         }
         let ((a_low, a_high), (b_low, b_high)) = (a.bounds(), b.bounds());
         let corners = |combine: fn(i64, i64) -> i64| {
-            let all = [combine(a_low, b_low), combine(a_low, b_high), combine(a_high, b_low), combine(a_high, b_high)];
-            Fact::range(all.into_iter().fold(i64::MAX, i64::min), all.into_iter().fold(i64::MIN, i64::max))
+            let all = [
+                combine(a_low, b_low),
+                combine(a_low, b_high),
+                combine(a_high, b_low),
+                combine(a_high, b_high),
+            ];
+            Fact::range(
+                all.into_iter().fold(i64::MAX, i64::min),
+                all.into_iter().fold(i64::MIN, i64::max),
+            )
         };
-        let decide =
-            |always: bool, never: bool| if always || never { Fact::constant(always.into()) } else { Fact::BOOL };
+        let decide = |always: bool, never: bool| {
+            if always || never {
+                Fact::constant(always.into())
+            } else {
+                Fact::BOOL
+            }
+        };
         match op {
-            BinOp::Add => Fact::range(a_low + b_low, a_high + b_high).with_sum_bits(a, b.zeros, b.ones, 0),
-            BinOp::Sub => Fact::range(a_low - b_high, a_high - b_low).with_sum_bits(a, b.ones, b.zeros, 1),
+            BinOp::Add => {
+                Fact::range(a_low + b_low, a_high + b_high).with_sum_bits(a, b.zeros, b.ones, 0)
+            }
+            BinOp::Sub => {
+                Fact::range(a_low - b_high, a_high - b_low).with_sum_bits(a, b.ones, b.zeros, 1)
+            }
             BinOp::Mul => {
-                let even = u32::MAX.checked_shl(a.zeros.trailing_ones() + b.zeros.trailing_ones()).unwrap_or(0);
+                let even = u32::MAX
+                    .checked_shl(a.zeros.trailing_ones() + b.zeros.trailing_ones())
+                    .unwrap_or(0);
                 corners(|a, b| a * b).with_bits(!even, 0)
             }
             BinOp::MulHigh => corners(|a, b| (a * b) >> 32),
-            BinOp::MulHighUnsigned => {
-                Fact::range(0, ((a.unsigned_bounds().1 as u64 * b.unsigned_bounds().1 as u64) >> 32) as i64)
-            }
+            BinOp::MulHighUnsigned => Fact::range(
+                0,
+                ((a.unsigned_bounds().1 as u64 * b.unsigned_bounds().1 as u64) >> 32) as i64,
+            ),
             BinOp::Div | BinOp::DivWrap if b_low > 0 || b_high < 0 => corners(|a, b| a / b),
             BinOp::Div | BinOp::DivWrap if b_low == 0 => Fact::range(a_low.min(0), a_high.max(0)),
             BinOp::Div | BinOp::DivWrap => Fact::range(-a_high.max(-a_low), a_high.max(-a_low)),
@@ -144,16 +217,26 @@ impl Fact {
                 let most = (b_high.max(-b_low) - 1).max(0);
                 Fact::range(a_low.clamp(-most, 0), a_high.clamp(0, most))
             }
-            BinOp::DivUnsigned => Fact::range(0, a.unsigned_bounds().1 / b.unsigned_bounds().0.max(1)),
-            BinOp::RemUnsigned => Fact::range(0, a.unsigned_bounds().1.min(b.unsigned_bounds().1 - 1).max(0)),
+            BinOp::DivUnsigned => {
+                Fact::range(0, a.unsigned_bounds().1 / b.unsigned_bounds().0.max(1))
+            }
+            BinOp::RemUnsigned => Fact::range(
+                0,
+                a.unsigned_bounds().1.min(b.unsigned_bounds().1 - 1).max(0),
+            ),
             BinOp::And => {
                 let most = a.unsigned_bounds().1.min(b.unsigned_bounds().1);
                 Fact::range(0, most).with_bits(a.zeros | b.zeros, a.ones & b.ones)
             }
-            BinOp::Or => {
-                Fact { nonzero: a.nonzero || b.nonzero, ..Fact::ANY }.with_bits(a.zeros & b.zeros, a.ones | b.ones)
+            BinOp::Or => Fact {
+                nonzero: a.nonzero || b.nonzero,
+                ..Fact::ANY
             }
-            BinOp::Xor => Fact::ANY.with_bits(a.zeros & b.zeros | a.ones & b.ones, a.zeros & b.ones | a.ones & b.zeros),
+            .with_bits(a.zeros & b.zeros, a.ones | b.ones),
+            BinOp::Xor => Fact::ANY.with_bits(
+                a.zeros & b.zeros | a.ones & b.ones,
+                a.zeros & b.ones | a.ones & b.zeros,
+            ),
             BinOp::Shl | BinOp::Shr | BinOp::Sar => Fact::shift(op, a, b),
             BinOp::Eq => decide(false, a.meet(b).is_none()),
             BinOp::Ne => decide(a.meet(b).is_none(), false),
@@ -179,21 +262,30 @@ impl Fact {
         let ((low, high), (unsigned_low, unsigned_high)) = (a.bounds(), a.unsigned_bounds());
         let Some(k) = count.as_constant().map(|k| k as u32 & 31) else {
             return match op {
-                BinOp::Shl => Fact::ANY.with_bits(!u32::MAX.checked_shl(a.zeros.trailing_ones()).unwrap_or(0), 0),
+                BinOp::Shl => Fact::ANY.with_bits(
+                    !u32::MAX.checked_shl(a.zeros.trailing_ones()).unwrap_or(0),
+                    0,
+                ),
                 BinOp::Shr => Fact::range(0, unsigned_high),
                 _ => Fact::range(low.min(0), high.max(-1)),
             };
         };
         match op {
             BinOp::Shl => Fact::range(low << k, high << k).with_bits(!(!a.zeros << k), a.ones << k),
-            BinOp::Shr => Fact::range(unsigned_low >> k, unsigned_high >> k).with_bits(!(!a.zeros >> k), a.ones >> k),
-            _ => Fact::range(low >> k, high >> k).with_bits((a.zeros as i32 >> k) as u32, (a.ones as i32 >> k) as u32),
+            BinOp::Shr => Fact::range(unsigned_low >> k, unsigned_high >> k)
+                .with_bits(!(!a.zeros >> k), a.ones >> k),
+            _ => Fact::range(low >> k, high >> k)
+                .with_bits((a.zeros as i32 >> k) as u32, (a.ones as i32 >> k) as u32),
         }
     }
 
     /// What the operands of a comparison must be for it to hold, if it can.
     pub fn assume(op: BinOp, a: Fact, b: Fact) -> Option<(Fact, Fact)> {
-        let between = |low: i32, high: i32| Fact { low, high, ..Fact::ANY };
+        let between = |low: i32, high: i32| Fact {
+            low,
+            high,
+            ..Fact::ANY
+        };
         match op {
             BinOp::Eq => a.meet(b).map(|both| (both, both)),
             BinOp::Ne => Some((a.without(b)?, b.without(a)?)),
@@ -202,16 +294,26 @@ impl Fact {
                 let a = a.meet(between(i32::MIN, b.high.checked_sub(gap)?))?;
                 Some((a, b.meet(between(a.low.checked_add(gap)?, i32::MAX))?))
             }
-            BinOp::LtUnsigned if b.low >= 0 => Fact::assume(BinOp::Lt, a.meet(between(0, i32::MAX))?, b),
-            BinOp::LeUnsigned if b.low >= 0 => Fact::assume(BinOp::Le, a.meet(between(0, i32::MAX))?, b),
+            BinOp::LtUnsigned if b.low >= 0 => {
+                Fact::assume(BinOp::Lt, a.meet(between(0, i32::MAX))?, b)
+            }
+            BinOp::LeUnsigned if b.low >= 0 => {
+                Fact::assume(BinOp::Le, a.meet(between(0, i32::MAX))?, b)
+            }
             _ => Some((a, b)),
         }
     }
 
     fn without(self, other: Fact) -> Option<Fact> {
         match other.as_constant() {
-            Some(n) if n == self.low => self.meet(Fact { low: n.checked_add(1)?, ..Fact::ANY }),
-            Some(n) if n == self.high => self.meet(Fact { high: n.checked_sub(1)?, ..Fact::ANY }),
+            Some(n) if n == self.low => self.meet(Fact {
+                low: n.checked_add(1)?,
+                ..Fact::ANY
+            }),
+            Some(n) if n == self.high => self.meet(Fact {
+                high: n.checked_sub(1)?,
+                ..Fact::ANY
+            }),
             Some(0) => self.meet(Fact::NONZERO),
             _ => Some(self),
         }

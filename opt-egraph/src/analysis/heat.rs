@@ -19,32 +19,47 @@ pub struct Heat {
 
 impl Default for Heat {
     fn default() -> Heat {
-        Heat { calls: SecondaryMap::with_default(UNKNOWN), once: EntitySet::new() }
+        Heat {
+            calls: SecondaryMap::with_default(UNKNOWN),
+            once: EntitySet::new(),
+        }
     }
 }
 
 impl Heat {
     pub fn new(cx: &Context, graph: &CallGraph) -> Heat {
         let mut heat = Heat::default();
-        graph.bottom_up().filter(|&id| !graph.exposed.contains(id)).for_each(|id| heat.calls[id] = 0.0);
+        graph
+            .bottom_up()
+            .filter(|&id| !graph.exposed.contains(id))
+            .for_each(|id| heat.calls[id] = 0.0);
         heat.calls[cx.module.entry] = 1.0;
         heat.once.insert(cx.module.entry);
         for component in graph.components.iter().rev() {
             if graph.is_recursive(component[0]) {
                 let entries: f64 = component.iter().map(|&id| heat.calls[id]).sum();
-                component.iter().for_each(|&id| heat.calls[id] = (RECURSION * entries).min(MAX_HEAT));
+                component
+                    .iter()
+                    .for_each(|&id| heat.calls[id] = (RECURSION * entries).min(MAX_HEAT));
             }
-            for &id in component.iter().filter(|&&id| !graph.callees[id].is_empty()) {
+            for &id in component
+                .iter()
+                .filter(|&&id| !graph.callees[id].is_empty())
+            {
                 let func = &cx.module.funcs[id];
                 let shape = Shape::new(func);
                 let frequencies = cx.frequencies(func, &shape);
                 for (block, inst) in func.placed_insts() {
-                    let Op::Call(callee) = func.insts[inst].op else { continue };
+                    let Op::Call(callee) = func.insts[inst].op else {
+                        continue;
+                    };
                     if !graph.same_component(id, callee) {
-                        heat.calls[callee] =
-                            (heat.calls[callee] + heat.calls[id] * frequencies.block(block)).min(MAX_HEAT);
+                        heat.calls[callee] = (heat.calls[callee]
+                            + heat.calls[id] * frequencies.block(block))
+                        .min(MAX_HEAT);
                     }
-                    let is_only_call = graph.call_counts[callee] == 1 && !graph.exposed.contains(callee);
+                    let is_only_call =
+                        graph.call_counts[callee] == 1 && !graph.exposed.contains(callee);
                     if is_only_call && heat.once.contains(id) && shape.loops.depth(block) == 0 {
                         heat.once.insert(callee);
                     }

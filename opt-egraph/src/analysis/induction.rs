@@ -48,12 +48,20 @@ pub struct Counted {
 
 impl Nest {
     pub fn new(func: &Function) -> Nest {
-        Nest { shape: Shape::new(func), def_blocks: func.def_blocks() }
+        Nest {
+            shape: Shape::new(func),
+            def_blocks: func.def_blocks(),
+        }
     }
 
     /// Inner loops first.
     pub fn loops(&self, func: &Function) -> Vec<LoopView<'_>> {
-        self.shape.loops.all.keys().map(|id| self.view(func, id)).collect()
+        self.shape
+            .loops
+            .all
+            .keys()
+            .map(|id| self.view(func, id))
+            .collect()
     }
 
     pub fn view(&self, func: &Function, id: Loop) -> LoopView<'_> {
@@ -100,8 +108,16 @@ impl LoopView<'_> {
         matches!(self.exits(func)[..], [(from, _)] if from == self.latch)
     }
 
-    pub fn insts<'f>(&self, func: &'f Function) -> impl Iterator<Item = (Block, Inst)> + use<'_, 'f> {
-        self.blocks.iter().flat_map(|&block| func.blocks[block].insts.iter().map(move |&inst| (block, inst)))
+    pub fn insts<'f>(
+        &self,
+        func: &'f Function,
+    ) -> impl Iterator<Item = (Block, Inst)> + use<'_, 'f> {
+        self.blocks.iter().flat_map(|&block| {
+            func.blocks[block]
+                .insts
+                .iter()
+                .map(move |&inst| (block, inst))
+        })
     }
 
     pub fn ops<'f>(&self, func: &'f Function) -> impl Iterator<Item = Op> + use<'_, 'f> {
@@ -113,16 +129,26 @@ impl LoopView<'_> {
     }
 
     pub fn size(&self, func: &Function) -> usize {
-        self.blocks.iter().map(|&block| func.blocks[block].insts.len() + 1).sum()
+        self.blocks
+            .iter()
+            .map(|&block| func.blocks[block].insts.len() + 1)
+            .sum()
     }
 
     fn index_of(&self, func: &Function, param: Value) -> Option<usize> {
-        func.blocks[self.header].params.iter().position(|&it| it == param)
+        func.blocks[self.header]
+            .params
+            .iter()
+            .position(|&it| it == param)
     }
 
     /// A header parameter's value in the first round.
     pub fn init(&self, func: &Function, param: Value) -> Option<Value> {
-        Some(func.resolve(func.blocks[self.preheader].term.edges()[0].args[self.index_of(func, param)?]))
+        Some(
+            func.resolve(
+                func.blocks[self.preheader].term.edges()[0].args[self.index_of(func, param)?],
+            ),
+        )
     }
 
     /// Its value in the next round.
@@ -137,11 +163,17 @@ impl LoopView<'_> {
     }
 
     /// A sum in the first round, and what each round adds to it, if that is invariant.
-    pub fn progression(&self, func: &Function, linears: &mut Linears, sum: &Linear) -> Option<(Linear, Linear)> {
+    pub fn progression(
+        &self,
+        func: &Function,
+        linears: &mut Linears,
+        sum: &Linear,
+    ) -> Option<(Linear, Linear)> {
         let (mut first, mut stride) = (sum.clone(), Linear::default());
         for &(value, factor) in sum.terms.iter().filter(|term| !self.is_invariant(term.0)) {
-            let step =
-                self.step(func, linears, value).filter(|step| step.atoms().all(|atom| self.is_invariant(atom)))?;
+            let step = self
+                .step(func, linears, value)
+                .filter(|step| step.atoms().all(|atom| self.is_invariant(atom)))?;
             first = first.plus(&Linear::atom(value), factor.wrapping_neg());
             first = first.plus(&linears.of(func, self.init(func, value)?), factor);
             stride = stride.plus(&step, factor);
@@ -150,22 +182,40 @@ impl LoopView<'_> {
     }
 
     pub fn counted(&self, func: &Function, linears: &mut Linears) -> Option<Counted> {
-        let Terminator::Branch(condition, edges) = &func.blocks[self.latch].term else { return None };
+        let Terminator::Branch(condition, edges) = &func.blocks[self.latch].term else {
+            return None;
+        };
         let (op, a, b) = func
             .as_binary(*condition)
             .filter(|it| it.0.is_comparison() && !self.contains(edges[1 - self.stay].block))?;
-        let (op, a, b) = if self.stay == 0 { (op, a, b) } else { (op.negated()?, b, a) };
-        let (tested, bound, rises) = if self.is_invariant(b) { (a, b, true) } else { (b, a, false) };
+        let (op, a, b) = if self.stay == 0 {
+            (op, a, b)
+        } else {
+            (op.negated()?, b, a)
+        };
+        let (tested, bound, rises) = if self.is_invariant(b) {
+            (a, b, true)
+        } else {
+            (b, a, false)
+        };
         let form = linears.of(func, tested);
         let (first, step) = self.progression(func, linears, &form)?;
-        let step = step.as_constant().filter(|&step| step != 0 && step.unsigned_abs() < 1 << 20)?;
+        let step = step
+            .as_constant()
+            .filter(|&step| step != 0 && step.unsigned_abs() < 1 << 20)?;
         let test = match op {
             BinOp::Lt if rises == (step > 0) => Test::Before,
             BinOp::Le if rises == (step > 0) => Test::UpTo,
             BinOp::Ne => Test::Differs,
             _ => return None,
         };
-        self.is_invariant(bound).then_some(Counted { tested, first, step, test, bound })
+        self.is_invariant(bound).then_some(Counted {
+            tested,
+            first,
+            step,
+            test,
+            bound,
+        })
     }
 }
 
@@ -175,7 +225,10 @@ impl Counted {
         let step = i64::from(self.step);
         let (first, bound) = match (self.first.as_constant(), func.as_int(self.bound)) {
             (Some(first), Some(bound)) => (i64::from(first), i64::from(bound)),
-            _ if self.test == Test::Differs => (0, linears.of(func, self.bound).distance(&self.first)?.into()),
+            _ if self.test == Test::Differs => (
+                0,
+                linears.of(func, self.bound).distance(&self.first)?.into(),
+            ),
             _ => return None,
         };
         let distance = (bound - first) * step.signum() + i64::from(self.test == Test::UpTo);
@@ -183,12 +236,15 @@ impl Counted {
             return None;
         }
         let again = (distance.max(0) + step.abs() - 1) / step.abs();
-        i32::try_from(first + again * step).ok().and(u32::try_from(again + 1).ok())
+        i32::try_from(first + again * step)
+            .ok()
+            .and(u32::try_from(again + 1).ok())
     }
 
     /// Whether [`Counted::emit_repeats`] can say how long the loop runs. Without checks, a loop is assumed to end.
     pub fn is_measurable(&self, func: &Function, linears: &mut Linears, checks: bool) -> bool {
-        self.constant_rounds(func, linears).is_some() || (self.step.abs() == 1 && !(checks && self.test == Test::UpTo))
+        self.constant_rounds(func, linears).is_some()
+            || (self.step.abs() == 1 && !(checks && self.test == Test::UpTo))
     }
 
     /// How often the back edge is taken, as an unsigned number.
@@ -197,7 +253,11 @@ impl Counted {
             return b.int((rounds - 1) as i32);
         }
         let bound = linears.of(&b.func, self.bound);
-        let distance = bound.plus(&self.first, -1).times(self.step).offset((self.test == Test::UpTo).into()).emit(b);
+        let distance = bound
+            .plus(&self.first, -1)
+            .times(self.step)
+            .offset((self.test == Test::UpTo).into())
+            .emit(b);
         if self.test == Test::Differs {
             return distance;
         }
@@ -209,6 +269,10 @@ impl Counted {
 
     /// Compares in the direction of the step.
     pub fn emit_test(&self, b: &mut Builder, op: BinOp, value: Value, bound: Value) -> Value {
-        if self.step > 0 { b.binary(op, value, bound) } else { b.binary(op, bound, value) }
+        if self.step > 0 {
+            b.binary(op, value, bound)
+        } else {
+            b.binary(op, bound, value)
+        }
     }
 }

@@ -18,11 +18,17 @@ pub struct Linear {
 
 impl Linear {
     pub fn constant(constant: i32) -> Linear {
-        Linear { terms: SmallVec::new(), constant }
+        Linear {
+            terms: SmallVec::new(),
+            constant,
+        }
     }
 
     pub fn atom(value: Value) -> Linear {
-        Linear { terms: smallvec![(value, 1)], constant: 0 }
+        Linear {
+            terms: smallvec![(value, 1)],
+            constant: 0,
+        }
     }
 
     pub fn as_constant(&self) -> Option<i32> {
@@ -34,12 +40,17 @@ impl Linear {
     }
 
     pub fn factor(&self, value: Value) -> i32 {
-        self.terms.iter().find(|term| term.0 == value).map_or(0, |term| term.1)
+        self.terms
+            .iter()
+            .find(|term| term.0 == value)
+            .map_or(0, |term| term.1)
     }
 
     /// `self + other * factor`
     pub fn plus(mut self, other: &Linear, factor: i32) -> Linear {
-        self.constant = self.constant.wrapping_add(other.constant.wrapping_mul(factor));
+        self.constant = self
+            .constant
+            .wrapping_add(other.constant.wrapping_mul(factor));
         for &(value, own) in &other.terms {
             let added = own.wrapping_mul(factor);
             match self.terms.binary_search_by_key(&value, |term| term.0) {
@@ -67,9 +78,14 @@ impl Linear {
 
     /// Puts in what `change` gives for each value, all at once.
     pub fn substitute(&self, mut change: impl FnMut(Value) -> Option<Linear>) -> Linear {
-        self.terms.iter().fold(Linear::constant(self.constant), |sum, &(value, factor)| {
-            sum.plus(&change(value).unwrap_or_else(|| Linear::atom(value)), factor)
-        })
+        self.terms
+            .iter()
+            .fold(Linear::constant(self.constant), |sum, &(value, factor)| {
+                sum.plus(
+                    &change(value).unwrap_or_else(|| Linear::atom(value)),
+                    factor,
+                )
+            })
     }
 
     /// Plain code for the sum, which the e-graph improves.
@@ -87,7 +103,9 @@ impl Linear {
 pub fn scale(b: &mut Builder, value: Value, factor: i32) -> Value {
     match factor {
         1 => value,
-        _ if factor.count_ones() == 1 => b.binary_imm(BinOp::Shl, value, factor.trailing_zeros() as i32),
+        _ if factor.count_ones() == 1 => {
+            b.binary_imm(BinOp::Shl, value, factor.trailing_zeros() as i32)
+        }
         _ => b.binary_imm(BinOp::Mul, value, factor),
     }
 }
@@ -110,19 +128,24 @@ impl Linears {
         if let Some(known) = self.0[value].as_ref().filter(is_fresh) {
             return known.clone();
         }
-        let expanded = func.as_binary(value).filter(|_| depth < MAX_DEPTH).and_then(|(op, a, b)| {
-            let mut of = |value| self.at_depth(func, value, depth + 1);
-            Some(match (op, func.as_int(a), func.as_int(b)) {
-                (BinOp::Add, ..) => of(a).plus(&of(b), 1),
-                (BinOp::Sub, ..) => of(a).plus(&of(b), -1),
-                (BinOp::Mul, _, Some(factor)) => of(a).times(factor),
-                (BinOp::Mul, Some(factor), _) => of(b).times(factor),
-                (BinOp::Shl, _, Some(count)) => of(a).times(1 << (count & 31)),
-                (BinOp::Xor, _, Some(-1)) => of(a).times(-1).offset(-1),
-                _ => return None,
-            })
-        });
-        let form = expanded.filter(|form| form.terms.len() <= MAX_TERMS).unwrap_or_else(|| Linear::atom(value));
+        let expanded = func
+            .as_binary(value)
+            .filter(|_| depth < MAX_DEPTH)
+            .and_then(|(op, a, b)| {
+                let mut of = |value| self.at_depth(func, value, depth + 1);
+                Some(match (op, func.as_int(a), func.as_int(b)) {
+                    (BinOp::Add, ..) => of(a).plus(&of(b), 1),
+                    (BinOp::Sub, ..) => of(a).plus(&of(b), -1),
+                    (BinOp::Mul, _, Some(factor)) => of(a).times(factor),
+                    (BinOp::Mul, Some(factor), _) => of(b).times(factor),
+                    (BinOp::Shl, _, Some(count)) => of(a).times(1 << (count & 31)),
+                    (BinOp::Xor, _, Some(-1)) => of(a).times(-1).offset(-1),
+                    _ => return None,
+                })
+            });
+        let form = expanded
+            .filter(|form| form.terms.len() <= MAX_TERMS)
+            .unwrap_or_else(|| Linear::atom(value));
         self.0[value].insert(form).clone()
     }
 }

@@ -8,7 +8,9 @@ const TEMPORARIES: usize = 4;
 
 pub fn spare_registers(func: &Function, shape: &Shape, costs: &Costs) -> SecondaryMap<Loop, usize> {
     let mut spare = needed_registers(func, shape);
-    spare.values_mut().for_each(|count| *count = (costs.registers as usize).saturating_sub(*count));
+    spare
+        .values_mut()
+        .for_each(|count| *count = (costs.registers as usize).saturating_sub(*count));
     spare
 }
 
@@ -17,10 +19,19 @@ pub fn needed_registers(func: &Function, shape: &Shape) -> SecondaryMap<Loop, us
     let liveness = Liveness::new(func, &shape.cfg);
     let mut needed = SecondaryMap::new();
     for (id, data) in shape.loops.all.iter() {
-        let own = || data.blocks.iter().copied().filter(|&block| shape.loops.innermost(block) == Some(id));
+        let own = || {
+            data.blocks
+                .iter()
+                .copied()
+                .filter(|&block| shape.loops.innermost(block) == Some(id))
+        };
         let used: HashSet<Value> = own().flat_map(|block| func.uses(block)).collect();
         let live = |block| {
-            liveness.live_in[block].iter().filter(|it| used.contains(*it)).count() + func.blocks[block].params.len()
+            liveness.live_in[block]
+                .iter()
+                .filter(|it| used.contains(*it))
+                .count()
+                + func.blocks[block].params.len()
         };
         needed[id] = own().map(live).max().unwrap_or(0) + TEMPORARIES;
     }

@@ -37,18 +37,42 @@ struct Sweeper<'a> {
 }
 
 /// Returns what holds for each value wherever it is available.
-pub fn analyze(func: &Function, shape: &Shape, visit: impl FnMut(Point, &mut Scope)) -> SecondaryMap<Value, Fact> {
+pub fn analyze(
+    func: &Function,
+    shape: &Shape,
+    visit: impl FnMut(Point, &mut Scope),
+) -> SecondaryMap<Value, Fact> {
     let (guesses, entering, returning) = Default::default();
     let order = shape.dominators.preorder(&shape.cfg);
-    let mut sweeper = Sweeper { shape, order, scope: Scope::new(func), guesses, entering, returning };
-    let params: Vec<Value> = shape.loops.all.values().flat_map(|it| func.blocks[it.header].params.clone()).collect();
+    let mut sweeper = Sweeper {
+        shape,
+        order,
+        scope: Scope::new(func),
+        guesses,
+        entering,
+        returning,
+    };
+    let params: Vec<Value> = shape
+        .loops
+        .all
+        .values()
+        .flat_map(|it| func.blocks[it.header].params.clone())
+        .collect();
     let is_confirmed = params.is_empty()
         || (0..MAX_SWEEPS).any(|_| {
             sweeper.sweep(|_, _| {});
-            params.iter().filter(|&&param| !sweeper.confirm(param)).count() == 0
+            params
+                .iter()
+                .filter(|&&param| !sweeper.confirm(param))
+                .count()
+                == 0
         });
     for &param in &params {
-        sweeper.guesses[param].0 = if is_confirmed { sweeper.returning[param] } else { Some(Fact::ANY) };
+        sweeper.guesses[param].0 = if is_confirmed {
+            sweeper.returning[param]
+        } else {
+            Some(Fact::ANY)
+        };
     }
     sweeper.sweep(visit);
     sweeper.scope.into_facts()
@@ -64,12 +88,15 @@ impl Sweeper<'_> {
         let mut path: Vec<(Block, usize)> = Vec::new();
         for index in 0..self.order.len() {
             let block = self.order[index];
-            while let Some((_, mark)) = path.pop_if(|above| !self.shape.dominators.dominates(above.0, block)) {
+            while let Some((_, mark)) =
+                path.pop_if(|above| !self.shape.dominators.dominates(above.0, block))
+            {
                 self.scope.undo(mark);
             }
             path.push((block, self.scope.mark()));
             if !reached.contains(block) {
-                func.defs(block).for_each(|value| self.scope.define(value, Fact::ANY));
+                func.defs(block)
+                    .for_each(|value| self.scope.define(value, Fact::ANY));
                 continue;
             }
             if let [pred] = cfg.preds[block][..]
@@ -93,8 +120,15 @@ impl Sweeper<'_> {
         }
         let mut goes_on = true;
         for &inst in &func.blocks[block].insts {
-            let fact = if goes_on { self.scope.evaluate(inst) } else { Fact::ANY };
-            func.insts[inst].results.iter().for_each(|&result| self.scope.define(result, fact));
+            let fact = if goes_on {
+                self.scope.evaluate(inst)
+            } else {
+                Fact::ANY
+            };
+            func.insts[inst]
+                .results
+                .iter()
+                .for_each(|&result| self.scope.define(result, fact));
             if goes_on {
                 visit(Point::Inst(inst), &mut self.scope);
                 goes_on = self.scope.pass(inst);
@@ -103,14 +137,27 @@ impl Sweeper<'_> {
         goes_on
     }
 
-    fn edges(&mut self, block: Block, reached: &mut EntitySet<Block>, visit: &mut impl FnMut(Point, &mut Scope)) {
+    fn edges(
+        &mut self,
+        block: Block,
+        reached: &mut EntitySet<Block>,
+        visit: &mut impl FnMut(Point, &mut Scope),
+    ) {
         let (func, mark) = (self.scope.func, self.scope.mark());
         let term = &func.blocks[block].term;
         for (index, edge) in term.edges().iter().enumerate() {
-            if term.operands().iter().all(|&condition| self.scope.assume(condition, index == 0)) {
+            if term
+                .operands()
+                .iter()
+                .all(|&condition| self.scope.assume(condition, index == 0))
+            {
                 reached.insert(edge.block);
                 let is_back = self.shape.cfg.rank(edge.block) <= self.shape.cfg.rank(block);
-                let received = if is_back { &mut self.returning } else { &mut self.entering };
+                let received = if is_back {
+                    &mut self.returning
+                } else {
+                    &mut self.entering
+                };
                 for (&param, &arg) in func.blocks[edge.block].params.iter().zip(&edge.args) {
                     let fact = self.scope.fact(arg);
                     received[param] = Some(received[param].map_or(fact, |old| old.join(fact)));
@@ -123,22 +170,51 @@ impl Sweeper<'_> {
 
     fn assumed(&self, param: Value) -> Fact {
         let entering = self.entering[param].unwrap_or(Fact::ANY);
-        self.guesses[param].0.map_or(entering, |guess| guess.join(entering))
+        self.guesses[param]
+            .0
+            .map_or(entering, |guess| guess.join(entering))
     }
 
     /// Whether the sweep bore out the guess for a parameter. If not, the guess is widened.
     fn confirm(&mut self, param: Value) -> bool {
         let assumed = self.assumed(param);
-        let Some(returned) = self.returning[param].filter(|&returned| !assumed.covers(returned)) else { return true };
+        let Some(returned) = self.returning[param].filter(|&returned| !assumed.covers(returned))
+        else {
+            return true;
+        };
         let (both, widenings) = (assumed.join(returned), self.guesses[param].1);
-        let guess = WIDENINGS.get(usize::from(widenings)).map_or(Fact::ANY, |&bound| {
-            let low = if both.low < assumed.low { both.low.min(-bound - 1) } else { both.low };
-            let high = if both.high > assumed.high { both.high.max(bound) } else { both.high };
-            // The bits above the lowest unknown one would give way one sweep at a time.
-            let lowest = !u32::MAX.checked_shl((both.zeros | both.ones).trailing_ones()).unwrap_or(0);
-            let bits = Fact { zeros: both.zeros & lowest, ones: both.ones & lowest, ..Fact::ANY };
-            Fact { low, high, zeros: 0, ones: 0, nonzero: both.nonzero }.meet(bits).unwrap_or(Fact::ANY)
-        });
+        let guess = WIDENINGS
+            .get(usize::from(widenings))
+            .map_or(Fact::ANY, |&bound| {
+                let low = if both.low < assumed.low {
+                    both.low.min(-bound - 1)
+                } else {
+                    both.low
+                };
+                let high = if both.high > assumed.high {
+                    both.high.max(bound)
+                } else {
+                    both.high
+                };
+                // The bits above the lowest unknown one would give way one sweep at a time.
+                let lowest = !u32::MAX
+                    .checked_shl((both.zeros | both.ones).trailing_ones())
+                    .unwrap_or(0);
+                let bits = Fact {
+                    zeros: both.zeros & lowest,
+                    ones: both.ones & lowest,
+                    ..Fact::ANY
+                };
+                Fact {
+                    low,
+                    high,
+                    zeros: 0,
+                    ones: 0,
+                    nonzero: both.nonzero,
+                }
+                .meet(bits)
+                .unwrap_or(Fact::ANY)
+            });
         self.guesses[param] = (Some(guess), widenings + 1);
         false
     }

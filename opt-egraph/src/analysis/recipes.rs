@@ -29,11 +29,22 @@ impl Recipes {
         let mut kept: BTreeSet<Value> = values.iter().chain(free).copied().collect();
         // A missing value is kept instead if it frees more than one register, counting half where two are missing.
         let mut wanted: BTreeMap<Value, usize> = BTreeMap::new();
-        for missing in values.iter().filter_map(|&value| missing(func, value, &kept)) {
-            missing.iter().for_each(|&value| *wanted.entry(value).or_default() += 2 / missing.len());
+        for missing in values
+            .iter()
+            .filter_map(|&value| missing(func, value, &kept))
+        {
+            missing
+                .iter()
+                .for_each(|&value| *wanted.entry(value).or_default() += 2 / missing.len());
         }
-        kept.extend(wanted.into_iter().filter(|entry| entry.1 >= 4).map(|entry| entry.0));
-        let is_complete = |&value: &Value| missing(func, value, &kept).is_some_and(|it| it.is_empty());
+        kept.extend(
+            wanted
+                .into_iter()
+                .filter(|entry| entry.1 >= 4)
+                .map(|entry| entry.0),
+        );
+        let is_complete =
+            |&value: &Value| missing(func, value, &kept).is_some_and(|it| it.is_empty());
         let recomputed: Vec<Value> = values.iter().copied().filter(is_complete).collect();
         recomputed.iter().for_each(|value| _ = kept.remove(value));
         Recipes { recomputed, kept }
@@ -50,7 +61,11 @@ pub fn emit(
     let (None, Some(inst)) = (at_hand.get(&value), b.func.inst_of(value)) else {
         return at_hand.get(&value).copied().unwrap_or(value);
     };
-    let args: SmallVec<[Value; 3]> = originals[inst].args.iter().map(|&arg| emit(b, originals, arg, at_hand)).collect();
+    let args: SmallVec<[Value; 3]> = originals[inst]
+        .args
+        .iter()
+        .map(|&arg| emit(b, originals, arg, at_hand))
+        .collect();
     let new = b.value(originals[inst].op, &args, Type::I32);
     at_hand.insert(value, new);
     new
@@ -58,13 +73,19 @@ pub fn emit(
 
 /// The values beside the known ones that it takes to compute one, if it is a short computation.
 fn missing(func: &Function, value: Value, known: &BTreeSet<Value>) -> Option<SmallVec<[Value; 2]>> {
-    let is_cheap = |&inst: &Inst| matches!(func.insts[inst].op, Op::Binary(_)) && can_speculate(func, inst);
-    let mut pending: SmallVec<[Value; 8]> =
-        func.insts[func.inst_of(value).filter(is_cheap)?].args.iter().copied().collect();
+    let is_cheap =
+        |&inst: &Inst| matches!(func.insts[inst].op, Op::Binary(_)) && can_speculate(func, inst);
+    let mut pending: SmallVec<[Value; 8]> = func.insts[func.inst_of(value).filter(is_cheap)?]
+        .args
+        .iter()
+        .copied()
+        .collect();
     let (mut missing, mut operations): (SmallVec<[Value; 2]>, usize) = Default::default();
     while let Some(operand) = pending.pop() {
         match func.inst_of(operand).filter(is_cheap) {
-            _ if func.is_constant(operand) || known.contains(&operand) || missing.contains(&operand) => {}
+            _ if func.is_constant(operand)
+                || known.contains(&operand)
+                || missing.contains(&operand) => {}
             Some(inst) if operations < MAX_OPERATIONS => {
                 operations += 1;
                 pending.extend(func.insts[inst].args.iter().copied());

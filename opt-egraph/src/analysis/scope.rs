@@ -32,7 +32,12 @@ pub struct Scope<'a> {
 impl<'a> Scope<'a> {
     pub fn new(func: &'a Function) -> Scope<'a> {
         let facts = SecondaryMap::with_capacity(func.value_count());
-        Scope { func, facts, relations: HashMap::default(), trail: Vec::new() }
+        Scope {
+            func,
+            facts,
+            relations: HashMap::default(),
+            trail: Vec::new(),
+        }
     }
 
     pub fn fact(&self, value: Value) -> Fact {
@@ -46,7 +51,10 @@ impl<'a> Scope<'a> {
 
     /// Says what holds for a value until [`Scope::undo`].
     pub fn suppose(&mut self, value: Value, fact: Fact) {
-        self.trail.push(Undo::Fact(value, std::mem::replace(&mut self.facts[value], fact)));
+        self.trail.push(Undo::Fact(
+            value,
+            std::mem::replace(&mut self.facts[value], fact),
+        ));
     }
 
     /// The facts that hold wherever each value is available.
@@ -77,13 +85,23 @@ impl<'a> Scope<'a> {
             Op::Binary(op) => {
                 let result = Fact::binary(op, fact(0), fact(1));
                 let is_open = op.is_comparison() && result.as_constant().is_none();
-                let decided = if is_open { self.compare(op, data.args[0], data.args[1]) } else { None };
+                let decided = if is_open {
+                    self.compare(op, data.args[0], data.args[1])
+                } else {
+                    None
+                };
                 decided.map_or(result, |truth| Fact::constant(truth.into()))
             }
-            Op::Select if self.func.ty(data.args[1]) == Type::I32 => Fact::select(fact(0), fact(1), fact(2)),
-            Op::Float(mxc_ir::FloatOp::Eq | mxc_ir::FloatOp::Lt | mxc_ir::FloatOp::Le) => Fact::BOOL,
+            Op::Select if self.func.ty(data.args[1]) == Type::I32 => {
+                Fact::select(fact(0), fact(1), fact(2))
+            }
+            Op::Float(mxc_ir::FloatOp::Eq | mxc_ir::FloatOp::Lt | mxc_ir::FloatOp::Le) => {
+                Fact::BOOL
+            }
             Op::Load(access) if access.width == Width::Byte => Fact::range(0, 255),
-            Op::Load(access) if access.class == Class::TEXT_LENGTH => Fact::range(0, i32::MAX.into()),
+            Op::Load(access) if access.class == Class::TEXT_LENGTH => {
+                Fact::range(0, i32::MAX.into())
+            }
             Op::Alloc(_) | Op::Slot(_) | Op::Format(_) => Fact::OBJECT,
             Op::Interior if fact(0).nonzero => Fact::NONZERO,
             _ => Fact::ANY,
@@ -105,26 +123,47 @@ impl<'a> Scope<'a> {
 
     /// Learns that a condition is true, or false. Returns false if it cannot be.
     pub fn assume(&mut self, condition: Value, truth: bool) -> bool {
-        self.narrow(condition, if truth { Fact::NONZERO } else { Fact::constant(0) }, MAX_DEPTH)
+        self.narrow(
+            condition,
+            if truth {
+                Fact::NONZERO
+            } else {
+                Fact::constant(0)
+            },
+            MAX_DEPTH,
+        )
     }
 
     fn narrow(&mut self, value: Value, by: Fact, depth: u32) -> bool {
         let old = self.fact(value);
-        let Some(fact) = old.meet(by) else { return false };
+        let Some(fact) = old.meet(by) else {
+            return false;
+        };
         if fact == old || self.func.is_constant(value) {
             return true;
         }
         self.suppose(value, fact);
-        let (Some((op, a, b)), Some(depth)) = (self.func.as_binary(value), depth.checked_sub(1)) else { return true };
+        let (Some((op, a, b)), Some(depth)) = (self.func.as_binary(value), depth.checked_sub(1))
+        else {
+            return true;
+        };
         match (op, op.negated(), fact.truth()) {
             (_, Some(_), Some(true)) => self.assume_comparison(op, a, b, depth),
             (_, Some(negated), Some(false)) => self.assume_comparison(negated, b, a, depth),
-            (BinOp::And, _, Some(true)) => self.narrow(a, Fact::NONZERO, depth) && self.narrow(b, Fact::NONZERO, depth),
-            (BinOp::Or, _, Some(false)) => self.narrow(a, fact, depth) && self.narrow(b, fact, depth),
+            (BinOp::And, _, Some(true)) => {
+                self.narrow(a, Fact::NONZERO, depth) && self.narrow(b, Fact::NONZERO, depth)
+            }
+            (BinOp::Or, _, Some(false)) => {
+                self.narrow(a, fact, depth) && self.narrow(b, fact, depth)
+            }
             (BinOp::Add, ..) => self.narrow(a, Fact::binary(BinOp::Sub, fact, self.fact(b)), depth),
             // A masked test tells those bits, which is how a tagged value's kind is learnt.
             (BinOp::And, ..) => {
-                let bits = Fact { zeros: fact.zeros & self.fact(b).ones, ones: fact.ones, ..Fact::ANY };
+                let bits = Fact {
+                    zeros: fact.zeros & self.fact(b).ones,
+                    ones: fact.ones,
+                    ..Fact::ANY
+                };
                 self.narrow(a, bits, depth)
             }
             _ => true,
@@ -132,7 +171,9 @@ impl<'a> Scope<'a> {
     }
 
     fn assume_comparison(&mut self, op: BinOp, a: Value, b: Value, depth: u32) -> bool {
-        let Some((a_fact, b_fact)) = Fact::assume(op, self.fact(a), self.fact(b)) else { return false };
+        let Some((a_fact, b_fact)) = Fact::assume(op, self.fact(a), self.fact(b)) else {
+            return false;
+        };
         if !(self.narrow(a, a_fact, depth) && self.narrow(b, b_fact, depth)) {
             return false;
         }
@@ -144,7 +185,9 @@ impl<'a> Scope<'a> {
             _ if self.func.is_constant(a) || self.func.is_constant(b) => {}
             BinOp::Lt => self.bound(a, b, -1),
             BinOp::Le => self.bound(a, b, 0),
-            BinOp::Eq => [(a, b), (b, a)].into_iter().for_each(|(a, b)| self.bound(a, b, 0)),
+            BinOp::Eq => [(a, b), (b, a)]
+                .into_iter()
+                .for_each(|(a, b)| self.bound(a, b, 0)),
             _ => {}
         }
         true
@@ -167,7 +210,10 @@ impl<'a> Scope<'a> {
 
     fn relate(&mut self, relation: Relation, bound: i64) {
         if self.relations.get(&relation).is_none_or(|&old| bound < old) {
-            self.trail.push(Undo::Relation(relation, self.relations.insert(relation, bound)));
+            self.trail.push(Undo::Relation(
+                relation,
+                self.relations.insert(relation, bound),
+            ));
         }
     }
 
@@ -175,7 +221,10 @@ impl<'a> Scope<'a> {
     fn split(&self, value: Value) -> (Value, i64) {
         let exact = || {
             let (op, base, offset) = self.func.as_binary(value)?;
-            let sign = [(BinOp::Add, 1), (BinOp::Sub, -1)].into_iter().find(|entry| entry.0 == op)?.1;
+            let sign = [(BinOp::Add, 1), (BinOp::Sub, -1)]
+                .into_iter()
+                .find(|entry| entry.0 == op)?
+                .1;
             let (offset, fact) = (sign * i64::from(self.func.as_int(offset)?), self.fact(base));
             let fits = |end: i32| i32::try_from(i64::from(end) + offset).is_ok();
             (fits(fact.low) && fits(fact.high)).then_some((base, offset))
@@ -184,14 +233,29 @@ impl<'a> Scope<'a> {
     }
 
     fn difference_at_most(&self, a: Value, b: Value) -> i64 {
-        let known = |a, b| if a == b { Some(0) } else { self.relations.get(&Relation::AtMost(a, b)).copied() };
-        let pairs = [(a, 0), self.split(a)].into_iter().flat_map(|a| [(a, (b, 0)), (a, self.split(b))]);
-        pairs.filter_map(|(a, b)| Some(known(a.0, b.0)? + a.1 - b.1)).min().unwrap_or(i64::MAX)
+        let known = |a, b| {
+            if a == b {
+                Some(0)
+            } else {
+                self.relations.get(&Relation::AtMost(a, b)).copied()
+            }
+        };
+        let pairs = [(a, 0), self.split(a)]
+            .into_iter()
+            .flat_map(|a| [(a, (b, 0)), (a, self.split(b))]);
+        pairs
+            .filter_map(|(a, b)| Some(known(a.0, b.0)? + a.1 - b.1))
+            .min()
+            .unwrap_or(i64::MAX)
     }
 
     /// The outcome of a comparison, if the relations tell it.
     pub fn compare(&self, op: BinOp, a: Value, b: Value) -> Option<bool> {
-        if self.is_implied(op, a, b) { Some(true) } else { self.is_implied(op.negated()?, b, a).then_some(false) }
+        if self.is_implied(op, a, b) {
+            Some(true)
+        } else {
+            self.is_implied(op.negated()?, b, a).then_some(false)
+        }
     }
 
     fn is_implied(&self, op: BinOp, a: Value, b: Value) -> bool {

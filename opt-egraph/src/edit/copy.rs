@@ -26,7 +26,11 @@ impl Renaming {
     /// Makes an unplaced copy of an instruction that reads the renamed operands.
     pub fn copy_inst(&mut self, func: &mut Function, inst: Inst) -> Inst {
         let data = func.insts[inst].clone();
-        let args: SmallVec<[Value; 4]> = data.args.iter().map(|&arg| self.value(func.resolve(arg))).collect();
+        let args: SmallVec<[Value; 4]> = data
+            .args
+            .iter()
+            .map(|&arg| self.value(func.resolve(arg)))
+            .collect();
         let copy = func.new_inst(data.op, &args, &[], data.pos);
         for &old in &data.results {
             let new = func.add_result(copy, func.ty(old));
@@ -38,7 +42,8 @@ impl Renaming {
 
     /// Copies blocks, given in reverse postorder. Edges between them lead between the copies.
     pub fn copy_blocks(&mut self, func: &mut Function, blocks: &[Block]) {
-        self.blocks.extend(blocks.iter().map(|&block| (block, func.add_block())));
+        self.blocks
+            .extend(blocks.iter().map(|&block| (block, func.add_block())));
         for &block in blocks {
             let copy = self.block(block);
             for index in 0..func.blocks[block].params.len() {
@@ -47,10 +52,18 @@ impl Renaming {
                 func.suggest_name(new, func.value_name(old));
                 self.values.insert(old, new);
             }
-            let insts = func.blocks[block].insts.clone().into_iter().map(|inst| self.copy_inst(func, inst)).collect();
+            let insts = func.blocks[block]
+                .insts
+                .clone()
+                .into_iter()
+                .map(|inst| self.copy_inst(func, inst))
+                .collect();
             let (mut term, pos) = (func.blocks[block].term.clone(), func.blocks[block].pos);
-            term.uses_mut().for_each(|value| *value = self.value(func.resolve(*value)));
-            term.edges_mut().iter_mut().for_each(|edge| edge.block = self.block(edge.block));
+            term.uses_mut()
+                .for_each(|value| *value = self.value(func.resolve(*value)));
+            term.edges_mut()
+                .iter_mut()
+                .for_each(|edge| edge.block = self.block(edge.block));
             let data = &mut func.blocks[copy];
             (data.insts, data.term, data.pos) = (insts, term, pos);
         }
@@ -71,7 +84,9 @@ impl Copier {
     pub fn copy(&mut self, func: &mut Function, blocks: &[Block]) -> Renaming {
         let mut renaming = Renaming::default();
         renaming.copy_blocks(func, blocks);
-        blocks.iter().for_each(|&block| self.regions[block] = Some(blocks[0]));
+        blocks
+            .iter()
+            .for_each(|&block| self.regions[block] = Some(blocks[0]));
         for (&old, &new) in &renaming.values {
             (self.originals[old], self.originals[new]) = (Some(old), Some(old));
         }
@@ -91,23 +106,29 @@ impl Copier {
             let mut reads: HashMap<Value, Value> = HashMap::default();
             let mut gets = Vec::new();
             let is_foreign = |&value: &Value| {
-                self.originals[value] == Some(value) && self.regions[def_blocks[value]] != self.regions[block]
+                self.originals[value] == Some(value)
+                    && self.regions[def_blocks[value]] != self.regions[block]
             };
             for value in func.uses(block).filter(is_foreign).collect::<Vec<_>>() {
                 let (ty, name): (Type, _) = (func.ty(value), func.value_name(value));
-                let variable = *variables[value].get_or_insert_with(|| func.variables.push((ty, name)));
+                let variable =
+                    *variables[value].get_or_insert_with(|| func.variables.push((ty, name)));
                 reads.entry(value).or_insert_with(|| {
                     gets.push(func.new_inst(Op::Get(variable), &[], &[ty], func.blocks[block].pos));
                     func.result(gets[gets.len() - 1])
                 });
             }
             if !gets.is_empty() {
-                substitute(func, block, |value| reads.get(&value).copied().unwrap_or(value));
+                substitute(func, block, |value| {
+                    reads.get(&value).copied().unwrap_or(value)
+                });
                 func.blocks[block].insts.splice(0..0, gets);
             }
         }
         for block in func.blocks.keys() {
-            let assigned = func.defs(block).filter_map(|value| Some((variables[self.originals[value]?]?, value)));
+            let assigned = func
+                .defs(block)
+                .filter_map(|value| Some((variables[self.originals[value]?]?, value)));
             for (variable, value) in assigned.collect::<Vec<_>>() {
                 let set = func.new_inst(Op::Set(variable), &[value], &[], func.blocks[block].pos);
                 func.blocks[block].insts.push(set);
@@ -121,14 +142,24 @@ impl Copier {
 pub fn substitute(func: &mut Function, block: Block, mut change: impl FnMut(Value) -> Value) {
     let data = &mut func.blocks[block];
     for &inst in &data.insts {
-        func.insts[inst].args.iter_mut().for_each(|arg| *arg = change(*arg));
+        func.insts[inst]
+            .args
+            .iter_mut()
+            .for_each(|arg| *arg = change(*arg));
     }
-    data.term.uses_mut().for_each(|value| *value = change(*value));
+    data.term
+        .uses_mut()
+        .for_each(|value| *value = change(*value));
 }
 
 /// Leads every edge from `block` to `old` to `new` instead.
 pub fn retarget(func: &mut Function, block: Block, old: Block, new: Block) {
-    func.blocks[block].term.edges_mut().iter_mut().filter(|edge| edge.block == old).for_each(|edge| edge.block = new);
+    func.blocks[block]
+        .term
+        .edges_mut()
+        .iter_mut()
+        .filter(|edge| edge.block == old)
+        .for_each(|edge| edge.block = new);
 }
 
 /// Turns a block's branch into a jump along one of its edges.

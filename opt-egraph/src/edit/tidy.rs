@@ -33,7 +33,9 @@ pub fn tidy(func: &mut Function, effects: &Effects) {
 fn fold_branches(func: &mut Function) -> bool {
     let mut changed = false;
     for block in func.blocks.keys() {
-        let Terminator::Branch(condition, edges) = &func.blocks[block].term else { continue };
+        let Terminator::Branch(condition, edges) = &func.blocks[block].term else {
+            continue;
+        };
         let taken = match func.as_int(*condition) {
             Some(n) => usize::from(n == 0),
             None if edges[0] == edges[1] => 0,
@@ -54,17 +56,28 @@ fn replace_trivial_params(func: &mut Function, cfg: &Cfg) {
                 continue;
             }
             let edges = cfg.edges_into(func, block);
-            let mut seen: HashMap<smallvec::SmallVec<[Option<Value>; 4]>, Value> = HashMap::default();
+            let mut seen: HashMap<smallvec::SmallVec<[Option<Value>; 4]>, Value> =
+                HashMap::default();
             for index in 0..func.blocks[block].params.len() {
                 let param = func.blocks[block].params[index];
                 if func.resolve(param) != param {
                     continue;
                 }
-                let arg = |&(pred, edge): &(Block, usize)| func.blocks[pred].term.edges()[edge].args[index];
-                let args = edges.iter().map(|edge| Some(func.resolve(arg(edge))).filter(|&arg| arg != param));
+                let arg = |&(pred, edge): &(Block, usize)| {
+                    func.blocks[pred].term.edges()[edge].args[index]
+                };
+                let args = edges
+                    .iter()
+                    .map(|edge| Some(func.resolve(arg(edge))).filter(|&arg| arg != param));
                 let args: smallvec::SmallVec<[Option<Value>; 4]> = args.collect();
-                let only = args.iter().flatten().next().filter(|first| args.iter().flatten().all(|arg| arg == *first));
-                let same = only.copied().unwrap_or_else(|| *seen.entry(args).or_insert(param));
+                let only = args
+                    .iter()
+                    .flatten()
+                    .next()
+                    .filter(|first| args.iter().flatten().all(|arg| arg == *first));
+                let same = only
+                    .copied()
+                    .unwrap_or_else(|| *seen.entry(args).or_insert(param));
                 if same != param {
                     func.replace(param, same);
                     changed = true;
@@ -83,8 +96,15 @@ fn remove_dead_code(func: &mut Function, cfg: &Cfg, effects: &Effects) -> Second
     let mut pending: Vec<Value> = Vec::new();
     for &block in &cfg.order {
         let data = &func.blocks[block];
-        data.params.iter().zip(0..).for_each(|(&param, index)| param_index[param] = index);
-        for &inst in data.insts.iter().filter(|&&inst| !effects.is_removable(func.insts[inst].op)) {
+        data.params
+            .iter()
+            .zip(0..)
+            .for_each(|(&param, index)| param_index[param] = index);
+        for &inst in data
+            .insts
+            .iter()
+            .filter(|&&inst| !effects.is_removable(func.insts[inst].op))
+        {
             live.insert(inst);
             pending.extend(&func.insts[inst].args);
         }
@@ -95,8 +115,10 @@ fn remove_dead_code(func: &mut Function, cfg: &Cfg, effects: &Effects) -> Second
         match func.def(value) {
             ValueDef::Result(inst) if live.insert(inst) => pending.extend(&func.insts[inst].args),
             ValueDef::Param(block) if uses[value] == 1 => {
-                let edges =
-                    cfg.edges_into(func, block).into_iter().map(|(pred, at)| &func.blocks[pred].term.edges()[at]);
+                let edges = cfg
+                    .edges_into(func, block)
+                    .into_iter()
+                    .map(|(pred, at)| &func.blocks[pred].term.edges()[at]);
                 pending.extend(edges.map(|edge| edge.args[param_index[value] as usize]));
             }
             _ => {}
@@ -104,7 +126,12 @@ fn remove_dead_code(func: &mut Function, cfg: &Cfg, effects: &Effects) -> Second
     }
     for &block in &cfg.order {
         func.blocks[block].insts.retain(|&inst| live.contains(inst));
-        if block != Block::ENTRY && func.blocks[block].params.iter().any(|&param| uses[param] == 0) {
+        if block != Block::ENTRY
+            && func.blocks[block]
+                .params
+                .iter()
+                .any(|&param| uses[param] == 0)
+        {
             let params = std::mem::take(&mut func.blocks[block].params);
             for (pred, index) in cfg.edges_into(func, block) {
                 let mut params = params.iter();
@@ -112,7 +139,10 @@ fn remove_dead_code(func: &mut Function, cfg: &Cfg, effects: &Effects) -> Second
                     .args
                     .retain(|_| params.next().is_some_and(|&it| uses[it] > 0));
             }
-            func.blocks[block].params = params.into_iter().filter(|&param| uses[param] > 0).collect();
+            func.blocks[block].params = params
+                .into_iter()
+                .filter(|&param| uses[param] > 0)
+                .collect();
         }
     }
     uses
@@ -125,10 +155,22 @@ fn skip_empty_blocks(func: &mut Function, cfg: &Cfg, uses: &SecondaryMap<Value, 
         let data = &func.blocks[block];
         if let Terminator::Jump(edge) = &data.term
             && data.insts.is_empty()
-            && cfg.preds[block].iter().all(|&pred| cfg.rank(pred) < cfg.rank(block))
+            && cfg.preds[block]
+                .iter()
+                .all(|&pred| cfg.rank(pred) < cfg.rank(block))
         {
-            let passed = edge.args.iter().filter(|&&arg| func.def(arg) == ValueDef::Param(block)).count();
-            if data.params.iter().map(|&param| uses[param] as usize).sum::<usize>() == passed {
+            let passed = edge
+                .args
+                .iter()
+                .filter(|&&arg| func.def(arg) == ValueDef::Param(block))
+                .count();
+            if data
+                .params
+                .iter()
+                .map(|&param| uses[param] as usize)
+                .sum::<usize>()
+                == passed
+            {
                 skippable.insert(block);
             }
         }
@@ -140,8 +182,16 @@ fn skip_empty_blocks(func: &mut Function, cfg: &Cfg, uses: &SecondaryMap<Value, 
             if skippable.contains(edge.block) {
                 let skipped = &func.blocks[edge.block];
                 let mut onward = skipped.term.edges()[0].clone();
-                for arg in onward.args.iter_mut().filter(|arg| func.def(**arg) == ValueDef::Param(edge.block)) {
-                    *arg = edge.args[skipped.params.iter().position(|param| param == arg).expect("it is a parameter")];
+                for arg in onward
+                    .args
+                    .iter_mut()
+                    .filter(|arg| func.def(**arg) == ValueDef::Param(edge.block))
+                {
+                    *arg = edge.args[skipped
+                        .params
+                        .iter()
+                        .position(|param| param == arg)
+                        .expect("it is a parameter")];
                 }
                 func.blocks[block].term.edges_mut()[index] = onward;
             }
@@ -155,7 +205,10 @@ fn give_loops_one_entry_and_latch(func: &mut Function, cfg: &Cfg) {
         if !cfg.preds[header].iter().any(|&pred| is_back(pred)) {
             continue;
         }
-        let (back, entering): (Vec<_>, Vec<_>) = cfg.edges_into(func, header).into_iter().partition(|it| is_back(it.0));
+        let (back, entering): (Vec<_>, Vec<_>) = cfg
+            .edges_into(func, header)
+            .into_iter()
+            .partition(|it| is_back(it.0));
         if entering.len() > 1 || func.blocks[entering[0].0].term.edges().len() > 1 {
             join_edges(func, header, &entering);
         }
@@ -169,20 +222,31 @@ fn give_loops_one_entry_and_latch(func: &mut Function, cfg: &Cfg) {
 pub fn join_edges(func: &mut Function, target: Block, edges: &[(Block, usize)]) -> Block {
     let join = func.add_block();
     let take = |&(pred, index): &(Block, usize)| {
-        std::mem::replace(&mut func.blocks[pred].term.edges_mut()[index], Edge::new(join, &[])).args
+        std::mem::replace(
+            &mut func.blocks[pred].term.edges_mut()[index],
+            Edge::new(join, &[]),
+        )
+        .args
     };
     let old: Vec<Values> = edges.iter().map(take).collect();
     let mut args = old[0].clone();
-    for (index, arg) in
-        args.iter_mut().enumerate().filter(|(index, _)| old.iter().any(|it| it[*index] != old[0][*index]))
+    for (index, arg) in args
+        .iter_mut()
+        .enumerate()
+        .filter(|(index, _)| old.iter().any(|it| it[*index] != old[0][*index]))
     {
         *arg = func.add_param(join, func.ty(*arg));
         func.suggest_name(*arg, func.value_name(func.blocks[target].params[index]));
         for (&(pred, edge), old) in edges.iter().zip(&old) {
-            func.blocks[pred].term.edges_mut()[edge].args.push(old[index]);
+            func.blocks[pred].term.edges_mut()[edge]
+                .args
+                .push(old[index]);
         }
     }
-    func.blocks[join].term = Terminator::Jump(Edge { block: target, args });
+    func.blocks[join].term = Terminator::Jump(Edge {
+        block: target,
+        args,
+    });
     func.blocks[join].pos = func.blocks[edges[0].0].pos;
     join
 }
@@ -195,7 +259,10 @@ fn merge_chains(func: &mut Function) {
         {
             let edge = edge.clone();
             let next = std::mem::take(&mut func.blocks[edge.block]);
-            next.params.iter().zip(edge.args).for_each(|(&param, arg)| func.replace(param, arg));
+            next.params
+                .iter()
+                .zip(edge.args)
+                .for_each(|(&param, arg)| func.replace(param, arg));
             let data = &mut func.blocks[block];
             data.insts.extend(next.insts);
             (data.term, data.pos) = (next.term, next.pos);

@@ -7,7 +7,9 @@ use std::cell::RefCell;
 
 use cranelift_entity::SecondaryMap;
 use egg::{Id, Language, TreeTerm};
-use mxc_ir::{BinOp, ClassKind, Function, HashMap, HashSet, Inst, Op, Symbol, Tables, Value, ValueDef};
+use mxc_ir::{
+    BinOp, ClassKind, Function, HashMap, HashSet, Inst, Op, Symbol, Tables, Value, ValueDef,
+};
 
 use super::graph::{Graph, Node, add_binary, add_leaf};
 use super::rules::Rule;
@@ -35,12 +37,20 @@ pub struct Replacement<'a> {
 impl Replacement<'_> {
     pub fn announce(&self, is_enabled: impl Fn(&Rule) -> bool) {
         let old = self.func.result(self.old);
-        let (before, after) =
-            (self.spell(old, 0), self.spell(self.new, u32::from(self.func.value_name(self.new).is_some())));
+        let (before, after) = (
+            self.spell(old, 0),
+            self.spell(
+                self.new,
+                u32::from(self.func.value_name(self.new).is_some()),
+            ),
+        );
         if before == after {
             return;
         }
-        let (mut graph, mut classes) = (Graph::default().with_explanations_enabled(), HashMap::default());
+        let (mut graph, mut classes) = (
+            Graph::default().with_explanations_enabled(),
+            HashMap::default(),
+        );
         let from = self.add(&mut graph, &mut classes, old, &mut { MAX_OPERATIONS });
         saturate(&mut graph, super::ROUNDS[0], is_enabled, |_| true);
         let to = self.add(&mut graph, &mut classes, self.new, &mut { MAX_OPERATIONS });
@@ -49,7 +59,10 @@ impl Replacement<'_> {
         let is_explained = graph.find(from) == graph.find(to);
         if is_explained {
             let explanation = graph.explain_id_equivalence(from, to);
-            explanation.explanation_trees.iter().for_each(|term| name_rules(term, &mut HashSet::default(), &mut rules));
+            explanation
+                .explanation_trees
+                .iter()
+                .for_each(|term| name_rules(term, &mut HashSet::default(), &mut rules));
         }
         let place = self.tables.source_pos(self.func.insts[self.old].pos);
         tracing::info!(
@@ -70,19 +83,32 @@ impl Replacement<'_> {
         }
     }
 
-    fn add(&self, graph: &mut Graph, classes: &mut HashMap<Value, Id>, value: Value, room: &mut usize) -> Id {
+    fn add(
+        &self,
+        graph: &mut Graph,
+        classes: &mut HashMap<Value, Id>,
+        value: Value,
+        room: &mut usize,
+    ) -> Id {
         let (func, value) = (self.func, self.func.resolve(value));
         let id = match (classes.get(&value), func.as_int(value), func.inst_of(value)) {
             (Some(&id), ..) => id,
             (_, Some(n), _) => graph.add_uncanonical(Node::Int(n)),
             (.., Some(inst)) if (self.is_lifted)(value) && *room > 0 => {
                 *room -= 1;
-                let args: Vec<Id> =
-                    func.insts[inst].args.iter().map(|&arg| self.add(graph, classes, arg, room)).collect();
+                let args: Vec<Id> = func.insts[inst]
+                    .args
+                    .iter()
+                    .map(|&arg| self.add(graph, classes, arg, room))
+                    .collect();
                 match func.insts[inst].op {
                     Op::Binary(op)
                         if !op.is_division()
-                            || Fact::can_divide(op, graph[args[0]].data.fact, graph[args[1]].data.fact) =>
+                            || Fact::can_divide(
+                                op,
+                                graph[args[0]].data.fact,
+                                graph[args[1]].data.fact,
+                            ) =>
                     {
                         add_binary(graph, op, args[0], args[1])
                     }
@@ -90,7 +116,11 @@ impl Replacement<'_> {
                     _ => add_leaf(graph, value, Fact::ANY),
                 }
             }
-            _ => add_leaf(graph, value, constant_fact(func, value).unwrap_or(self.facts[value])),
+            _ => add_leaf(
+                graph,
+                value,
+                constant_fact(func, value).unwrap_or(self.facts[value]),
+            ),
         };
         *classes.entry(value).or_insert(id)
     }
@@ -100,17 +130,30 @@ impl Replacement<'_> {
         let (mut chosen, mut pending) = (HashSet::default(), vec![root]);
         while let Some(id) = pending.pop() {
             let node = *graph.id_to_node(id);
-            pending
-                .extend(node.children().iter().filter(|_| !chosen.contains(&node.map_children(|it| graph.find(it)))));
+            pending.extend(
+                node.children()
+                    .iter()
+                    .filter(|_| !chosen.contains(&node.map_children(|it| graph.find(it)))),
+            );
             chosen.insert(node.map_children(|child| graph.find(child)));
         }
         let (mut order, mut class) = (vec![graph.find(root)], 0);
         while let Some(&id) = order.get(class) {
-            for node in graph[id].iter().map(|node| node.map_children(|child| graph.find(child))) {
+            for node in graph[id]
+                .iter()
+                .map(|node| node.map_children(|child| graph.find(child)))
+            {
                 let mut number = |id: &Id| {
-                    order.iter().position(|it| it == id).unwrap_or_else(|| (order.push(*id), order.len() - 1).1)
+                    order
+                        .iter()
+                        .position(|it| it == id)
+                        .unwrap_or_else(|| (order.push(*id), order.len() - 1).1)
                 };
-                let children: Vec<String> = node.children().iter().map(|child| number(child).to_string()).collect();
+                let children: Vec<String> = node
+                    .children()
+                    .iter()
+                    .map(|child| number(child).to_string())
+                    .collect();
                 let label = match node {
                     Node::Int(n) => n.to_string(),
                     Node::Leaf(value) => self.spell(value, MAX_SHOWN_DEPTH - 1),
@@ -129,14 +172,22 @@ impl Replacement<'_> {
         if !named.contains(&(value, name)) {
             named.push((value, name));
         }
-        let earlier = named.iter().take_while(|entry| entry.0 != value).filter(|entry| entry.1 == name).count();
+        let earlier = named
+            .iter()
+            .take_while(|entry| entry.0 != value)
+            .filter(|entry| entry.1 == name)
+            .count();
         self.tables.symbols[name].clone() + &"'".repeat(earlier)
     }
 
     /// A value as the source would write it. Below the root, one that a variable held goes by that name.
     fn spell(&self, value: Value, depth: u32) -> String {
         let (func, tables, value) = (self.func, self.tables, self.func.resolve(value));
-        let data = match (func.def(value), func.value_name(value).filter(|_| depth > 0 || !(self.is_lifted)(value))) {
+        let data = match (
+            func.def(value),
+            func.value_name(value)
+                .filter(|_| depth > 0 || !(self.is_lifted)(value)),
+        ) {
             (ValueDef::Int(n), _) => return n.to_string(),
             (ValueDef::Global(id), _) => return tables.globals[id].name.clone(),
             (_, Some(name)) => return self.name(value, name),
@@ -144,14 +195,25 @@ impl Replacement<'_> {
             _ => return "…".to_owned(),
         };
         let operand = |index: usize| self.spell(data.args[index], depth + 1);
-        let enclosed = |text: String| if depth == 0 { text } else { format!("({text})") };
+        let enclosed = |text: String| {
+            if depth == 0 {
+                text
+            } else {
+                format!("({text})")
+            }
+        };
         match data.op {
             Op::Binary(op) => enclosed(format!("{} {} {}", operand(0), symbol(op), operand(1))),
             Op::Select => enclosed(format!("{} ? {} : {}", operand(0), operand(1), operand(2))),
             Op::Interior => format!("{}[…]", operand(0)),
             Op::Load(access) => match &tables.classes[access.class] {
                 class if class.kind == ClassKind::Field => {
-                    match class.name.split('#').next().and_then(|it| it.rsplit_once("::")) {
+                    match class
+                        .name
+                        .split('#')
+                        .next()
+                        .and_then(|it| it.rsplit_once("::"))
+                    {
                         Some((_, field)) => format!("{}.{field}", operand(0)),
                         None => operand(0),
                     }
@@ -165,12 +227,22 @@ impl Replacement<'_> {
 }
 
 /// The rules of an explanation, once each, in the order of their first use. Its parts may be shared.
-fn name_rules(term: &TreeTerm<Node>, seen: &mut HashSet<*const TreeTerm<Node>>, rules: &mut Vec<&'static str>) {
+fn name_rules(
+    term: &TreeTerm<Node>,
+    seen: &mut HashSet<*const TreeTerm<Node>>,
+    rules: &mut Vec<&'static str>,
+) {
     if seen.insert(term) {
         rules.extend(
-            term.forward_rule.or(term.backward_rule).map(|rule| rule.as_str()).filter(|rule| !rules.contains(rule)),
+            term.forward_rule
+                .or(term.backward_rule)
+                .map(|rule| rule.as_str())
+                .filter(|rule| !rules.contains(rule)),
         );
-        term.child_proofs.iter().flatten().for_each(|step| name_rules(step, seen, rules));
+        term.child_proofs
+            .iter()
+            .flatten()
+            .for_each(|step| name_rules(step, seen, rules));
     }
 }
 

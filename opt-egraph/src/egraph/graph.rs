@@ -52,7 +52,11 @@ impl Language for Node {
     }
 
     fn matches(&self, other: &Node) -> bool {
-        if self.is_leaf() { self == other } else { self.kind() == other.kind() }
+        if self.is_leaf() {
+            self == other
+        } else {
+            self.kind() == other.kind()
+        }
     }
 
     fn children(&self) -> &[Id] {
@@ -96,14 +100,22 @@ impl Analysis<Node> for Facts {
             Node::Int(n) => Fact::constant(n),
             Node::Leaf(_) => std::mem::take(&mut graph.analysis.next_leaf),
             Node::Binary(op, [a, b]) => Fact::binary(op, graph[a].data.fact, graph[b].data.fact),
-            Node::Select([c, a, b]) => Fact::select(graph[c].data.fact, graph[a].data.fact, graph[b].data.fact),
+            Node::Select([c, a, b]) => {
+                Fact::select(graph[c].data.fact, graph[a].data.fact, graph[b].data.fact)
+            }
         };
-        ClassData { fact, kinds: 1 << node.kind(), is_new: true, refinements: 0 }
+        ClassData {
+            fact,
+            kinds: 1 << node.kind(),
+            is_new: true,
+            refinements: 0,
+        }
     }
 
     fn merge(&mut self, a: &mut ClassData, b: ClassData) -> DidMerge {
         let both = a.fact.meet(b.fact).unwrap_or(a.fact);
-        let sharpens = both != a.fact && (a.refinements < MAX_REFINEMENTS || both.as_constant().is_some());
+        let sharpens =
+            both != a.fact && (a.refinements < MAX_REFINEMENTS || both.as_constant().is_some());
         if sharpens {
             (a.fact, a.is_new) = (both, true);
             a.refinements += 1;
@@ -114,7 +126,12 @@ impl Analysis<Node> for Facts {
 
     /// Constant folding.
     fn modify(graph: &mut Graph, id: Id) {
-        if let Some(n) = graph[id].data.fact.as_constant().filter(|_| graph[id].data.kinds & 1 << INT_KIND == 0) {
+        if let Some(n) = graph[id]
+            .data
+            .fact
+            .as_constant()
+            .filter(|_| graph[id].data.kinds & 1 << INT_KIND == 0)
+        {
             let constant = graph.add(Node::Int(n));
             graph.union_trusted(id, constant, "known-value");
         }
@@ -136,6 +153,10 @@ pub fn add_leaf(graph: &mut Graph, value: Value, fact: Fact) -> Id {
 /// Adds an operation in canonical order: a constant last, and otherwise the older class first.
 pub fn add_binary(graph: &mut Graph, op: BinOp, a: Id, b: Id) -> Id {
     let rank = |id: Id| (graph[id].data.fact.as_constant().is_some(), graph.find(id));
-    let operands = if op.is_commutative() && rank(b) < rank(a) { [b, a] } else { [a, b] };
+    let operands = if op.is_commutative() && rank(b) < rank(a) {
+        [b, a]
+    } else {
+        [a, b]
+    };
     graph.add_uncanonical(Node::Binary(op, operands))
 }

@@ -53,9 +53,18 @@ static VARIANTS: LazyLock<Vec<Vec<Variant>>> = LazyLock::new(|| {
     let mut variants: Vec<Vec<Variant>> = (0..KINDS).map(|_| Vec::new()).collect();
     for rule in rules::all() {
         for term in orders(rule, &rule.pattern) {
-            let needs = term.operands().iter().map(|it| kind(rule, it).map_or(0, |kind| 1 << kind)).collect();
+            let needs = term
+                .operands()
+                .iter()
+                .map(|it| kind(rule, it).map_or(0, |kind| 1 << kind))
+                .collect();
             let root = kind(rule, &term).expect("a pattern starts with an operation");
-            variants[root].push(Variant { rule, term, needs, pattern: OnceLock::new() });
+            variants[root].push(Variant {
+                rule,
+                term,
+                needs,
+                pattern: OnceLock::new(),
+            });
         }
     }
     variants
@@ -84,7 +93,11 @@ pub fn saturate(
             let result = instantiate(graph, &rule.result, &subst);
             if graph.find(result) != graph.find(class) && allow(rule) {
                 // An explanation must start from the very form that matched, not from its class.
-                let matched = if graph.are_explanations_enabled() { restate(graph, term, &subst) } else { class };
+                let matched = if graph.are_explanations_enabled() {
+                    restate(graph, term, &subst)
+                } else {
+                    class
+                };
                 graph.union_trusted(matched, result, rule.symbol());
                 graph[class].data.is_new = true;
                 changed = true;
@@ -102,14 +115,21 @@ pub fn saturate(
 /// The classes that changed since the last call, and those a little above them.
 fn take_changed(graph: &mut Graph) -> Vec<Id> {
     let mut classes: Vec<Id> = Vec::new();
-    classes.extend(graph.classes_mut().filter_map(|class| std::mem::take(&mut class.data.is_new).then_some(class.id)));
+    classes.extend(
+        graph
+            .classes_mut()
+            .filter_map(|class| std::mem::take(&mut class.data.is_new).then_some(class.id)),
+    );
     let mut seen = vec![false; graph.nodes().len()];
     classes.iter().for_each(|&id| seen[usize::from(id)] = true);
     let mut start = 0;
     for _ in 0..REACH {
         for index in std::mem::replace(&mut start, classes.len())..classes.len() {
-            let parents = graph[classes[index]].parents().map(|parent| graph.find(parent));
-            classes.extend(parents.filter(|&id| !std::mem::replace(&mut seen[usize::from(id)], true)));
+            let parents = graph[classes[index]]
+                .parents()
+                .map(|parent| graph.find(parent));
+            classes
+                .extend(parents.filter(|&id| !std::mem::replace(&mut seen[usize::from(id)], true)));
         }
     }
     classes.retain(|&id| graph[id].data.fact.as_constant().is_none());
@@ -125,20 +145,35 @@ fn search(
 ) {
     for nodes in graph[class].nodes.chunk_by(|a, b| a.kind() == b.kind()) {
         // A constant is no use to a pattern as anything else.
-        let kinds =
-            |&id: &Id| Some(graph[id].data.kinds).filter(|kinds| kinds & 1 << INT_KIND == 0).unwrap_or(1 << INT_KIND);
-        let offers: SmallVec<[SmallVec<[u32; 3]>; 4]> =
-            nodes.iter().map(|it| it.children().iter().map(kinds).collect()).collect();
+        let kinds = |&id: &Id| {
+            Some(graph[id].data.kinds)
+                .filter(|kinds| kinds & 1 << INT_KIND == 0)
+                .unwrap_or(1 << INT_KIND)
+        };
+        let offers: SmallVec<[SmallVec<[u32; 3]>; 4]> = nodes
+            .iter()
+            .map(|it| it.children().iter().map(kinds).collect())
+            .collect();
         for variant in &VARIANTS[nodes[0].kind()] {
-            let fits =
-                |offer: &SmallVec<[u32; 3]>| offer.iter().zip(&variant.needs).all(|(has, needs)| has & needs == *needs);
+            let fits = |offer: &SmallVec<[u32; 3]>| {
+                offer
+                    .iter()
+                    .zip(&variant.needs)
+                    .all(|(has, needs)| has & needs == *needs)
+            };
             if !offers.iter().any(fits) || !is_enabled(variant.rule) {
                 continue;
             }
             let pattern = variant.pattern.get_or_init(|| compile(&variant.term));
-            let found =
-                pattern.search_eclass_with_limit(graph, class, MAX_MATCHES).into_iter().flat_map(|it| it.substs);
-            matches.extend(found.filter(|it| applies(graph, variant.rule, it)).map(|it| (variant, class, it)));
+            let found = pattern
+                .search_eclass_with_limit(graph, class, MAX_MATCHES)
+                .into_iter()
+                .flat_map(|it| it.substs);
+            matches.extend(
+                found
+                    .filter(|it| applies(graph, variant.rule, it))
+                    .map(|it| (variant, class, it)),
+            );
         }
     }
 }
@@ -150,8 +185,12 @@ fn bound(subst: &Subst, variable: usize) -> Id {
 /// A condition holds if the facts leave it no other outcome.
 fn applies(graph: &Graph, rule: &Rule, subst: &Subst) -> bool {
     let fact = |variable: usize| graph[bound(subst, variable)].data.fact;
-    (0..rule.variables.len()).all(|variable| !rule.is_constant(variable) || fact(variable).as_constant().is_some())
-        && rule.conditions.iter().all(|condition| estimate(condition, &fact).is_some_and(|fact| fact.nonzero))
+    (0..rule.variables.len())
+        .all(|variable| !rule.is_constant(variable) || fact(variable).as_constant().is_some())
+        && rule
+            .conditions
+            .iter()
+            .all(|condition| estimate(condition, &fact).is_some_and(|fact| fact.nonzero))
 }
 
 fn estimate(term: &Term, variable: &impl Fn(usize) -> Fact) -> Option<Fact> {
@@ -169,25 +208,38 @@ fn estimate(term: &Term, variable: &impl Fn(usize) -> Fact) -> Option<Fact> {
 }
 
 fn instantiate(graph: &mut Graph, term: &Term, subst: &Subst) -> Id {
-    if let Some(n) = term.evaluate(32, &|variable| graph[bound(subst, variable)].data.fact.as_constant()) {
+    if let Some(n) = term.evaluate(32, &|variable| {
+        graph[bound(subst, variable)].data.fact.as_constant()
+    }) {
         return graph.add_uncanonical(Node::Int(n));
     }
-    let operands: SmallVec<[Id; 3]> =
-        term.operands().iter().map(|operand| instantiate(graph, operand, subst)).collect();
+    let operands: SmallVec<[Id; 3]> = term
+        .operands()
+        .iter()
+        .map(|operand| instantiate(graph, operand, subst))
+        .collect();
     match term {
         Term::Variable(variable) => bound(subst, *variable),
         Term::Binary(op, _) => add_binary(graph, *op, operands[0], operands[1]),
-        Term::Select(_) => graph.add_uncanonical(Node::Select([operands[0], operands[1], operands[2]])),
+        Term::Select(_) => {
+            graph.add_uncanonical(Node::Select([operands[0], operands[1], operands[2]]))
+        }
         Term::Literal(_) | Term::Apply(..) => unreachable!("it is a constant"),
     }
 }
 
 /// A pattern as it matched, without folding or reordering anything.
 fn restate(graph: &mut Graph, term: &Term, subst: &Subst) -> Id {
-    let operands: SmallVec<[Id; 3]> = term.operands().iter().map(|operand| restate(graph, operand, subst)).collect();
+    let operands: SmallVec<[Id; 3]> = term
+        .operands()
+        .iter()
+        .map(|operand| restate(graph, operand, subst))
+        .collect();
     match term {
         Term::Binary(op, _) => graph.add_uncanonical(Node::Binary(*op, [operands[0], operands[1]])),
-        Term::Select(_) => graph.add_uncanonical(Node::Select([operands[0], operands[1], operands[2]])),
+        Term::Select(_) => {
+            graph.add_uncanonical(Node::Select([operands[0], operands[1], operands[2]]))
+        }
         Term::Variable(_) | Term::Literal(_) | Term::Apply(..) => instantiate(graph, term, subst),
     }
 }
@@ -203,18 +255,32 @@ fn kind(rule: &Rule, term: &Term) -> Option<usize> {
 
 /// A pattern in every order of its commutative operands. A constant stays where the rule has it.
 fn orders(rule: &Rule, term: &Term) -> Vec<Term> {
-    let operands: Vec<Vec<Term>> = term.operands().iter().map(|operand| orders(rule, operand)).collect();
-    let pairs = || operands[0].iter().flat_map(|a| operands[1].iter().map(move |b| (a.clone(), b.clone())));
+    let operands: Vec<Vec<Term>> = term
+        .operands()
+        .iter()
+        .map(|operand| orders(rule, operand))
+        .collect();
+    let pairs = || {
+        operands[0]
+            .iter()
+            .flat_map(|a| operands[1].iter().map(move |b| (a.clone(), b.clone())))
+    };
     match term {
         Term::Binary(op, own) => {
-            let commutes =
-                op.is_commutative() && own[0] != own[1] && own.iter().all(|it| kind(rule, it) != Some(INT_KIND));
+            let commutes = op.is_commutative()
+                && own[0] != own[1]
+                && own.iter().all(|it| kind(rule, it) != Some(INT_KIND));
             let swapped = pairs().filter(|_| commutes).map(|(a, b)| (b, a));
-            pairs().chain(swapped).map(|(a, b)| Term::Binary(*op, Box::new([a, b]))).collect()
+            pairs()
+                .chain(swapped)
+                .map(|(a, b)| Term::Binary(*op, Box::new([a, b])))
+                .collect()
         }
         Term::Select(_) => pairs()
             .flat_map(|(c, a)| {
-                operands[2].iter().map(move |b| Term::Select(Box::new([c.clone(), a.clone(), b.clone()])))
+                operands[2]
+                    .iter()
+                    .map(move |b| Term::Select(Box::new([c.clone(), a.clone(), b.clone()])))
             })
             .collect(),
         _ => vec![term.clone()],
@@ -223,12 +289,18 @@ fn orders(rule: &Rule, term: &Term) -> Vec<Term> {
 
 fn compile(term: &Term) -> Pattern<Node> {
     fn add(ast: &mut PatternAst<Node>, term: &Term) -> Id {
-        let operands: SmallVec<[Id; 3]> = term.operands().iter().map(|operand| add(ast, operand)).collect();
+        let operands: SmallVec<[Id; 3]> = term
+            .operands()
+            .iter()
+            .map(|operand| add(ast, operand))
+            .collect();
         ast.add(match term {
             Term::Variable(variable) => ENodeOrVar::Var(Var::from_u32(*variable as u32)),
             Term::Literal(literal) => ENodeOrVar::ENode(Node::Int(literal.at(32))),
             Term::Binary(op, _) => ENodeOrVar::ENode(Node::Binary(*op, [operands[0], operands[1]])),
-            Term::Select(_) => ENodeOrVar::ENode(Node::Select([operands[0], operands[1], operands[2]])),
+            Term::Select(_) => {
+                ENodeOrVar::ENode(Node::Select([operands[0], operands[1], operands[2]]))
+            }
             Term::Apply(..) => unreachable!("a pattern computes nothing"),
         })
     }

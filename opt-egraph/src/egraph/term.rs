@@ -48,10 +48,14 @@ pub enum Function {
 impl Function {
     pub fn at(self, bits: u32, n: i32) -> i32 {
         let n = u64::from(n as u32 & (u32::MAX >> (32 - bits)));
-        let Some(log) = n.checked_ilog2() else { return 0 };
+        let Some(log) = n.checked_ilog2() else {
+            return 0;
+        };
         match self {
             Function::Log2 => log as i32,
-            Function::Reciprocal => (((1 << (bits + log)) / n + 1) as i32) << (32 - bits) >> (32 - bits),
+            Function::Reciprocal => {
+                (((1 << (bits + log)) / n + 1) as i32) << (32 - bits) >> (32 - bits)
+            }
         }
     }
 }
@@ -82,7 +86,11 @@ impl Term {
             "disjoint" => binary(BinOp::Eq, binary(BinOp::And, operand(), operand()), int(0)),
             "power" => {
                 let n = operand();
-                binary(BinOp::Eq, n.clone(), binary(BinOp::Shl, int(1), Term::Apply(Function::Log2, Box::new(n))))
+                binary(
+                    BinOp::Eq,
+                    n.clone(),
+                    binary(BinOp::Shl, int(1), Term::Apply(Function::Log2, Box::new(n))),
+                )
             }
             _ => binary(
                 BinOp::from_name(head).unwrap_or_else(|| panic!("unknown operation {head}")),
@@ -90,23 +98,33 @@ impl Term {
                 operand(),
             ),
         };
-        *text = text.strip_prefix(')').unwrap_or_else(|| panic!("{head} has too many operands"));
+        *text = text
+            .strip_prefix(')')
+            .unwrap_or_else(|| panic!("{head} has too many operands"));
         term
     }
 
     fn word(word: &'static str, variables: &mut Vec<&'static str>) -> Term {
         if word.starts_with(['?', '#']) {
-            return Term::Variable(variables.iter().position(|&known| known == word).unwrap_or_else(|| {
-                variables.push(word);
-                variables.len() - 1
-            }));
+            return Term::Variable(
+                variables
+                    .iter()
+                    .position(|&known| known == word)
+                    .unwrap_or_else(|| {
+                        variables.push(word);
+                        variables.len() - 1
+                    }),
+            );
         }
         Term::Literal(match word {
             "BITS" => Literal::Bits,
             "TOP" => Literal::Top,
             "MIN" => Literal::Min,
             "MAX" => Literal::Max,
-            _ => Literal::Int(word.parse().unwrap_or_else(|_| panic!("unknown word {word}"))),
+            _ => Literal::Int(
+                word.parse()
+                    .unwrap_or_else(|_| panic!("unknown word {word}")),
+            ),
         })
     }
 

@@ -83,19 +83,41 @@ impl Collected {
 
     fn remark(&mut self, fields: &Fields) {
         let (line, column) = (fields.number("line"), fields.number("column"));
-        let place = Place { line, column, routine: fields.text("routine"), pass: fields.text("pass") };
+        let place = Place {
+            line,
+            column,
+            routine: fields.text("routine"),
+            pass: fields.text("pass"),
+        };
         let (message, next) = (fields.text("message"), self.remarks.len());
-        let index = *self.known.entry((place.clone(), message.clone())).or_insert(next);
+        let index = *self
+            .known
+            .entry((place.clone(), message.clone()))
+            .or_insert(next);
         self.wants_nodes = index == next;
         if index == next {
-            let rewrite = fields.0.get("saving").and_then(Value::as_f64).map(|saving| Rewrite {
-                before: fields.text("before"),
-                after: fields.text("after"),
-                rules: fields.text("rules").split_whitespace().map(str::to_owned).collect(),
-                saving: (saving * 100.0).round() / 100.0,
-                nodes: Vec::new(),
+            let rewrite = fields
+                .0
+                .get("saving")
+                .and_then(Value::as_f64)
+                .map(|saving| Rewrite {
+                    before: fields.text("before"),
+                    after: fields.text("after"),
+                    rules: fields
+                        .text("rules")
+                        .split_whitespace()
+                        .map(str::to_owned)
+                        .collect(),
+                    saving: (saving * 100.0).round() / 100.0,
+                    nodes: Vec::new(),
+                });
+            self.remarks.push(Remark {
+                place,
+                applied: fields.0["applied"] == true,
+                message,
+                count: 0,
+                rewrite,
             });
-            self.remarks.push(Remark { place, applied: fields.0["applied"] == true, message, count: 0, rewrite });
         }
         self.remarks[index].count += 1;
     }
@@ -106,14 +128,19 @@ pub struct Collector(Arc<Mutex<Collected>>);
 
 impl Collector {
     /// Only a page shows the IR and the graphs, which are costly to record.
-    pub fn layer<S: Subscriber + for<'a> LookupSpan<'a>>(&self, for_page: bool) -> impl Layer<S> + use<S> {
+    pub fn layer<S: Subscriber + for<'a> LookupSpan<'a>>(
+        &self,
+        for_page: bool,
+    ) -> impl Layer<S> + use<S> {
         let this = self.clone();
-        self.clone().with_filter(DynFilterFn::new(move |metadata: &Metadata, _: &Context<S>| match metadata.target() {
-            "mxc::ir" => for_page && !this.lock().is_cut_short(),
-            "mxc::enode" => for_page && this.lock().nodes < MAX_NODES,
-            "mxc::remark" | "mxc::egraph" => true,
-            _ => metadata.is_span(),
-        }))
+        self.clone().with_filter(DynFilterFn::new(
+            move |metadata: &Metadata, _: &Context<S>| match metadata.target() {
+                "mxc::ir" => for_page && !this.lock().is_cut_short(),
+                "mxc::enode" => for_page && this.lock().nodes < MAX_NODES,
+                "mxc::remark" | "mxc::egraph" => true,
+                _ => metadata.is_span(),
+            },
+        ))
     }
 
     pub fn take(&self) -> Collected {
@@ -133,14 +160,16 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for Collector {
         let mut fields = Fields::default();
         attributes.record(&mut fields);
         let pass = (attributes.metadata().name() == "pass").then(|| fields.text("name"));
-        context
-            .span(id)
-            .into_iter()
-            .for_each(|span| span.extensions_mut().insert(Started(Instant::now(), pass.clone())));
+        context.span(id).into_iter().for_each(|span| {
+            span.extensions_mut()
+                .insert(Started(Instant::now(), pass.clone()))
+        });
     }
 
     fn on_close(&self, id: Id, context: Context<S>) {
-        let Some(span) = context.span(&id) else { return };
+        let Some(span) = context.span(&id) else {
+            return;
+        };
         match span.extensions().get::<Started>() {
             Some(Started(start, Some(pass))) => {
                 let mut collected = self.lock();
@@ -161,8 +190,13 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for Collector {
             "mxc::remark" => collected.remark(&fields),
             "mxc::enode" if collected.wants_nodes => {
                 collected.nodes += 1;
-                let rewrite = collected.remarks.last_mut().and_then(|remark| remark.rewrite.as_mut());
-                rewrite.into_iter().for_each(|rewrite| rewrite.nodes.push(std::mem::take(&mut fields.0).into()));
+                let rewrite = collected
+                    .remarks
+                    .last_mut()
+                    .and_then(|remark| remark.rewrite.as_mut());
+                rewrite
+                    .into_iter()
+                    .for_each(|rewrite| rewrite.nodes.push(std::mem::take(&mut fields.0).into()));
             }
             "mxc::egraph" => {
                 let graphs = collected.graphs.entry(fields.text("function")).or_default();
@@ -171,9 +205,17 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for Collector {
                 *graphs.stops.entry(fields.text("stop")).or_default() += 1;
             }
             "mxc::ir" => {
-                let (pass, function, text) = (fields.text("pass"), fields.text("function"), fields.text("text"));
+                let (pass, function, text) = (
+                    fields.text("pass"),
+                    fields.text("function"),
+                    fields.text("text"),
+                );
                 collected.ir_bytes += text.len();
-                collected.snapshots.push(Snapshot { pass, function, text });
+                collected.snapshots.push(Snapshot {
+                    pass,
+                    function,
+                    text,
+                });
             }
             _ => {}
         }
@@ -185,7 +227,11 @@ struct Fields(Map<String, Value>);
 
 impl Fields {
     fn text(&self, name: &str) -> String {
-        self.0.get(name).and_then(Value::as_str).unwrap_or_default().to_owned()
+        self.0
+            .get(name)
+            .and_then(Value::as_str)
+            .unwrap_or_default()
+            .to_owned()
     }
 
     fn number(&self, name: &str) -> u64 {

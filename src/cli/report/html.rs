@@ -17,7 +17,11 @@ const MAX_DIFF_LINES: usize = 1500;
 pub fn render(report: &Report) -> String {
     let mut data = super::json::document(report);
     for (index, remark) in report.collected.remarks.iter().enumerate() {
-        data["remarks"][index]["nodes"] = remark.rewrite.iter().flat_map(|rewrite| rewrite.nodes.clone()).collect();
+        data["remarks"][index]["nodes"] = remark
+            .rewrite
+            .iter()
+            .flat_map(|rewrite| rewrite.nodes.clone())
+            .collect();
     }
     data["source"] = report.source.text().lines().collect();
     data["code"] = code(report);
@@ -32,15 +36,18 @@ pub fn render(report: &Report) -> String {
         include_str!("page/graph.js"),
         include_str!("page/page.js"),
     ];
-    page.replace("/* script */", &script.concat()).replace("/* data */", &data)
+    page.replace("/* script */", &script.concat())
+        .replace("/* data */", &data)
 }
 
 /// Each line of the code with its source line, or 0, and its cycles. The comments that gave the source lines go.
 fn code(report: &Report) -> Value {
-    let costs = report
-        .profile
-        .iter()
-        .flat_map(|(profile, _)| profile.assembly_lines.iter().map(|it| (it.line, it.counts.cycles())));
+    let costs = report.profile.iter().flat_map(|(profile, _)| {
+        profile
+            .assembly_lines
+            .iter()
+            .map(|it| (it.line, it.counts.cycles()))
+    });
     let cycles: HashMap<u32, u64> = costs.collect();
     let (mut lines, mut source_line) = (Vec::new(), 0);
     for (text, number) in report.code.lines().zip(1..) {
@@ -48,8 +55,16 @@ fn code(report: &Report) -> Value {
         match comment.and_then(|rest| rest.split([' ', ':']).next()?.parse::<u32>().ok()) {
             Some(line) => source_line = line,
             None => {
-                source_line = if text.is_empty() || text.starts_with("\t.") { 0 } else { source_line };
-                lines.push(json!([text, source_line, cycles.get(&number).unwrap_or(&0)]));
+                source_line = if text.is_empty() || text.starts_with("\t.") {
+                    0
+                } else {
+                    source_line
+                };
+                lines.push(json!([
+                    text,
+                    source_line,
+                    cycles.get(&number).unwrap_or(&0)
+                ]));
             }
         }
     }
@@ -59,11 +74,24 @@ fn code(report: &Report) -> Value {
 fn steps(report: &Report) -> Value {
     let mut last: HashMap<&str, &str> = HashMap::new();
     let mut steps = Vec::new();
-    for Snapshot { pass, function, text } in &report.collected.snapshots {
+    for Snapshot {
+        pass,
+        function,
+        text,
+    } in &report.collected.snapshots
+    {
         let old = last.insert(function, text).unwrap_or_default();
-        if report.request.pass.as_ref().is_none_or(|wanted| wanted == pass) {
+        if report
+            .request
+            .pass
+            .as_ref()
+            .is_none_or(|wanted| wanted == pass)
+        {
             let lines = diff(old, text);
-            steps.extend((!lines.is_empty()).then(|| json!({ "pass": pass, "function": function, "lines": lines })));
+            steps.extend(
+                (!lines.is_empty())
+                    .then(|| json!({ "pass": pass, "function": function, "lines": lines })),
+            );
         }
     }
     steps.into()
@@ -72,29 +100,48 @@ fn steps(report: &Report) -> Value {
 /// Every pass renumbers the values and blocks, so lines are compared without those numbers.
 fn diff(old: &str, new: &str) -> Vec<String> {
     let (old, new): (Vec<&str>, Vec<&str>) = (old.lines().collect(), new.lines().collect());
-    let [old_keys, new_keys] =
-        [&old, &new].map(|lines| lines.iter().map(|line| without_numbers(line)).collect::<Vec<_>>());
+    let [old_keys, new_keys] = [&old, &new].map(|lines| {
+        lines
+            .iter()
+            .map(|line| without_numbers(line))
+            .collect::<Vec<_>>()
+    });
     let mut surplus: HashMap<&str, isize> = HashMap::new();
     for (keys, sign) in [(&old_keys, 1), (&new_keys, -1)] {
-        keys.iter().for_each(|key| *surplus.entry(key).or_default() += sign);
+        keys.iter()
+            .for_each(|key| *surplus.entry(key).or_default() += sign);
     }
     let changed: usize = surplus.values().map(|count| count.unsigned_abs()).sum();
     if changed > MAX_DIFF_LINES && !old.is_empty() {
-        return vec![format!("@ at least {changed} lines changed, which is too many to show")];
+        return vec![format!(
+            "@ at least {changed} lines changed, which is too many to show"
+        )];
     }
     let mut lines = Vec::new();
-    for group in similar::group_diff_ops(similar::capture_diff_slices(Algorithm::Myers, &old_keys, &new_keys), CONTEXT)
-    {
+    for group in similar::group_diff_ops(
+        similar::capture_diff_slices(Algorithm::Myers, &old_keys, &new_keys),
+        CONTEXT,
+    ) {
         lines.push(format!("@ line {}", group[0].new_range().start + 1));
         for (tag, removed, added) in group.iter().map(|op| op.as_tag_tuple()) {
-            lines.extend(old[removed].iter().filter(|_| tag != DiffTag::Equal).map(|line| format!("-{line}")));
             lines.extend(
-                new[added].iter().map(|line| format!("{}{line}", if tag == DiffTag::Equal { ' ' } else { '+' })),
+                old[removed]
+                    .iter()
+                    .filter(|_| tag != DiffTag::Equal)
+                    .map(|line| format!("-{line}")),
+            );
+            lines.extend(
+                new[added]
+                    .iter()
+                    .map(|line| format!("{}{line}", if tag == DiffTag::Equal { ' ' } else { '+' })),
             );
         }
     }
     if lines.len() > MAX_DIFF_LINES {
-        lines.splice(MAX_DIFF_LINES.., [format!("@ {} more lines", lines.len() - MAX_DIFF_LINES)]);
+        lines.splice(
+            MAX_DIFF_LINES..,
+            [format!("@ {} more lines", lines.len() - MAX_DIFF_LINES)],
+        );
     }
     lines
 }

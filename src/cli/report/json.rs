@@ -12,7 +12,10 @@ use super::collect::{Graphs, Remark};
 pub fn document(report: &Report) -> Value {
     let collected = &report.collected;
     let pass = |(name, runs, seconds)| json!({ "name": name, "runs": runs, "seconds": seconds });
-    let stages = collected.stages.iter().map(|(name, time)| json!({ "name": name, "seconds": time.as_secs_f64() }));
+    let stages = collected
+        .stages
+        .iter()
+        .map(|(name, time)| json!({ "name": name, "seconds": time.as_secs_f64() }));
     json!({
         "version": 1,
         "file": report.source.name,
@@ -24,7 +27,15 @@ pub fn document(report: &Report) -> Value {
     })
 }
 
-fn remark(Remark { place, applied, message, count, rewrite }: &Remark) -> Value {
+fn remark(
+    Remark {
+        place,
+        applied,
+        message,
+        count,
+        rewrite,
+    }: &Remark,
+) -> Value {
     json!({
         "line": place.line,
         "column": place.column,
@@ -37,7 +48,15 @@ fn remark(Remark { place, applied, message, count, rewrite }: &Remark) -> Value 
     })
 }
 
-fn graphs((function, Graphs { largest: [operations, nodes, classes], stops }): (&String, &Graphs)) -> Value {
+fn graphs(
+    (
+        function,
+        Graphs {
+            largest: [operations, nodes, classes],
+            stops,
+        },
+    ): (&String, &Graphs),
+) -> Value {
     json!({ "function": function, "operations": operations, "nodes": nodes, "classes": classes, "stops": stops })
 }
 
@@ -50,8 +69,16 @@ fn cycles(profile: &Profile, model: Model) -> Value {
         .filter(|it| it.line > 0)
         .for_each(|it| lines.entry(it.line).or_default().push(&it.counts));
     let by_class = |counts: &[&Counts]| -> Map<String, Value> {
-        let sum = |classes| counts.iter().map(|counts| counts.cycles_of(classes)).sum::<u64>();
-        COLUMNS.iter().map(|(name, classes)| ((*name).to_owned(), sum(classes).into())).collect()
+        let sum = |classes| {
+            counts
+                .iter()
+                .map(|counts| counts.cycles_of(classes))
+                .sum::<u64>()
+        };
+        COLUMNS
+            .iter()
+            .map(|(name, classes)| ((*name).to_owned(), sum(classes).into()))
+            .collect()
     };
     let line = |(line, counts): (&u32, &Vec<&Counts>)| json!({ "line": line, "total": counts.iter().map(|it| it.cycles()).sum::<u64>(), "by_class": by_class(counts) });
     json!({

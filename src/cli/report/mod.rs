@@ -59,18 +59,24 @@ pub struct Report {
 }
 
 /// Compiles as [`mxc::compile`] does, while listening.
-pub fn compile(name: &str, bytes: &[u8], options: &Options, request: Request) -> (Compilation, Option<Report>) {
+pub fn compile(
+    name: &str,
+    bytes: &[u8],
+    options: &Options,
+    request: Request,
+) -> (Compilation, Option<Report>) {
     let collector = Collector::default();
     let subscriber = tracing_subscriber::registry()
         .with(log::layer().ok().flatten())
         .with(collector.layer(request.format == Format::Html));
-    let compilation = tracing::subscriber::with_default(subscriber, || mxc::compile(name, bytes, options));
+    let compilation =
+        tracing::subscriber::with_default(subscriber, || mxc::compile(name, bytes, options));
     let report = compilation.output.as_ref().map(|output| {
         let code = match output {
             Output::Text(text) => text.clone(),
-            Output::Bytecode(bytes) => {
-                mxc_vm::Program::from_bytes(bytes).map(|it| it.disassemble()).unwrap_or_default()
-            }
+            Output::Bytecode(bytes) => mxc_vm::Program::from_bytes(bytes)
+                .map(|it| it.disassemble())
+                .unwrap_or_default(),
         };
         Report {
             collected: narrow(collector.take(), &request),
@@ -85,30 +91,55 @@ pub fn compile(name: &str, bytes: &[u8], options: &Options, request: Request) ->
 
 /// Keeps what was asked for and concerns the user's source, in the order of that source.
 fn narrow(mut collected: Collected, request: &Request) -> Collected {
-    let is_function = |name: &str| request.function.as_deref().is_none_or(|wanted| is_called(name, wanted));
+    let is_function = |name: &str| {
+        request
+            .function
+            .as_deref()
+            .is_none_or(|wanted| is_called(name, wanted))
+    };
     let is_pass = |name: &str| request.pass.as_deref().is_none_or(|wanted| name == wanted);
     // The entry function holds what was `main`.
-    let is_compiled =
-        |name: &str| is_function(name.trim_end_matches(".rest")) || (name == "entry" && is_function("main"));
+    let is_compiled = |name: &str| {
+        is_function(name.trim_end_matches(".rest")) || (name == "entry" && is_function("main"))
+    };
     // A pass may refuse at first and succeed in a later run.
-    let applied = collected.remarks.iter().enumerate().filter(|(_, remark)| remark.applied);
-    let last_success: HashMap<_, usize> = applied.map(|(index, remark)| (remark.place.clone(), index)).collect();
+    let applied = collected
+        .remarks
+        .iter()
+        .enumerate()
+        .filter(|(_, remark)| remark.applied);
+    let last_success: HashMap<_, usize> = applied
+        .map(|(index, remark)| (remark.place.clone(), index))
+        .collect();
     let mut index = 0;
     collected.remarks.retain(|remark| {
         index += 1;
-        let is_outdated = !remark.applied && last_success.get(&remark.place).is_some_and(|&later| later >= index);
-        remark.place.line > 0 && !is_outdated && is_function(&remark.place.routine) && is_pass(&remark.place.pass)
+        let is_outdated = !remark.applied
+            && last_success
+                .get(&remark.place)
+                .is_some_and(|&later| later >= index);
+        remark.place.line > 0
+            && !is_outdated
+            && is_function(&remark.place.routine)
+            && is_pass(&remark.place.pass)
     });
     collected.remarks = merge_within_lines(std::mem::take(&mut collected.remarks));
-    collected.graphs.retain(|name, _| is_compiled(name) && is_pass("egraph") && !name.starts_with("rt."));
+    collected
+        .graphs
+        .retain(|name, _| is_compiled(name) && is_pass("egraph") && !name.starts_with("rt."));
     collected.passes.retain(|name, _| is_pass(name));
-    collected.snapshots.retain(|it| is_compiled(&it.function) && !it.function.starts_with("rt."));
+    collected
+        .snapshots
+        .retain(|it| is_compiled(&it.function) && !it.function.starts_with("rt."));
     collected
 }
 
 /// A function answers to its name with or without its class and its template arguments, and in any case, for Pascal.
 fn is_called(function: &str, wanted: &str) -> bool {
-    let bare: Vec<&str> = function.split("::").filter_map(|part| part.split('<').next()).collect();
+    let bare: Vec<&str> = function
+        .split("::")
+        .filter_map(|part| part.split('<').next())
+        .collect();
     let is_wanted = |name: &str| name.eq_ignore_ascii_case(wanted);
     [function, &bare.join("::")]
         .into_iter()
@@ -120,7 +151,13 @@ fn merge_within_lines(remarks: Vec<Remark>) -> Vec<Remark> {
     let (mut merged, mut indices): (Vec<Remark>, HashMap<_, usize>) = Default::default();
     for remark in remarks {
         let index = *indices
-            .entry((Place { column: 0, ..remark.place.clone() }, remark.message.clone()))
+            .entry((
+                Place {
+                    column: 0,
+                    ..remark.place.clone()
+                },
+                remark.message.clone(),
+            ))
             .or_insert(merged.len());
         match merged.get_mut(index) {
             Some(first) => first.count += remark.count,

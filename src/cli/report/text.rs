@@ -17,23 +17,52 @@ pub fn render(report: &Report) -> String {
 fn remarks(report: &Report, out: &mut String) -> fmt::Result {
     let lines: Vec<&str> = report.source.text().lines().collect();
     if report.collected.remarks.is_empty() {
-        let function = report.request.function.as_ref().map(|name| format!(" on a function called `{name}`"));
-        writeln!(out, "{}: no remarks{}", report.source.name, function.unwrap_or_default())?;
+        let function = report
+            .request
+            .function
+            .as_ref()
+            .map(|name| format!(" on a function called `{name}`"));
+        writeln!(
+            out,
+            "{}: no remarks{}",
+            report.source.name,
+            function.unwrap_or_default()
+        )?;
     }
-    for remarks in report.collected.remarks.chunk_by(|a, b| a.place.line == b.place.line) {
+    for remarks in report
+        .collected
+        .remarks
+        .chunk_by(|a, b| a.place.line == b.place.line)
+    {
         let number = remarks[0].place.line;
-        let line = lines.get(number as usize - 1).map_or("", |line| line.trim());
-        let quoted: String = line.chars().map(|c| if c.is_control() { ' ' } else { c }).take(MAX_QUOTED).collect();
+        let line = lines
+            .get(number as usize - 1)
+            .map_or("", |line| line.trim());
+        let quoted: String = line
+            .chars()
+            .map(|c| if c.is_control() { ' ' } else { c })
+            .take(MAX_QUOTED)
+            .collect();
         writeln!(out, "{}:{number}: {quoted}", report.source.name)?;
         for remark in remarks {
-            write!(out, "  {} {}: {}", if remark.applied { '+' } else { '-' }, remark.place.pass, remark.message)?;
+            write!(
+                out,
+                "  {} {}: {}",
+                if remark.applied { '+' } else { '-' },
+                remark.place.pass,
+                remark.message
+            )?;
             if let Some(rewrite) = &remark.rewrite {
                 write!(out, ", saving {}", rewrite.saving)?;
                 if !rewrite.rules.is_empty() {
                     write!(out, ", by {}", rewrite.rules.join(", "))?;
                 }
             }
-            if remark.count > 1 { writeln!(out, " ({} times)", remark.count) } else { writeln!(out) }?;
+            if remark.count > 1 {
+                writeln!(out, " ({} times)", remark.count)
+            } else {
+                writeln!(out)
+            }?;
         }
     }
     Ok(())
@@ -49,8 +78,16 @@ fn totals(report: &Report, out: &mut String) -> fmt::Result {
     }
     for (function, graphs) in &report.collected.graphs {
         let [operations, nodes, classes] = graphs.largest;
-        let stops: Vec<String> = graphs.stops.iter().map(|(reason, count)| format!("{reason} ({count})")).collect();
-        writeln!(out, "{function:<24} {operations:>10} {nodes:>7} {classes:>7}  {}", stops.join(", "))?;
+        let stops: Vec<String> = graphs
+            .stops
+            .iter()
+            .map(|(reason, count)| format!("{reason} ({count})"))
+            .collect();
+        writeln!(
+            out,
+            "{function:<24} {operations:>10} {nodes:>7} {classes:>7}  {}",
+            stops.join(", ")
+        )?;
     }
     writeln!(out, "\n{:<24} {:>10} {:>10}", "pass", "runs", "ms")?;
     for (name, runs, seconds) in report.passes() {

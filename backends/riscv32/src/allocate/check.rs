@@ -26,9 +26,15 @@ struct State(HashMap<Location, SmallVec<[Content; 2]>>);
 pub fn check(func: &MachineFunc, allocation: &Allocation) -> Result<(), String> {
     let cfg = &func.shape.cfg;
     let mut states: SecondaryMap<Block, Option<State>> = SecondaryMap::new();
-    let params = func.param_regs.iter().zip(&func.blocks[Block::ENTRY].params);
-    states[Block::ENTRY] =
-        Some(State(params.map(|(&reg, &param)| (Location::Reg(reg), smallvec![Content::Value(param)])).collect()));
+    let params = func
+        .param_regs
+        .iter()
+        .zip(&func.blocks[Block::ENTRY].params);
+    states[Block::ENTRY] = Some(State(
+        params
+            .map(|(&reg, &param)| (Location::Reg(reg), smallvec![Content::Value(param)]))
+            .collect(),
+    ));
     let mut pending = BTreeSet::from([0]);
     while let Some(rank) = pending.pop_first() {
         let block = cfg.order[rank];
@@ -39,7 +45,9 @@ pub fn check(func: &MachineFunc, allocation: &Allocation) -> Result<(), String> 
                 Step::Copy(to, from) => state.copy(*to, *from),
                 Step::Run(places) => {
                     let inst = insts.next().ok_or("a step without an instruction")?;
-                    state.run(func, inst, places).map_err(|problem| format!("{block}, {:?}: {problem}", inst.op))?;
+                    state
+                        .run(func, inst, places)
+                        .map_err(|problem| format!("{block}, {:?}: {problem}", inst.op))?;
                 }
             }
         }
@@ -47,7 +55,9 @@ pub fn check(func: &MachineFunc, allocation: &Allocation) -> Result<(), String> 
             return Err(format!("{block} lost an instruction"));
         }
         for &successor in func.blocks[block].successors() {
-            let merged = states[successor].as_ref().map_or_else(|| state.clone(), |old| old.meet(&state));
+            let merged = states[successor]
+                .as_ref()
+                .map_or_else(|| state.clone(), |old| old.meet(&state));
             if states[successor].as_ref() != Some(&merged) {
                 states[successor] = Some(merged);
                 pending.insert(cfg.rank(successor));
@@ -74,13 +84,23 @@ impl State {
         self.0.insert(to, contents);
     }
 
-    fn run(&mut self, func: &MachineFunc, inst: &MachineInst, places: &[Location]) -> Result<(), String> {
-        let content = |value: Value| func.constants[value].map_or(Content::Value(value), Content::Constant);
+    fn run(
+        &mut self,
+        func: &MachineFunc,
+        inst: &MachineInst,
+        places: &[Location],
+    ) -> Result<(), String> {
+        let content =
+            |value: Value| func.constants[value].map_or(Content::Value(value), Content::Constant);
         if let MachineOp::Jump(target) = inst.op {
             let params = &func.blocks[target].params;
             for contents in self.0.values_mut() {
-                let received = params.iter().zip(&inst.uses).filter(|(_, arg)| contents.contains(&content(**arg)));
-                let received: SmallVec<[Content; 2]> = received.map(|(&param, _)| Content::Value(param)).collect();
+                let received = params
+                    .iter()
+                    .zip(&inst.uses)
+                    .filter(|(_, arg)| contents.contains(&content(**arg)));
+                let received: SmallVec<[Content; 2]> =
+                    received.map(|(&param, _)| Content::Value(param)).collect();
                 contents.retain(|old| !params.iter().any(|&param| *old == Content::Value(param)));
                 contents.extend(received);
             }
@@ -91,7 +111,11 @@ impl State {
                 return Err(format!("{value} is not in {place:?}"));
             }
         }
-        let clobbers = if let MachineOp::Call(call) = &inst.op { call.clobbers } else { RegSet::EMPTY };
+        let clobbers = if let MachineOp::Call(call) = &inst.op {
+            call.clobbers
+        } else {
+            RegSet::EMPTY
+        };
         for reg in clobbers.iter().chain([Reg::SCRATCH]) {
             self.0.remove(&Location::Reg(reg));
         }

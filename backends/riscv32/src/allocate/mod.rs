@@ -103,31 +103,55 @@ impl<'a> Plan<'a> {
         let (cfg, loops) = (&func.shape.cfg, &func.shape.loops);
         let mut entries = SecondaryMap::new();
         for (id, data) in loops.all.iter() {
-            let outside = cfg.preds[data.header].iter().filter(|pred| !data.latches.contains(pred));
+            let outside = cfg.preds[data.header]
+                .iter()
+                .filter(|pred| !data.latches.contains(pred));
             entries[id] = outside.map(|&pred| func.frequencies.block(pred)).sum();
         }
         let mut loop_uses = HashMap::default();
         for &block in cfg.order.iter().filter(|&&block| loops.depth(block) > 0) {
-            let insts = func.blocks[block].insts.iter().filter(|inst| !matches!(inst.op, MachineOp::Jump(_)));
+            let insts = func.blocks[block]
+                .insts
+                .iter()
+                .filter(|inst| !matches!(inst.op, MachineOp::Jump(_)));
             let is_at_entry = |value: &&Value| usage.blocks[block].at_entry(**value).is_some();
-            let mut used: Vec<Value> =
-                insts.flat_map(|inst| &inst.uses).filter(is_at_entry).map(|&value| webs.of(value)).collect();
+            let mut used: Vec<Value> = insts
+                .flat_map(|inst| &inst.uses)
+                .filter(is_at_entry)
+                .map(|&value| webs.of(value))
+                .collect();
             used.sort_unstable();
             used.dedup();
             for id in loops.around(block) {
-                used.iter().for_each(|&web| *loop_uses.entry((id, web)).or_default() += func.frequencies.block(block));
+                used.iter().for_each(|&web| {
+                    *loop_uses.entry((id, web)).or_default() += func.frequencies.block(block)
+                });
             }
         }
-        Plan { func, usage, webs, limits, entries, loop_uses, banned: HashSet::default() }
+        Plan {
+            func,
+            usage,
+            webs,
+            limits,
+            entries,
+            loop_uses,
+            banned: HashSet::default(),
+        }
     }
 
     fn uses_in(&self, id: Loop, value: Value) -> f64 {
-        self.loop_uses.get(&(id, self.webs.of(value))).copied().unwrap_or(0.0)
+        self.loop_uses
+            .get(&(id, self.webs.of(value)))
+            .copied()
+            .unwrap_or(0.0)
     }
 
     /// Where a value is while no register holds it.
     fn home(&self, value: Value) -> Location {
-        self.func.constants[value].map_or(Location::Slot(Slot::Web(self.webs.of(value))), Location::Constant)
+        self.func.constants[value].map_or(
+            Location::Slot(Slot::Web(self.webs.of(value))),
+            Location::Constant,
+        )
     }
 }
 
@@ -142,11 +166,15 @@ struct Registers {
 
 impl Registers {
     fn find(&self, value: Value) -> Option<Reg> {
-        self.iter().find(|entry| entry.1 == value).map(|entry| entry.0)
+        self.iter()
+            .find(|entry| entry.1 == value)
+            .map(|entry| entry.0)
     }
 
     fn iter(&self) -> impl Iterator<Item = (Reg, Value)> {
-        self.occupied.iter().map(|reg| (reg, self.values[reg.index()].unwrap()))
+        self.occupied
+            .iter()
+            .map(|reg| (reg, self.values[reg.index()].unwrap()))
     }
 
     fn put(&mut self, reg: Reg, value: Value, saved: bool) {
@@ -189,12 +217,28 @@ impl Allocation {
 
     /// Every register that the function or its callees write.
     pub fn clobbers(&self, func: &MachineFunc) -> RegSet {
-        let reg = |place: &Location| if let Location::Reg(reg) = place { Some(*reg) } else { None };
+        let reg = |place: &Location| {
+            if let Location::Reg(reg) = place {
+                Some(*reg)
+            } else {
+                None
+            }
+        };
         let mut clobbers: RegSet = self.copies().filter_map(|(_, to, _)| reg(&to)).collect();
         for (block, steps) in self.steps.iter() {
-            let runs = steps.iter().filter_map(|step| if let Step::Run(places) = step { Some(places) } else { None });
+            let runs = steps.iter().filter_map(|step| {
+                if let Step::Run(places) = step {
+                    Some(places)
+                } else {
+                    None
+                }
+            });
             for (places, inst) in runs.zip(&func.blocks[block].insts) {
-                clobbers |= places.iter().skip(inst.uses.len()).filter_map(reg).collect();
+                clobbers |= places
+                    .iter()
+                    .skip(inst.uses.len())
+                    .filter_map(reg)
+                    .collect();
                 if let MachineOp::Call(call) = &inst.op {
                     clobbers |= call.clobbers;
                 }

@@ -18,7 +18,10 @@ pub fn place(mut walk: Walk) -> Allocation {
     for demands in walk.unsaved.chunk_by(|a, b| a.0 == b.0) {
         let value = demands[0].0;
         for point in cheapest_points(&walk, value, demands) {
-            stores[point.block].push((point.step, Step::Copy(walk.plan.home(value), Location::Reg(point.reg))));
+            stores[point.block].push((
+                point.step,
+                Step::Copy(walk.plan.home(value), Location::Reg(point.reg)),
+            ));
         }
     }
     for (block, stores) in stores.iter_mut().filter(|entry| !entry.1.is_empty()) {
@@ -40,17 +43,31 @@ fn cheapest_points(walk: &Walk, value: Value, demands: &[(Value, Point)]) -> Vec
         points.push(point);
     }
     loop {
-        let (rank, (mut cost, mut points)) = subtrees.pop_last().expect("the definition dominates every eviction");
+        let (rank, (mut cost, mut points)) = subtrees
+            .pop_last()
+            .expect("the definition dominates every eviction");
         let block = cfg.order[rank];
         let is_top = block == func.def_blocks[value];
-        let at_start = || walk.at_start[block].find(value).map(|reg| Point { block, step: 0, reg });
+        let at_start = || {
+            walk.at_start[block].find(value).map(|reg| Point {
+                block,
+                step: 0,
+                reg,
+            })
+        };
         // The margin prefers the lower store among equals, in case the guess about a branch is wrong.
         if func.frequencies.block(block) < 0.999 * cost
-            && let Some(point) = if is_top { walk.births[value] } else { at_start() }
+            && let Some(point) = if is_top {
+                walk.births[value]
+            } else {
+                at_start()
+            }
         {
             (cost, points) = (func.frequencies.block(block), vec![point]);
         }
-        let Some(parent) = func.shape.dominators.parent(block).filter(|_| !is_top) else { return points };
+        let Some(parent) = func.shape.dominators.parent(block).filter(|_| !is_top) else {
+            return points;
+        };
         let above = subtrees.entry(cfg.rank(parent)).or_default();
         above.0 += cost;
         above.1.extend(points);

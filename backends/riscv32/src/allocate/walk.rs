@@ -45,8 +45,19 @@ pub struct Walk<'a> {
 
 impl<'a> Walk<'a> {
     pub fn run(plan: &'a Plan) -> Walk<'a> {
-        let (steps, at_start, at_end, births, unsaved, evictions, habits, block, regs, position, next_uses) =
-            Default::default();
+        let (
+            steps,
+            at_start,
+            at_end,
+            births,
+            unsaved,
+            evictions,
+            habits,
+            block,
+            regs,
+            position,
+            next_uses,
+        ) = Default::default();
         let mut walk = Walk {
             plan,
             steps,
@@ -68,18 +79,33 @@ impl<'a> Walk<'a> {
     }
 
     fn walk_block(&mut self, block: Block) {
-        let (usage, data) = (&self.plan.usage.blocks[block], &self.plan.func.blocks[block]);
+        let (usage, data) = (
+            &self.plan.usage.blocks[block],
+            &self.plan.func.blocks[block],
+        );
         self.block = block;
         self.regs = self.choose_start();
         self.at_start[block] = self.regs;
-        for (reg, value) in self.at_start[block].iter().filter(|entry| self.plan.func.def_blocks[entry.1] == block) {
-            self.births[value] = Some(Point { block, step: 0, reg });
+        for (reg, value) in self.at_start[block]
+            .iter()
+            .filter(|entry| self.plan.func.def_blocks[entry.1] == block)
+        {
+            self.births[value] = Some(Point {
+                block,
+                step: 0,
+                reg,
+            });
         }
-        usage.entry.iter().for_each(|&(value, next)| self.next_uses[value] = Some(next));
+        usage
+            .entry
+            .iter()
+            .for_each(|&(value, next)| self.next_uses[value] = Some(next));
         let mut after = &usage.after[..];
         for (position, inst) in data.insts.iter().enumerate() {
             self.position = position;
-            let own = after.split_off(..inst.uses.len() + inst.defs.len()).expect("each operand has an entry");
+            let own = after
+                .split_off(..inst.uses.len() + inst.defs.len())
+                .expect("each operand has an entry");
             match &inst.op {
                 MachineOp::Jump(_) => {}
                 MachineOp::Call(call) => self.call(inst, call, own),
@@ -95,16 +121,24 @@ impl<'a> Walk<'a> {
         let mut locked = RegSet::EMPTY;
         // Only a check has more than two operands, and reads the others wherever they are.
         for &value in inst.uses.iter().take(2) {
-            let others = inst.uses.iter().take(2).filter_map(|&other| self.regs.find(other));
+            let others = inst
+                .uses
+                .iter()
+                .take(2)
+                .filter_map(|&other| self.regs.find(other));
             locked |= others.collect();
             places.push(Location::Reg(self.fetch(value, locked)));
         }
         places.extend(inst.uses.iter().skip(2).map(|&value| self.locate(value)));
         self.advance(inst, after);
-        let def = inst.defs.first().map(|&value| (value, self.take_register(value, RegSet::EMPTY)));
+        let def = inst
+            .defs
+            .first()
+            .map(|&value| (value, self.take_register(value, RegSet::EMPTY)));
         places.extend(def.map(|(_, reg)| Location::Reg(reg)));
         self.steps[self.block].push(Step::Run(places));
-        def.into_iter().for_each(|(value, reg)| self.define(value, reg));
+        def.into_iter()
+            .for_each(|(value, reg)| self.define(value, reg));
     }
 
     /// Values that live on move to registers that the callee leaves alone, as far as there are any.
@@ -113,7 +147,11 @@ impl<'a> Walk<'a> {
         self.advance(inst, after);
         let safe = self.plan.limits.pool - call.clobbers;
         let mut survivors: Vec<(f64, Reg, Value)> = Vec::new();
-        for (reg, value) in self.regs.iter().filter(|&(reg, _)| safe.contains(reg) || call.clobbers.contains(reg)) {
+        for (reg, value) in self
+            .regs
+            .iter()
+            .filter(|&(reg, _)| safe.contains(reg) || call.clobbers.contains(reg))
+        {
             survivors.push((self.loss(reg, value), reg, value));
         }
         survivors.sort_by(|a, b| b.0.total_cmp(&a.0));
@@ -123,32 +161,56 @@ impl<'a> Walk<'a> {
                 self.evict(reg);
             }
         }
-        for (from, value) in { self.regs }.iter().filter(|entry| call.clobbers.contains(entry.0)) {
-            let to = self.choose(value, safe - self.regs.occupied).expect("the survivors were counted");
+        for (from, value) in { self.regs }
+            .iter()
+            .filter(|entry| call.clobbers.contains(entry.0))
+        {
+            let to = self
+                .choose(value, safe - self.regs.occupied)
+                .expect("the survivors were counted");
             self.regs.put(to, value, self.regs.saved.contains(from));
             self.regs.free(from);
             copies.push((Location::Reg(to), Location::Reg(from)));
         }
         self.copy_all(copies);
-        let places = call.args.iter().chain(&call.results).map(|&reg| Location::Reg(reg));
+        let places = call
+            .args
+            .iter()
+            .chain(&call.results)
+            .map(|&reg| Location::Reg(reg));
         self.steps[self.block].push(Step::Run(places.collect()));
-        inst.defs.iter().zip(&call.results).for_each(|(&value, &reg)| self.define(value, reg));
+        inst.defs
+            .iter()
+            .zip(&call.results)
+            .for_each(|(&value, &reg)| self.define(value, reg));
     }
 
     fn ret(&mut self, inst: &MachineInst) {
         let results = &self.plan.func.result_regs;
-        let link = self.regs.find(inst.uses[0]).filter(|reg| !results.contains(reg) && !self.plan.limits.restores);
-        let regs: Vec<Reg> = std::iter::once(link.unwrap_or(Reg::RA)).chain(results.iter().copied()).collect();
+        let link = self
+            .regs
+            .find(inst.uses[0])
+            .filter(|reg| !results.contains(reg) && !self.plan.limits.restores);
+        let regs: Vec<Reg> = std::iter::once(link.unwrap_or(Reg::RA))
+            .chain(results.iter().copied())
+            .collect();
         self.copy_all(self.copies_into(&regs, &inst.uses));
         self.steps[self.block].push(Step::Run(regs.into_iter().map(Location::Reg).collect()));
     }
 
     fn copies_into(&self, regs: &[Reg], values: &[Value]) -> Vec<(Location, Location)> {
-        regs.iter().zip(values).map(|(&reg, &value)| (Location::Reg(reg), self.locate(value))).collect()
+        regs.iter()
+            .zip(values)
+            .map(|(&reg, &value)| (Location::Reg(reg), self.locate(value)))
+            .collect()
     }
 
     pub fn copy_all(&mut self, copies: Vec<(Location, Location)>) {
-        self.steps[self.block].extend(shuffle::sequence(copies).into_iter().map(|(to, from)| Step::Copy(to, from)));
+        self.steps[self.block].extend(
+            shuffle::sequence(copies)
+                .into_iter()
+                .map(|(to, from)| Step::Copy(to, from)),
+        );
     }
 
     /// Moves past an instruction's uses, and frees the registers of those that end there.
@@ -157,7 +219,10 @@ impl<'a> Walk<'a> {
         for (&value, &next) in inst.uses.iter().chain(&inst.defs).zip(after) {
             self.next_uses[value] = next;
             if next.is_none() {
-                self.regs.find(value).into_iter().for_each(|reg| self.regs.free(reg));
+                self.regs
+                    .find(value)
+                    .into_iter()
+                    .for_each(|reg| self.regs.free(reg));
             }
         }
     }
@@ -171,7 +236,9 @@ impl<'a> Walk<'a> {
     }
 
     pub fn locate(&self, value: Value) -> Location {
-        self.regs.find(value).map_or_else(|| self.plan.home(value), Location::Reg)
+        self.regs
+            .find(value)
+            .map_or_else(|| self.plan.home(value), Location::Reg)
     }
 
     /// Brings a value into a register other than the locked ones, unless it is in one.
@@ -190,20 +257,31 @@ impl<'a> Walk<'a> {
 
     fn take_register(&mut self, value: Value, locked: RegSet) -> Reg {
         let pool = self.plan.limits.pool;
-        self.choose(value, pool - self.regs.occupied).unwrap_or_else(|| {
-            let candidates = self.regs.iter().filter(|entry| (pool - locked).contains(entry.0));
-            let losses = candidates.map(|(reg, value)| (self.loss(reg, value), reg));
-            let (_, reg) = losses.min_by(|a, b| a.0.total_cmp(&b.0)).expect("the pool is larger than an instruction");
-            self.evict(reg);
-            reg
-        })
+        self.choose(value, pool - self.regs.occupied)
+            .unwrap_or_else(|| {
+                let candidates = self
+                    .regs
+                    .iter()
+                    .filter(|entry| (pool - locked).contains(entry.0));
+                let losses = candidates.map(|(reg, value)| (self.loss(reg, value), reg));
+                let (_, reg) = losses
+                    .min_by(|a, b| a.0.total_cmp(&b.0))
+                    .expect("the pool is larger than an instruction");
+                self.evict(reg);
+                reg
+            })
     }
 
     /// Picks the free register that is least likely to need a move later.
     pub fn choose(&self, value: Value, free: RegSet) -> Option<Reg> {
-        let Plan { usage, webs, func, .. } = self.plan;
+        let Plan {
+            usage, webs, func, ..
+        } = self.plan;
         let mut free = free.prefer(RegSet::ALL - usage.crossed[value]);
-        for hint in [self.habits[webs.of(value)], usage.wanted[value]].into_iter().flatten() {
+        for hint in [self.habits[webs.of(value)], usage.wanted[value]]
+            .into_iter()
+            .flatten()
+        {
             free = free.prefer(RegSet::of(hint));
         }
         // What the loop's header holds will be wanted there again.
@@ -218,7 +296,8 @@ impl<'a> Walk<'a> {
         let func = self.plan.func;
         let usage = &self.plan.usage.blocks[self.block];
         let urgency = self.next_uses[value].map_or(0.0, |next| usage.urgency(next, self.position));
-        let store_is_rare = 2.0 * func.frequencies.block(func.def_blocks[value]) < func.frequencies.block(self.block);
+        let store_is_rare = 2.0 * func.frequencies.block(func.def_blocks[value])
+            < func.frequencies.block(self.block);
         match func.constants[value] {
             Some(_) => urgency * CONSTANT_LOSS,
             None if self.regs.saved.contains(reg) || store_is_rare => urgency,
@@ -228,7 +307,8 @@ impl<'a> Walk<'a> {
 
     pub fn evict(&mut self, reg: Reg) {
         self.save(reg);
-        self.evictions.push((self.regs.values[reg.index()].unwrap(), self.block));
+        self.evictions
+            .push((self.regs.values[reg.index()].unwrap(), self.block));
         self.regs.free(reg);
     }
 
@@ -242,6 +322,10 @@ impl<'a> Walk<'a> {
     }
 
     fn point(&self, reg: Reg) -> Point {
-        Point { block: self.block, step: self.steps[self.block].len(), reg }
+        Point {
+            block: self.block,
+            step: self.steps[self.block].len(),
+            reg,
+        }
     }
 }

@@ -16,8 +16,21 @@ pub fn symbol(module: &Module, address: Address) -> String {
         Address::Func(id) => (&module.funcs[id].name, 'f', id.as_u32()),
         Address::Global(id) => (&module.tables.globals[id].name, 'g', id.as_u32()),
     };
-    let plain = name.chars().map(|c| if c.is_ascii_alphanumeric() || c == '.' { c } else { '_' }).take(64);
-    let guard = if name.starts_with(|c: char| c.is_ascii_alphabetic()) { "" } else { "_" };
+    let plain = name
+        .chars()
+        .map(|c| {
+            if c.is_ascii_alphanumeric() || c == '.' {
+                c
+            } else {
+                '_'
+            }
+        })
+        .take(64);
+    let guard = if name.starts_with(|c: char| c.is_ascii_alphabetic()) {
+        ""
+    } else {
+        "_"
+    };
     format!("{guard}{}.{kind}{number}", plain.collect::<String>())
 }
 
@@ -25,7 +38,12 @@ pub fn format_symbol(format: FormatId) -> String {
     format!(".Lformat{}", format.as_u32())
 }
 
-pub fn print(out: &mut String, module: &Module, globals: &[GlobalId], formats: &[FormatId]) -> fmt::Result {
+pub fn print(
+    out: &mut String,
+    module: &Module,
+    globals: &[GlobalId],
+    formats: &[FormatId],
+) -> fmt::Result {
     let section_of = |global: &Global| match global {
         Global { root: true, .. } => ROOTS_START,
         _ if !global.addresses.is_empty() => ".data",
@@ -34,8 +52,12 @@ pub fn print(out: &mut String, module: &Module, globals: &[GlobalId], formats: &
         _ => ".data",
     };
     let print_section = |out: &mut String, section: &str| {
-        let members = globals.iter().filter(|&&id| section_of(&module.tables.globals[id]) == section);
-        members.into_iter().try_for_each(|&id| print_global(out, module, id))
+        let members = globals
+            .iter()
+            .filter(|&&id| section_of(&module.tables.globals[id]) == section);
+        members
+            .into_iter()
+            .try_for_each(|&id| print_global(out, module, id))
     };
     writeln!(out, "\t.section .rodata")?;
     for &format in formats {
@@ -61,8 +83,14 @@ fn print_global(out: &mut String, module: &Module, id: GlobalId) -> fmt::Result 
     let mut addresses = global.addresses.clone();
     addresses.sort_by_key(|entry| entry.0);
     let mut bytes = global.init.clone();
-    let filled = bytes.iter().rposition(|&byte| byte != 0).map_or(0, |last| last + 2);
-    let filled = filled.max(addresses.last().map_or(0, |entry| entry.0 as usize + 4)).next_multiple_of(4).min(size);
+    let filled = bytes
+        .iter()
+        .rposition(|&byte| byte != 0)
+        .map_or(0, |last| last + 2);
+    let filled = filled
+        .max(addresses.last().map_or(0, |entry| entry.0 as usize + 4))
+        .next_multiple_of(4)
+        .min(size);
     bytes.resize(filled, 0);
     let mut done = 0;
     if module.tables.text_bytes(id).is_some() && addresses.is_empty() && filled > 0 {
@@ -74,7 +102,11 @@ fn print_global(out: &mut String, module: &Module, id: GlobalId) -> fmt::Result 
         writeln!(out, "\t.word {}", symbol(module, address))?;
         done = offset as usize + 4;
     }
-    if global.constant { print_bytes(out, &bytes[done..]) } else { print_words(out, &bytes[done..]) }?;
+    if global.constant {
+        print_bytes(out, &bytes[done..])
+    } else {
+        print_words(out, &bytes[done..])
+    }?;
     print_zeros(out, size - filled)
 }
 
@@ -89,17 +121,27 @@ pub fn print_zeros(out: &mut String, mut count: usize) -> fmt::Result {
 
 /// Whole words: as a string if they are one that every assembler reads alike.
 fn print_bytes(out: &mut String, bytes: &[u8]) -> fmt::Result {
-    let length = bytes.iter().rposition(|&byte| byte != 0).map_or(0, |last| last + 1);
+    let length = bytes
+        .iter()
+        .rposition(|&byte| byte != 0)
+        .map_or(0, |last| last + 1);
     // A simple assembler may take `#` for a comment even between quotes.
     let is_plain = |byte: &u8| matches!(byte, b' '..=b'~' | b'\n' | b'\t') && *byte != b'#';
     if length == 0 || length == bytes.len() || !bytes[..length].iter().all(is_plain) {
         return print_words(out, bytes);
     }
-    let text = bytes[..length].escape_ascii().to_string().replace("\\'", "'");
+    let text = bytes[..length]
+        .escape_ascii()
+        .to_string()
+        .replace("\\'", "'");
     writeln!(out, "\t.string \"{text}\"")?;
     print_zeros(out, bytes.len() - length - 1)
 }
 
 fn print_words(out: &mut String, bytes: &[u8]) -> fmt::Result {
-    bytes.as_chunks().0.iter().try_for_each(|&word| writeln!(out, "\t.word {}", i32::from_le_bytes(word)))
+    bytes
+        .as_chunks()
+        .0
+        .iter()
+        .try_for_each(|&word| writeln!(out, "\t.word {}", i32::from_le_bytes(word)))
 }

@@ -47,18 +47,35 @@ struct FunctionEmitter<'a, 'b> {
 }
 
 impl Emitter<'_> {
-    pub fn function(&mut self, id: FuncId, func: &MachineFunc, allocation: &Allocation, frame: &Frame) {
+    pub fn function(
+        &mut self,
+        id: FuncId,
+        func: &MachineFunc,
+        allocation: &Allocation,
+        frame: &Frame,
+    ) {
         let layout = Layout::new(func, allocation);
         let mut labels = SecondaryMap::new();
-        layout.order.iter().for_each(|&block| labels[block] = self.listing.label());
-        func.shape.cfg.order.iter().for_each(|&block| labels[block] = labels[layout.destinations[block]]);
+        layout
+            .order
+            .iter()
+            .for_each(|&block| labels[block] = self.listing.label());
+        func.shape
+            .cfg
+            .order
+            .iter()
+            .for_each(|&block| labels[block] = labels[layout.destinations[block]]);
         let objects_start = 4 * (frame.saved.count() + frame.slots.len()) as u32;
         // A recursion that never returns saves nothing, and must still run out of stack.
-        let frame_bytes = (objects_start + func.object_bytes).max(frame.is_checked.into()).next_multiple_of(16);
+        let frame_bytes = (objects_start + func.object_bytes)
+            .max(frame.is_checked.into())
+            .next_multiple_of(16);
         self.frame_bytes += frame_bytes;
         self.saved |= frame.saved;
         self.listing.place(self.func_labels[id]);
-        let trail = frame.trail.map(|trail| TrailEmitter::enter(trail, &mut self.listing));
+        let trail = frame
+            .trail
+            .map(|trail| TrailEmitter::enter(trail, &mut self.listing));
         let mut this = FunctionEmitter {
             out: self,
             id,
@@ -82,12 +99,18 @@ impl Emitter<'_> {
                 this.locate(inst.pos);
                 match step {
                     Step::Copy(to, from) => this.copy(*to, *from),
-                    Step::Run(places) => this.instruction(insts.next().unwrap_or(inst), places, next),
+                    Step::Run(places) => {
+                        this.instruction(insts.next().unwrap_or(inst), places, next)
+                    }
                 }
             }
         }
-        this.trail.iter().for_each(|trail| trail.finish(&mut this.out.listing));
-        std::mem::take(&mut this.stubs).into_iter().for_each(|stub| this.stub(stub));
+        this.trail
+            .iter()
+            .for_each(|trail| trail.finish(&mut this.out.listing));
+        std::mem::take(&mut this.stubs)
+            .into_iter()
+            .for_each(|stub| this.stub(stub));
     }
 }
 
@@ -98,10 +121,17 @@ impl FunctionEmitter<'_, '_> {
         self.add_to_sp(-(self.frame_bytes as i32));
         if self.frame.is_checked {
             let message = self.out.module.tables.format("stack overflow");
-            let stub = Stub { label: self.out.listing.label(), message, details: Vec::new(), pos };
+            let stub = Stub {
+                label: self.out.listing.label(),
+                message,
+                details: Vec::new(),
+                pos,
+            };
             self.out.listing.load_address(Reg::SCRATCH, STACK_LIMIT);
             asm!(self.out.listing, "sltu {0}, sp, {0}", Reg::SCRATCH);
-            self.out.listing.branch("bne", Reg::SCRATCH, Reg::ZERO, stub.label);
+            self.out
+                .listing
+                .branch("bne", Reg::SCRATCH, Reg::ZERO, stub.label);
             self.stubs.push(stub);
         }
         self.saved_registers("sw");
@@ -116,10 +146,16 @@ impl FunctionEmitter<'_, '_> {
     /// Tells the profiler and the reader which source line the following code is for.
     fn locate(&mut self, pos: Pos) {
         let tables = &self.out.module.tables;
-        let line = PosData { column: 0, caller: None, ..tables.source_pos(pos) };
+        let line = PosData {
+            column: 0,
+            caller: None,
+            ..tables.source_pos(pos)
+        };
         if (pos != Pos::default() || self.line.is_none()) && self.line.replace(line) != Some(line) {
             let routine = tables.symbols[line.routine].escape_debug();
-            self.out.listing.write(0, format_args!("# line {} {routine}", line.line));
+            self.out
+                .listing
+                .write(0, format_args!("# line {} {routine}", line.line));
         }
     }
 
@@ -129,21 +165,43 @@ impl FunctionEmitter<'_, '_> {
             place => unreachable!("an operand is in {place:?}"),
         };
         match &inst.op {
-            MachineOp::Alu(mnemonic) => asm!(self.out.listing, "{mnemonic} {}, {}, {}", reg(2), reg(0), reg(1)),
-            MachineOp::AluImm(mnemonic, n) => asm!(self.out.listing, "{mnemonic} {}, {}, {}", reg(1), reg(0), n.get()),
+            MachineOp::Alu(mnemonic) => asm!(
+                self.out.listing,
+                "{mnemonic} {}, {}, {}",
+                reg(2),
+                reg(0),
+                reg(1)
+            ),
+            MachineOp::AluImm(mnemonic, n) => asm!(
+                self.out.listing,
+                "{mnemonic} {}, {}, {}",
+                reg(1),
+                reg(0),
+                n.get()
+            ),
             MachineOp::Load(mnemonic, offset) => self.access(mnemonic, reg(1), *offset, reg(0)),
             MachineOp::Store(mnemonic, offset) => self.access(mnemonic, reg(0), *offset, reg(1)),
             MachineOp::Call(call) => self.call(call.callee),
             MachineOp::Check(mnemonic, message) => {
                 let label = self.out.listing.label();
-                self.out.listing.branch(inverse(mnemonic), reg(0), reg(1), label);
-                self.stubs.push(Stub { label, message: *message, details: places[2..].to_vec(), pos: inst.pos });
+                self.out
+                    .listing
+                    .branch(inverse(mnemonic), reg(0), reg(1), label);
+                self.stubs.push(Stub {
+                    label,
+                    message: *message,
+                    details: places[2..].to_vec(),
+                    pos: inst.pos,
+                });
             }
             MachineOp::Jump(target) => self.jump(self.labels[*target], next),
             MachineOp::Branch(mnemonic, targets) => {
                 let (taken, other) = (self.labels[targets[0]], self.labels[targets[1]]);
-                let (mnemonic, taken, other) =
-                    if Some(taken) == next { (inverse(mnemonic), other, taken) } else { (*mnemonic, taken, other) };
+                let (mnemonic, taken, other) = if Some(taken) == next {
+                    (inverse(mnemonic), other, taken)
+                } else {
+                    (*mnemonic, taken, other)
+                };
                 self.out.listing.branch(mnemonic, reg(0), reg(1), taken);
                 self.jump(other, next);
             }
@@ -174,7 +232,10 @@ impl FunctionEmitter<'_, '_> {
             Offset::Imm(n) => asm!(self.out.listing, "{mnemonic} {reg}, {}({base})", n.get()),
             Offset::Low(global, offset) => {
                 let symbol = data::symbol(self.out.module, Address::Global(global));
-                asm!(self.out.listing, "{mnemonic} {reg}, %lo({symbol}+{offset})({base})");
+                asm!(
+                    self.out.listing,
+                    "{mnemonic} {reg}, %lo({symbol}+{offset})({base})"
+                );
             }
         }
     }
@@ -211,7 +272,9 @@ impl FunctionEmitter<'_, '_> {
             (Location::Reg(to), Location::Constant(constant)) => self.constant(to, constant),
             (Location::Reg(to), Location::Slot(slot)) => self.spill("lw", to, slot),
             (Location::Slot(slot), Location::Reg(from)) => self.spill("sw", from, slot),
-            (Location::Slot(slot), Location::Constant(Constant::Int(0))) => self.spill("sw", Reg::ZERO, slot),
+            (Location::Slot(slot), Location::Constant(Constant::Int(0))) => {
+                self.spill("sw", Reg::ZERO, slot)
+            }
             (Location::Slot(slot), _) => {
                 self.copy(Location::Reg(Reg::SCRATCH), from);
                 self.spill("sw", Reg::SCRATCH, slot);
@@ -228,7 +291,11 @@ impl FunctionEmitter<'_, '_> {
                 let base = Reg::FAR_SCRATCH;
                 asm!(self.out.listing, "lui {base}, {high}");
                 asm!(self.out.listing, "add {base}, {base}, sp");
-                asm!(self.out.listing, "{mnemonic} {reg}, {}({base}) # spill", low.get());
+                asm!(
+                    self.out.listing,
+                    "{mnemonic} {reg}, {}({base}) # spill",
+                    low.get()
+                );
             }
         }
     }
@@ -246,15 +313,24 @@ impl FunctionEmitter<'_, '_> {
                     }
                 }
             },
-            Constant::Address(address) => listing.load_address(reg, &data::symbol(self.out.module, address)),
+            Constant::Address(address) => {
+                listing.load_address(reg, &data::symbol(self.out.module, address))
+            }
             Constant::High(global, offset) => {
-                asm!(listing, "lui {reg}, %hi({}+{offset})", data::symbol(self.out.module, Address::Global(global)));
+                asm!(
+                    listing,
+                    "lui {reg}, %hi({}+{offset})",
+                    data::symbol(self.out.module, Address::Global(global))
+                );
             }
             Constant::Format(format) => {
                 self.out.formats.insert(format);
                 listing.load_address(reg, &data::format_symbol(format));
             }
-            Constant::ReturnTable => listing.load_label(reg, self.trail.as_ref().expect("only a trail has one").table),
+            Constant::ReturnTable => listing.load_label(
+                reg,
+                self.trail.as_ref().expect("only a trail has one").table,
+            ),
             Constant::Frame(offset) => match (self.objects_start + offset) as i32 {
                 offset @ ..2048 => asm!(listing, "addi {reg}, sp, {offset}"),
                 offset => {
@@ -278,16 +354,28 @@ impl FunctionEmitter<'_, '_> {
     fn stub(&mut self, stub: Stub) {
         let tables = &mut self.out.module.tables;
         let PosData { line, routine, .. } = tables.source_pos(stub.pos);
-        let place =
-            if line == 0 { "\n".to_owned() } else { format!("\n  at line {line} in {}\n", tables.symbols[routine]) };
-        let mut text: Format = [Piece::Literal(b"\nerror: ".to_vec())].into_iter().collect();
-        tables.formats[stub.message].pieces().iter().for_each(|piece| text.push(piece.clone()));
+        let place = if line == 0 {
+            "\n".to_owned()
+        } else {
+            format!("\n  at line {line} in {}\n", tables.symbols[routine])
+        };
+        let mut text: Format = [Piece::Literal(b"\nerror: ".to_vec())]
+            .into_iter()
+            .collect();
+        tables.formats[stub.message]
+            .pieces()
+            .iter()
+            .for_each(|piece| text.push(piece.clone()));
         text.push(Piece::Literal(place.into_bytes()));
         let text = Location::Constant(Constant::Format(tables.formats.intern(text)));
         self.out.listing.place(stub.label);
         let args = std::iter::once(text).chain(stub.details).enumerate();
-        let copies = args.map(|(index, from)| (Location::Reg(Reg::passed(index)), from)).collect();
-        shuffle::sequence(copies).into_iter().for_each(|(to, from)| self.copy(to, from));
+        let copies = args
+            .map(|(index, from)| (Location::Reg(Reg::passed(index)), from))
+            .collect();
+        shuffle::sequence(copies)
+            .into_iter()
+            .for_each(|(to, from)| self.copy(to, from));
         self.out.listing.jump(self.out.fault);
     }
 }

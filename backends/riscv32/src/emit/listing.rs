@@ -64,8 +64,13 @@ impl Listing {
     pub fn write(&mut self, bytes: usize, line: fmt::Arguments) {
         _ = writeln!(self.text, "{line}");
         match self.lines.last_mut() {
-            Some(Line::Text { end, bytes: total }) => (*end, *total) = (self.text.len(), *total + bytes),
-            _ => self.lines.push(Line::Text { end: self.text.len(), bytes }),
+            Some(Line::Text { end, bytes: total }) => {
+                (*end, *total) = (self.text.len(), *total + bytes)
+            }
+            _ => self.lines.push(Line::Text {
+                end: self.text.len(),
+                bytes,
+            }),
         }
     }
 
@@ -107,20 +112,33 @@ impl Listing {
         let mut start = 0;
         for (index, (line, bytes)) in self.lines.iter().zip(self.sizes()).enumerate() {
             match *line {
-                Line::Text { end, .. } => out.push_str(&self.text[std::mem::replace(&mut start, end)..end]),
+                Line::Text { end, .. } => {
+                    out.push_str(&self.text[std::mem::replace(&mut start, end)..end])
+                }
                 Line::Label(label) => writeln!(out, "{}:", self.names[label.0])?,
-                Line::Jump(label) => {
-                    writeln!(out, "\t{} {}", if bytes == 4 { "j" } else { "tail" }, self.names[label.0])?
-                }
-                Line::Call(label) => {
-                    writeln!(out, "\t{} {}", if bytes == 4 { "jal" } else { "call" }, self.names[label.0])?
-                }
+                Line::Jump(label) => writeln!(
+                    out,
+                    "\t{} {}",
+                    if bytes == 4 { "j" } else { "tail" },
+                    self.names[label.0]
+                )?,
+                Line::Call(label) => writeln!(
+                    out,
+                    "\t{} {}",
+                    if bytes == 4 { "jal" } else { "call" },
+                    self.names[label.0]
+                )?,
                 Line::Branch(mnemonic, a, b, label) if bytes == 4 => {
                     writeln!(out, "\t{mnemonic} {a}, {b}, {}", self.names[label.0])?
                 }
                 Line::Branch(mnemonic, a, b, label) => {
                     writeln!(out, "\t{} {a}, {b}, .Lnear{index}", inverse(mnemonic))?;
-                    writeln!(out, "\t{} {}", if bytes == 8 { "j" } else { "tail" }, self.names[label.0])?;
+                    writeln!(
+                        out,
+                        "\t{} {}",
+                        if bytes == 8 { "j" } else { "tail" },
+                        self.names[label.0]
+                    )?;
                     writeln!(out, ".Lnear{index}:")?;
                 }
             }
@@ -147,9 +165,13 @@ impl Listing {
             }
             let (mut here, mut grew) = (0, false);
             for (line, size) in self.lines.iter().zip(&mut sizes) {
-                let beyond = |label: Label, reach| 4 * usize::from(addresses[label.0].abs_diff(here) > reach);
+                let beyond = |label: Label, reach| {
+                    4 * usize::from(addresses[label.0].abs_diff(here) > reach)
+                };
                 let needed = match *line {
-                    Line::Branch(.., label) => 4 + beyond(label, BRANCH_REACH) + beyond(label, JUMP_REACH),
+                    Line::Branch(.., label) => {
+                        4 + beyond(label, BRANCH_REACH) + beyond(label, JUMP_REACH)
+                    }
                     Line::Jump(label) | Line::Call(label) => 4 + beyond(label, JUMP_REACH),
                     Line::Text { .. } | Line::Label(_) => 0,
                 };

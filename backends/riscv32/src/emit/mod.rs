@@ -48,16 +48,26 @@ pub struct Emitter<'a> {
 
 impl<'a> Emitter<'a> {
     pub fn new(module: &'a mut Module) -> Emitter<'a> {
-        let mut ops = module.defined().flat_map(|(_, func)| func.placed_insts().map(|(_, inst)| func.insts[inst].op));
-        let stops =
-            ops.any(|op| matches!(op, Op::Check(_) | Op::Host(Host::Exit | Host::StackRoots | Host::StackBase)));
+        let mut ops = module
+            .defined()
+            .flat_map(|(_, func)| func.placed_insts().map(|(_, inst)| func.insts[inst].op));
+        let stops = ops.any(|op| {
+            matches!(
+                op,
+                Op::Check(_) | Op::Host(Host::Exit | Host::StackRoots | Host::StackBase)
+            )
+        });
         let has_wrapper = stops || module.tables.checks;
         drop(ops);
         let mut listing = Listing::default();
         let mut func_labels = SecondaryMap::new();
         for (id, _) in module.defined() {
             let is_main = id == module.entry && !has_wrapper;
-            let name = if is_main { "main".to_owned() } else { data::symbol(module, Address::Func(id)) };
+            let name = if is_main {
+                "main".to_owned()
+            } else {
+                data::symbol(module, Address::Func(id))
+            };
             func_labels[id] = listing.named_label(name);
         }
         let (fault, exit, returned) = (listing.label(), listing.label(), listing.label());
@@ -81,7 +91,8 @@ impl<'a> Emitter<'a> {
             self.wrapper((clobbers | self.saved) - RegSet::CALLER_SAVED);
         }
         let mut out = String::new();
-        self.print(&mut out).expect("writing to a string cannot fail");
+        self.print(&mut out)
+            .expect("writing to a string cannot fail");
         out
     }
 
@@ -110,7 +121,11 @@ impl<'a> Emitter<'a> {
         let main = listing.named_label("main".to_owned());
         listing.write(0, format_args!("# line 0 main"));
         listing.place(main);
-        let saved: Vec<(Reg, u32)> = saved.iter().chain([Reg::RA]).zip((0..).step_by(4)).collect();
+        let saved: Vec<(Reg, u32)> = saved
+            .iter()
+            .chain([Reg::RA])
+            .zip((0..).step_by(4))
+            .collect();
         asm!(listing, "addi sp, sp, -64");
         for (reg, offset) in &saved {
             asm!(listing, "sw {reg}, {offset}(sp) # save");

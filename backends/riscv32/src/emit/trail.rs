@@ -20,17 +20,34 @@ impl TrailEmitter {
     pub fn enter(trail: Trail, listing: &mut Listing) -> TrailEmitter {
         let [inner, body, full, table] = std::array::from_fn(|_| listing.label());
         asm!(listing, "mv {}, ra", Trail::LINK);
-        asm!(listing, "addi {}, zero, {}", Trail::REG, trail.start(Trail::OUTSIDE));
+        asm!(
+            listing,
+            "addi {}, zero, {}",
+            Trail::REG,
+            trail.start(Trail::OUTSIDE)
+        );
         listing.jump(body);
         listing.place(inner);
         listing.branch("blt", Trail::REG, Reg::ZERO, full);
         listing.place(body);
-        TrailEmitter { trail, inner, body, full, table, places: Vec::new() }
+        TrailEmitter {
+            trail,
+            inner,
+            body,
+            full,
+            table,
+            places: Vec::new(),
+        }
     }
 
     pub fn call(&mut self, listing: &mut Listing) {
         asm!(listing, "slli {0}, {0}, {1}", Trail::REG, self.trail.bits);
-        asm!(listing, "ori {0}, {0}, {1}", Trail::REG, Trail::FIRST_CALL as usize + self.places.len());
+        asm!(
+            listing,
+            "ori {0}, {0}, {1}",
+            Trail::REG,
+            Trail::FIRST_CALL as usize + self.places.len()
+        );
         listing.call(self.inner);
         let place = listing.label();
         listing.place(place);
@@ -38,7 +55,13 @@ impl TrailEmitter {
     }
 
     pub fn ret(&self, listing: &mut Listing, table: Reg) {
-        asm!(listing, "andi {}, {}, {}", Reg::SCRATCH, Trail::REG, (1 << self.trail.bits) - 1);
+        asm!(
+            listing,
+            "andi {}, {}, {}",
+            Reg::SCRATCH,
+            Trail::REG,
+            (1 << self.trail.bits) - 1
+        );
         asm!(listing, "srli {0}, {0}, {1}", Trail::REG, self.trail.bits);
         asm!(listing, "slli {0}, {0}, 2", Reg::SCRATCH);
         asm!(listing, "add {0}, {0}, {table}", Reg::SCRATCH);
@@ -51,7 +74,12 @@ impl TrailEmitter {
         listing.place(self.full);
         asm!(listing, "addi sp, sp, -16");
         asm!(listing, "sw {}, 0(sp) # save", Trail::REG);
-        asm!(listing, "addi {}, zero, {}", Trail::REG, self.trail.start(Trail::RESUME));
+        asm!(
+            listing,
+            "addi {}, zero, {}",
+            Trail::REG,
+            self.trail.start(Trail::RESUME)
+        );
         listing.call(self.body);
         listing.place(resume);
         asm!(listing, "lw {}, 0(sp) # save", Trail::REG);
@@ -60,6 +88,8 @@ impl TrailEmitter {
         self.ret(listing, Reg::RA);
         listing.place(self.table);
         asm!(listing, "jr {}", Trail::LINK);
-        std::iter::once(&resume).chain(&self.places).for_each(|&place| listing.jump(place));
+        std::iter::once(&resume)
+            .chain(&self.places)
+            .for_each(|&place| listing.jump(place));
     }
 }

@@ -10,7 +10,11 @@ impl Selector<'_, '_> {
     pub(super) fn call(&mut self, data: &InstData) {
         let mut uses = self.passed(&data.args);
         let (callee, clobbers, (args, results)) = match data.op {
-            Op::Call(id) => (Callee::Func(id), self.target.clobbers[id], convention(uses.len(), data.results.len())),
+            Op::Call(id) => (
+                Callee::Func(id),
+                self.target.clobbers[id],
+                convention(uses.len(), data.results.len()),
+            ),
             Op::Host(host) => {
                 let format = match host {
                     Host::Print(format) => Some((0, format)),
@@ -23,9 +27,17 @@ impl Selector<'_, '_> {
                     uses.insert(index, self.constant(Constant::Format(format), self.block));
                 }
                 // The collector finds a value only if it is in the frame.
-                let clobbers = if host == Host::StackRoots { RegSet::ALL } else { RegSet::CALLER_SAVED };
+                let clobbers = if host == Host::StackRoots {
+                    RegSet::ALL
+                } else {
+                    RegSet::CALLER_SAVED
+                };
                 let first = |count: usize| (0..count).map(Reg::passed).collect();
-                (host_callee(host), clobbers, (first(uses.len()), first(data.results.len())))
+                (
+                    host_callee(host),
+                    clobbers,
+                    (first(uses.len()), first(data.results.len())),
+                )
             }
             _ => {
                 let (mut args, results) = convention(uses.len() - 1, data.results.len());
@@ -33,8 +45,23 @@ impl Selector<'_, '_> {
                 (Callee::Indirect, RegSet::ALL, (args, results))
             }
         };
-        let clobbers = clobbers | args.iter().chain(&results).copied().chain([Reg::RA]).collect();
-        self.push(MachineOp::Call(Box::new(Call { callee, args, results, clobbers })), uses, data.results.clone());
+        let clobbers = clobbers
+            | args
+                .iter()
+                .chain(&results)
+                .copied()
+                .chain([Reg::RA])
+                .collect();
+        self.push(
+            MachineOp::Call(Box::new(Call {
+                callee,
+                args,
+                results,
+                clobbers,
+            })),
+            uses,
+            data.results.clone(),
+        );
     }
 }
 

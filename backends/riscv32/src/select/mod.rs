@@ -11,8 +11,8 @@ mod tiles;
 
 use cranelift_entity::{EntityRef, EntitySet, SecondaryMap};
 use mxc_ir::{
-    Address, BinOp, Block, Costs, FormatId, Frequencies, FuncId, Function, HashMap, Inst, Op, Pos, Shape, Terminator,
-    Value, ValueDef, Values, Width,
+    Address, BinOp, Block, Costs, FormatId, Frequencies, FuncId, Function, HashMap, Inst, Op, Pos,
+    Shape, Terminator, Value, ValueDef, Values, Width,
 };
 use smallvec::smallvec;
 
@@ -33,7 +33,12 @@ pub struct Target<'a> {
     pub word_format: FormatId,
 }
 
-pub fn select<'a>(func: &Function, shape: &'a Shape, frequencies: &'a Frequencies, target: &Target) -> MachineFunc<'a> {
+pub fn select<'a>(
+    func: &Function,
+    shape: &'a Shape,
+    frequencies: &'a Frequencies,
+    target: &Target,
+) -> MachineFunc<'a> {
     let (mut param_regs, result_regs) = convention(func.params().len(), func.results.len());
     param_regs.push(Reg::RA);
     let (blocks, constants) = Default::default();
@@ -67,13 +72,21 @@ pub fn select<'a>(func: &Function, shape: &'a Shape, frequencies: &'a Frequencie
     };
     for (_, inst) in func.placed_insts() {
         if let Op::Slot(bytes) = func.insts[inst].op {
-            selector.frame_offsets.insert(inst, selector.out.object_bytes);
+            selector
+                .frame_offsets
+                .insert(inst, selector.out.object_bytes);
             selector.out.object_bytes += bytes.next_multiple_of(4);
         }
     }
-    shape.cfg.order.iter().for_each(|&block| selector.block(block));
+    shape
+        .cfg
+        .order
+        .iter()
+        .for_each(|&block| selector.block(block));
     let return_address = selector.return_address();
-    selector.out.blocks[Block::ENTRY].params.push(return_address);
+    selector.out.blocks[Block::ENTRY]
+        .params
+        .push(return_address);
     selector.out
 }
 
@@ -107,8 +120,13 @@ impl Selector<'_, '_> {
         self.block = block;
         for &inst in &data.insts {
             if let op @ (Op::Binary(_) | Op::Select) = func.insts[inst].op {
-                let matcher = Matcher { func, can_fold: &|value| self.is_private(value) };
-                let cover = self.cheapest(&pattern::VALUES, |tile| matcher.operation(tile, op, &func.insts[inst].args));
+                let matcher = Matcher {
+                    func,
+                    can_fold: &|value| self.is_private(value),
+                };
+                let cover = self.cheapest(&pattern::VALUES, |tile| {
+                    matcher.operation(tile, op, &func.insts[inst].args)
+                });
                 self.best[func.result(inst)] = Some(cover);
             }
         }
@@ -121,7 +139,10 @@ impl Selector<'_, '_> {
             insts.extend(self.code.drain(..).rev());
         }
         insts.reverse();
-        self.out.blocks[block] = MachineBlock { params: data.params.clone(), insts };
+        self.out.blocks[block] = MachineBlock {
+            params: data.params.clone(),
+            insts,
+        };
     }
 
     fn instruction(&mut self, inst: Inst) {
@@ -135,13 +156,30 @@ impl Selector<'_, '_> {
             }
             Op::Load(access) => {
                 let (base, offset) = self.address(&data.args[..2]);
-                let mnemonic = if access.width == Width::Byte { "lbu" } else { "lw" };
-                self.push(MachineOp::Load(mnemonic, offset), smallvec![base], data.results.clone());
+                let mnemonic = if access.width == Width::Byte {
+                    "lbu"
+                } else {
+                    "lw"
+                };
+                self.push(
+                    MachineOp::Load(mnemonic, offset),
+                    smallvec![base],
+                    data.results.clone(),
+                );
             }
             Op::Store(access) => {
-                let ((base, offset), value) = (self.address(&data.args[..2]), self.operand(data.args[2]));
-                let mnemonic = if access.width == Width::Byte { "sb" } else { "sw" };
-                self.push(MachineOp::Store(mnemonic, offset), smallvec![value, base], Values::new());
+                let ((base, offset), value) =
+                    (self.address(&data.args[..2]), self.operand(data.args[2]));
+                let mnemonic = if access.width == Width::Byte {
+                    "sb"
+                } else {
+                    "sw"
+                };
+                self.push(
+                    MachineOp::Store(mnemonic, offset),
+                    smallvec![value, base],
+                    Values::new(),
+                );
             }
             Op::Check(message) => {
                 let (mnemonic, mut uses) = self.condition(data.args[0]);
@@ -159,11 +197,17 @@ impl Selector<'_, '_> {
             Terminator::Jump(edge) => (MachineOp::Jump(edge.block), self.passed(&edge.args)),
             Terminator::Branch(condition, edges) => {
                 let (mnemonic, uses) = self.condition(*condition);
-                (MachineOp::Branch(mnemonic, [edges[0].block, edges[1].block]), uses)
+                (
+                    MachineOp::Branch(mnemonic, [edges[0].block, edges[1].block]),
+                    uses,
+                )
             }
-            Terminator::Return(values) => {
-                (MachineOp::Return, std::iter::once(self.return_address()).chain(self.passed(values)).collect())
-            }
+            Terminator::Return(values) => (
+                MachineOp::Return,
+                std::iter::once(self.return_address())
+                    .chain(self.passed(values))
+                    .collect(),
+            ),
             Terminator::Unreachable => (MachineOp::Unreachable, Values::new()),
         };
         self.push(op, uses, Values::new());
@@ -183,19 +227,38 @@ impl Selector<'_, '_> {
         self.is_local(value) && self.use_counts[value] == 1
     }
 
-    fn cheapest(&self, tiles: &'static [Tile], matches: impl Fn(&Tile) -> Option<Bindings>) -> Cover {
+    fn cheapest(
+        &self,
+        tiles: &'static [Tile],
+        matches: impl Fn(&Tile) -> Option<Bindings>,
+    ) -> Cover {
         let covers = tiles.iter().rev().filter_map(|tile| {
             let bound = matches(tile)?;
-            let operands: u32 = bound.values.iter().flatten().map(|&value| self.operand_cost(value)).sum();
-            Some(Cover { tile, bound, cost: operands.saturating_add(self.code_cost(&tile.code)).min(1 << 24) })
+            let operands: u32 = bound
+                .values
+                .iter()
+                .flatten()
+                .map(|&value| self.operand_cost(value))
+                .sum();
+            Some(Cover {
+                tile,
+                bound,
+                cost: operands
+                    .saturating_add(self.code_cost(&tile.code))
+                    .min(1 << 24),
+            })
         });
-        covers.min_by_key(|cover| cover.cost).expect("every operation has a general tile")
+        covers
+            .min_by_key(|cover| cover.cost)
+            .expect("every operation has a general tile")
     }
 
     fn operand_cost(&self, value: Value) -> u32 {
         match self.as_constant(value) {
             Some(constant) => constant.cost(),
-            None => self.best[value].filter(|_| self.is_private(value)).map_or(0, |cover| cover.cost),
+            None => self.best[value]
+                .filter(|_| self.is_private(value))
+                .map_or(0, |cover| cover.cost),
         }
     }
 
@@ -204,23 +267,48 @@ impl Selector<'_, '_> {
             "hi" => self.target.costs.alu,
             "at" => 0,
             _ if code.operands.is_empty() => 0,
-            mnemonic => BinOp::from_name(mnemonic).map_or(self.target.costs.alu, |op| self.target.costs.of(op)),
+            mnemonic => BinOp::from_name(mnemonic)
+                .map_or(self.target.costs.alu, |op| self.target.costs.of(op)),
         };
-        own + code.operands.iter().map(|operand| self.code_cost(operand)).sum::<u32>()
+        own + code
+            .operands
+            .iter()
+            .map(|operand| self.code_cost(operand))
+            .sum::<u32>()
     }
 
     /// A comparison costs a branch nothing, so it is absorbed even if it has other users.
     fn condition(&mut self, condition: Value) -> (&'static str, Values) {
-        let matcher = Matcher { func: self.func, can_fold: &|value| self.is_local(value) };
-        let Cover { tile, bound, .. } = self.cheapest(&pattern::BRANCHES, |tile| matcher.value(tile, condition));
-        (tile.code.head, tile.code.operands.iter().map(|operand| self.register(operand, &bound)).collect())
+        let matcher = Matcher {
+            func: self.func,
+            can_fold: &|value| self.is_local(value),
+        };
+        let Cover { tile, bound, .. } =
+            self.cheapest(&pattern::BRANCHES, |tile| matcher.value(tile, condition));
+        (
+            tile.code.head,
+            tile.code
+                .operands
+                .iter()
+                .map(|operand| self.register(operand, &bound))
+                .collect(),
+        )
     }
 
     fn address(&mut self, object_and_offset: &[Value]) -> (Value, Offset) {
-        let matcher = Matcher { func: self.func, can_fold: &|value| self.is_local(value) };
+        let matcher = Matcher {
+            func: self.func,
+            can_fold: &|value| self.is_local(value),
+        };
         let sum = Op::Binary(BinOp::Add);
-        let cover = self.cheapest(&pattern::ADDRESSES, |tile| matcher.operation(tile, sum, object_and_offset));
-        let Cover { tile: Tile { code, .. }, bound, .. } = cover;
+        let cover = self.cheapest(&pattern::ADDRESSES, |tile| {
+            matcher.operation(tile, sum, object_and_offset)
+        });
+        let Cover {
+            tile: Tile { code, .. },
+            bound,
+            ..
+        } = cover;
         let offset = match code.operands[1].immediate(bound.k) {
             Some(immediate) => Offset::Imm(immediate),
             None => Offset::Low(bound.g.expect("`lo` comes with `g`"), bound.k as u32),
@@ -232,14 +320,19 @@ impl Selector<'_, '_> {
         let a = self.register(&code.operands[0], bound);
         let (op, uses) = match code.operands[1].immediate(bound.k) {
             Some(immediate) => (MachineOp::AluImm(code.head, immediate), smallvec![a]),
-            None => (MachineOp::Alu(code.head), smallvec![a, self.register(&code.operands[1], bound)]),
+            None => (
+                MachineOp::Alu(code.head),
+                smallvec![a, self.register(&code.operands[1], bound)],
+            ),
         };
         self.push(op, uses, smallvec![result]);
     }
 
     fn register(&mut self, code: &Tree, bound: &Bindings) -> Value {
         match (code.head, code.variable()) {
-            (_, Some(index)) => self.operand(bound.values[index].expect("the pattern binds what the code uses")),
+            (_, Some(index)) => {
+                self.operand(bound.values[index].expect("the pattern binds what the code uses"))
+            }
             ("zero", _) => self.constant(Constant::Int(0), self.block),
             ("hi", _) => {
                 let high = Constant::High(bound.g.expect("`hi` comes with `g`"), bound.k as u32);
@@ -266,7 +359,13 @@ impl Selector<'_, '_> {
     /// Operands that are copied somewhere anyway, so that a constant gains nothing from waiting in a register.
     fn passed(&mut self, values: &[Value]) -> Values {
         self.needed.extend(values.iter().copied());
-        values.iter().map(|&value| self.as_constant(value).map_or(value, |it| self.constant(it, self.block))).collect()
+        values
+            .iter()
+            .map(|&value| {
+                self.as_constant(value)
+                    .map_or(value, |it| self.constant(it, self.block))
+            })
+            .collect()
     }
 
     fn as_constant(&self, value: Value) -> Option<Constant> {
@@ -282,9 +381,16 @@ impl Selector<'_, '_> {
     }
 
     fn above_loops(&self) -> Block {
-        let Shape { loops, dominators, .. } = self.out.shape;
-        let outermost = loops.around(self.block).take_while(|&id| loops[id].blocks.len() <= MAX_BLOCKS_PER_CONSTANT);
-        outermost.last().and_then(|id| dominators.parent(loops[id].header)).unwrap_or(self.block)
+        let Shape {
+            loops, dominators, ..
+        } = self.out.shape;
+        let outermost = loops
+            .around(self.block)
+            .take_while(|&id| loops[id].blocks.len() <= MAX_BLOCKS_PER_CONSTANT);
+        outermost
+            .last()
+            .and_then(|id| dominators.parent(loops[id].header))
+            .unwrap_or(self.block)
     }
 
     fn constant(&mut self, constant: Constant, home: Block) -> Value {
@@ -305,6 +411,11 @@ impl Selector<'_, '_> {
     }
 
     fn push(&mut self, op: MachineOp, uses: Values, defs: Values) {
-        self.code.push(MachineInst { op, uses, defs, pos: self.pos });
+        self.code.push(MachineInst {
+            op,
+            uses,
+            defs,
+            pos: self.pos,
+        });
     }
 }

@@ -27,7 +27,13 @@ pub static BRANCHES: LazyLock<Vec<Tile>> = LazyLock::new(|| parse_table(tiles::B
 pub static ADDRESSES: LazyLock<Vec<Tile>> = LazyLock::new(|| parse_table(tiles::ADDRESSES));
 
 fn parse_table(table: &[(&'static str, &'static str)]) -> Vec<Tile> {
-    table.iter().map(|&(mut pattern, mut code)| Tile { pattern: parse(&mut pattern), code: parse(&mut code) }).collect()
+    table
+        .iter()
+        .map(|&(mut pattern, mut code)| Tile {
+            pattern: parse(&mut pattern),
+            code: parse(&mut code),
+        })
+        .collect()
 }
 
 fn parse(text: &mut &'static str) -> Tree {
@@ -43,7 +49,11 @@ fn parse(text: &mut &'static str) -> Tree {
         }
         *text = &text[1..];
     }
-    let op = if head == "select" { Some(Op::Select) } else { BinOp::from_name(head).map(Op::Binary) };
+    let op = if head == "select" {
+        Some(Op::Select)
+    } else {
+        BinOp::from_name(head).map(Op::Binary)
+    };
     Tree { head, operands, op }
 }
 
@@ -70,7 +80,8 @@ impl Tree {
 
     /// Whether this is an operand that goes into the instruction itself.
     pub fn is_immediate(&self) -> bool {
-        self.head.starts_with(|first: char| first == 'k' || first == '-' || first.is_ascii_digit())
+        self.head
+            .starts_with(|first: char| first == 'k' || first == '-' || first.is_ascii_digit())
     }
 
     /// The value of an immediate operand, if it fits.
@@ -105,12 +116,14 @@ pub struct Matcher<'a> {
 impl Matcher<'_> {
     /// Matches a tile whose root is `op` on `args`.
     pub fn operation(&self, tile: &Tile, op: Op, args: &[Value]) -> Option<Bindings> {
-        self.list(&tile.pattern, op, args, Bindings::default()).filter(|bound| tile.code.fits(bound.k))
+        self.list(&tile.pattern, op, args, Bindings::default())
+            .filter(|bound| tile.code.fits(bound.k))
     }
 
     /// Matches a tile whose root is `value`.
     pub fn value(&self, tile: &Tile, value: Value) -> Option<Bindings> {
-        self.tree(&tile.pattern, value, Bindings::default()).filter(|bound| tile.code.fits(bound.k))
+        self.tree(&tile.pattern, value, Bindings::default())
+            .filter(|bound| tile.code.fits(bound.k))
     }
 
     fn list(&self, pattern: &Tree, op: Op, args: &[Value], bound: Bindings) -> Option<Bindings> {
@@ -118,7 +131,13 @@ impl Matcher<'_> {
             return None;
         }
         let in_order = |args: &[Value]| {
-            pattern.operands.iter().zip(args).try_fold(bound, |bound, (operand, &arg)| self.tree(operand, arg, bound))
+            pattern
+                .operands
+                .iter()
+                .zip(args)
+                .try_fold(bound, |bound, (operand, &arg)| {
+                    self.tree(operand, arg, bound)
+                })
         };
         let commutes = matches!(op, Op::Binary(op) if op.is_commutative());
         in_order(args).or_else(|| commutes.then(|| in_order(&[args[1], args[0]]))?)
@@ -126,7 +145,10 @@ impl Matcher<'_> {
 
     fn tree(&self, pattern: &Tree, value: Value, mut bound: Bindings) -> Option<Bindings> {
         if pattern.op.is_some() {
-            let data = &self.func.insts[self.func.inst_of(value).filter(|_| (self.can_fold)(value))?];
+            let data = &self.func.insts[self
+                .func
+                .inst_of(value)
+                .filter(|_| (self.can_fold)(value))?];
             return self.list(pattern, data.op, &data.args, bound);
         }
         match (pattern.head, pattern.variable()) {

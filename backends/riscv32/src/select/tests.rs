@@ -11,7 +11,15 @@ use crate::machine::Imm12;
 type Inputs = [i32; 6];
 
 fn number() -> impl Strategy<Value = i32> {
-    prop_oneof![-3..4, -2050..-2045, 2045..2050, -2048..2048, Just(i32::MIN), Just(i32::MAX), any::<i32>()]
+    prop_oneof![
+        -3..4,
+        -2050..-2045,
+        2045..2050,
+        -2048..2048,
+        Just(i32::MIN),
+        Just(i32::MAX),
+        any::<i32>()
+    ]
 }
 
 fn pattern(tree: &Tree, inputs: &Inputs) -> Option<i32> {
@@ -21,7 +29,11 @@ fn pattern(tree: &Tree, inputs: &Inputs) -> Option<i32> {
         ("k", _) => Some(inputs[4]),
         ("g", _) => Some(inputs[5]),
         ("select", _) => operand(if operand(0)? != 0 { 1 } else { 2 }),
-        (name, _) => name.parse().ok().or_else(|| BinOp::from_name(name).unwrap().eval(operand(0)?, operand(1)?)),
+        (name, _) => name.parse().ok().or_else(|| {
+            BinOp::from_name(name)
+                .unwrap()
+                .eval(operand(0)?, operand(1)?)
+        }),
     }
 }
 
@@ -37,8 +49,15 @@ fn code(tree: &Tree, inputs: &Inputs) -> Option<i32> {
         _ => {}
     }
     let takes_immediate = tree.head.ends_with('i') || ["sltiu", "at"].contains(&tree.head);
-    assert_eq!(takes_immediate, tree.operands[1].is_immediate() || tree.operands[1].head == "lo", "{tree:?}");
-    let (a, b) = (code(&tree.operands[0], inputs)?, code(&tree.operands[1], inputs)?);
+    assert_eq!(
+        takes_immediate,
+        tree.operands[1].is_immediate() || tree.operands[1].head == "lo",
+        "{tree:?}"
+    );
+    let (a, b) = (
+        code(&tree.operands[0], inputs)?,
+        code(&tree.operands[1], inputs)?,
+    );
     let (ua, ub) = (a as u32, b as u32);
     Some(match tree.head {
         "add" | "addi" | "at" => a.wrapping_add(b),
@@ -78,18 +97,23 @@ fn check(tiles: &[Tile], observe: fn(i32) -> i32) {
             ..ProptestConfig::default()
         };
         let applied = std::cell::Cell::new(0);
-        let outcome =
-            TestRunner::new(config).run(&[number(), number(), number(), number(), number(), number()], |mut inputs| {
+        let outcome = TestRunner::new(config).run(
+            &[number(), number(), number(), number(), number(), number()],
+            |mut inputs| {
                 inputs[3] &= 1;
-                if let Some((expected, actual)) =
-                    pattern(&tile.pattern, &inputs).and_then(|it| Some((it, code(&tile.code, &inputs)?)))
+                if let Some((expected, actual)) = pattern(&tile.pattern, &inputs)
+                    .and_then(|it| Some((it, code(&tile.code, &inputs)?)))
                 {
                     prop_assert_eq!(observe(expected), actual);
                     applied.set(applied.get() + 1);
                 }
                 Ok(())
-            });
-        assert!(outcome.is_ok() && applied.get() > 100, "{tile:?}: {outcome:?}");
+            },
+        );
+        assert!(
+            outcome.is_ok() && applied.get() > 100,
+            "{tile:?}: {outcome:?}"
+        );
     }
 }
 

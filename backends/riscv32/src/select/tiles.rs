@@ -46,14 +46,20 @@ pub const VALUES: &[(&str, &str)] = &[
     ("(leu a b)", "(xori (sltu b a) 1)"),
     ("(leu k a)", "(xori (sltiu a k) 1)"),
     // A branch costs eight additions, so a choice is made with a mask.
-    ("(select c a b)", "(xor b (and (xor a b) (sub zero (sltu zero c))))"),
+    (
+        "(select c a b)",
+        "(xor b (and (xor a b) (sub zero (sltu zero c))))",
+    ),
     ("(select p a b)", "(xor b (and (xor a b) (sub zero p)))"),
     ("(select p a k)", "(xori (and (xori a k) (sub zero p)) k)"),
     ("(select p k b)", "(xori (and (xori b k) (addi p -1)) k)"),
     ("(select p a 0)", "(and a (sub zero p))"),
     ("(select p 0 b)", "(and b (addi p -1))"),
     ("(select (le a b) c 0)", "(and c (addi (slt b a) -1))"),
-    ("(select (lt a 0) b c)", "(xor c (and (xor b c) (srai a 31)))"),
+    (
+        "(select (lt a 0) b c)",
+        "(xor c (and (xor b c) (srai a 31)))",
+    ),
 ];
 
 /// Tiles that branch unless a value is 0.

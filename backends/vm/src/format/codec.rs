@@ -72,7 +72,9 @@ impl Codec for u32 {
                 return Ok(number);
             }
         }
-        Err(LoadError::Invalid("a number has more than 32 bits".to_owned()))
+        Err(LoadError::Invalid(
+            "a number has more than 32 bits".to_owned(),
+        ))
     }
 }
 
@@ -105,7 +107,9 @@ impl<T: Codec> Codec for Vec<T> {
 
     /// The count reserves nothing, so a false one costs no memory.
     fn decode(reader: &mut Reader) -> Result<Self, LoadError> {
-        (0..u32::decode(reader)?).map(|_| T::decode(reader)).collect()
+        (0..u32::decode(reader)?)
+            .map(|_| T::decode(reader))
+            .collect()
     }
 }
 
@@ -116,6 +120,7 @@ impl Codec for String {
     }
 
     fn decode(reader: &mut Reader) -> Result<String, LoadError> {
-        String::from_utf8(Vec::decode(reader)?).map_err(|_| LoadError::Invalid("a text is not UTF-8".to_owned()))
+        String::from_utf8(Vec::decode(reader)?)
+            .map_err(|_| LoadError::Invalid("a text is not UTF-8".to_owned()))
     }
 }

@@ -103,7 +103,11 @@ records! {
 
 impl Test {
     pub fn negated(&self) -> Test {
-        Test { op: self.op.negated().expect("a test is a comparison"), a: self.b, b: self.a }
+        Test {
+            op: self.op.negated().expect("a test is a comparison"),
+            a: self.b,
+            b: self.a,
+        }
     }
 }
 
@@ -126,7 +130,10 @@ impl Instr {
 
     /// Whether the instruction after it may run next.
     pub fn falls_through(&self) -> bool {
-        !matches!(self, Instr::Jump { .. } | Instr::Return { .. } | Instr::Trap {})
+        !matches!(
+            self,
+            Instr::Jump { .. } | Instr::Return { .. } | Instr::Trap {}
+        )
     }
 
     pub fn parts(&mut self, mut visit: impl FnMut(Part)) {
@@ -250,7 +257,10 @@ impl Field for u32 {
 
 impl<T: Field> Field for Vec<T> {
     fn show(&self) -> String {
-        format!("({})", self.iter().map(T::show).collect::<Vec<_>>().join(" "))
+        format!(
+            "({})",
+            self.iter().map(T::show).collect::<Vec<_>>().join(" ")
+        )
     }
 
     fn walk(&mut self, visit: &mut impl FnMut(Part)) {
@@ -265,7 +275,11 @@ impl Field for Location {
         } else {
             format!("+{}<<{}", self.index.show(), self.shift)
         };
-        let offset = if self.offset == 0 { String::new() } else { format!("{:+}", self.offset) };
+        let offset = if self.offset == 0 {
+            String::new()
+        } else {
+            format!("{:+}", self.offset)
+        };
         format!("[{}{index}{offset}]", self.base.show())
     }
 

@@ -73,7 +73,9 @@ records! {
 pub enum LoadError {
     #[error("it is not mxc bytecode")]
     NotBytecode,
-    #[error("it has format {0}, and this mxc reads format {VERSION}: compile it again, or use a newer mxc")]
+    #[error(
+        "it has format {0}, and this mxc reads format {VERSION}: compile it again, or use a newer mxc"
+    )]
     Version(u16),
     #[error("it is larger than {} MiB", MAX_FILE_BYTES >> 20)]
     TooLarge,
@@ -89,13 +91,23 @@ impl Program {
     pub fn to_bytes(&self) -> Vec<u8> {
         let mut body = Vec::new();
         self.encode(&mut body);
-        [MAGIC, &VERSION.to_le_bytes(), &(body.len() as u32).to_le_bytes(), &checksum(&body).to_le_bytes(), &body]
-            .concat()
+        [
+            MAGIC,
+            &VERSION.to_le_bytes(),
+            &(body.len() as u32).to_le_bytes(),
+            &checksum(&body).to_le_bytes(),
+            &body,
+        ]
+        .concat()
     }
 
     /// Reads and verifies a file.
     pub fn from_bytes(bytes: &[u8]) -> Result<Program, LoadError> {
-        let too_short = if MAGIC.starts_with(bytes) { LoadError::Truncated } else { LoadError::NotBytecode };
+        let too_short = if MAGIC.starts_with(bytes) {
+            LoadError::Truncated
+        } else {
+            LoadError::NotBytecode
+        };
         let mut reader = Reader(bytes.strip_prefix(MAGIC).ok_or(too_short)?);
         let version = u16::from_le_bytes(reader.array()?);
         if version != VERSION {
@@ -103,7 +115,10 @@ impl Program {
         } else if bytes.len() > MAX_FILE_BYTES {
             return Err(LoadError::TooLarge);
         }
-        let (length, sum) = (u32::from_le_bytes(reader.array()?), u32::from_le_bytes(reader.array()?));
+        let (length, sum) = (
+            u32::from_le_bytes(reader.array()?),
+            u32::from_le_bytes(reader.array()?),
+        );
         if reader.0.len() < length as usize {
             return Err(LoadError::Truncated);
         } else if reader.0.len() > length as usize || checksum(reader.0) != sum {
@@ -111,7 +126,9 @@ impl Program {
         }
         let mut program = Program::decode(&mut reader)?;
         if !reader.0.is_empty() {
-            return Err(LoadError::Invalid("bytes follow the last function".to_owned()));
+            return Err(LoadError::Invalid(
+                "bytes follow the last function".to_owned(),
+            ));
         }
         verify::verify(&mut program).map_err(LoadError::Invalid)?;
         Ok(program)
@@ -125,11 +142,14 @@ impl Program {
     /// The places in the user's source that a position stands for: its own, then the calls that it was inlined at.
     pub(crate) fn places(&self, position: u32) -> impl Iterator<Item = &Position> {
         let at = |index: u32| &self.positions[index as usize];
-        std::iter::successors(Some(at(position)), move |place| place.caller.map(at)).filter(|place| place.line != 0)
+        std::iter::successors(Some(at(position)), move |place| place.caller.map(at))
+            .filter(|place| place.line != 0)
     }
 }
 
 /// FNV-1a, which notices every change of a single byte.
 fn checksum(bytes: &[u8]) -> u32 {
-    bytes.iter().fold(0x811c_9dc5, |hash, &byte| (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193))
+    bytes.iter().fold(0x811c_9dc5, |hash, &byte| {
+        (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193)
+    })
 }

@@ -23,9 +23,17 @@ pub fn with_immediate(op: BinOp, to: Slot, a: Slot, signed: i32) -> Option<Op> {
     let n = signed.cast_unsigned();
     Some(match op {
         BinOp::Add => Op::AddImm { to, a, n },
-        BinOp::Sub => Op::AddImm { to, a, n: n.wrapping_neg() },
+        BinOp::Sub => Op::AddImm {
+            to,
+            a,
+            n: n.wrapping_neg(),
+        },
         BinOp::Mul => Op::MulImm { to, a, n },
-        BinOp::Shl => Op::MulImm { to, a, n: 1u32.wrapping_shl(n) },
+        BinOp::Shl => Op::MulImm {
+            to,
+            a,
+            n: 1u32.wrapping_shl(n),
+        },
         BinOp::And => Op::AndImm { to, a, n },
         BinOp::Or => Op::OrImm { to, a, n },
         BinOp::Xor => Op::XorImm { to, a, n },
@@ -34,9 +42,20 @@ pub fn with_immediate(op: BinOp, to: Slot, a: Slot, signed: i32) -> Option<Op> {
         BinOp::DivWrap | BinOp::RemWrap if signed > 1 => {
             let (factor, shift) = reciprocal(signed);
             if op == BinOp::DivWrap {
-                Op::DivImm { to, a, shift, factor }
+                Op::DivImm {
+                    to,
+                    a,
+                    shift,
+                    factor,
+                }
             } else {
-                Op::RemImm { to, a, shift, factor, n: signed }
+                Op::RemImm {
+                    to,
+                    a,
+                    shift,
+                    factor,
+                    n: signed,
+                }
             }
         }
         _ => return None,
@@ -50,7 +69,11 @@ pub fn range_test(op: BinOp, a: Operand, b: Operand) -> Option<(Operand, Span)> 
         (Operand::Int(n), _) => (b, n.cast_unsigned(), false),
         _ => return None,
     };
-    let least = if matches!(op, BinOp::Lt | BinOp::Le) { i32::MIN.cast_unsigned() } else { 0 };
+    let least = if matches!(op, BinOp::Lt | BinOp::Le) {
+        i32::MIN.cast_unsigned()
+    } else {
+        0
+    };
     let (most, below, above) = (least.wrapping_sub(1), n.wrapping_sub(1), n.wrapping_add(1));
     let (first, last) = match (op, is_upper_bound) {
         (BinOp::Eq, _) => (n, n),
@@ -61,7 +84,13 @@ pub fn range_test(op: BinOp, a: Operand, b: Operand) -> Option<(Operand, Span)> 
         (BinOp::Lt | BinOp::LtUnsigned, false) if n != most => (above, most),
         _ => return None,
     };
-    Some((other, Span { first, width: last.wrapping_sub(first) }))
+    Some((
+        other,
+        Span {
+            first,
+            width: last.wrapping_sub(first),
+        },
+    ))
 }
 
 pub fn float(op: FloatOp, to: Slot, a: Slot, b: Slot) -> Op {

@@ -123,13 +123,19 @@ pub fn keep_branch() {
 #[inline(always)]
 pub fn window_at(stack: &mut [u64], base: usize) -> Option<&mut [u64; WINDOW]> {
     let start = base as u32 as usize;
-    stack.get_mut(start..start.checked_add(WINDOW)?)?.try_into().ok()
+    stack
+        .get_mut(start..start.checked_add(WINDOW)?)?
+        .try_into()
+        .ok()
 }
 
 #[inline(always)]
 pub fn cell<const N: usize>(memory: &mut [u8], index: u32) -> Option<&mut [u8; N]> {
     let start = index as usize;
-    memory.get_mut(start..start.checked_add(N)?)?.try_into().ok()
+    memory
+        .get_mut(start..start.checked_add(N)?)?
+        .try_into()
+        .ok()
 }
 
 /// What a slot can hold.

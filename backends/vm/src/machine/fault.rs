@@ -32,14 +32,21 @@ impl<'a> Machine<'a> {
     /// The check that failed among those fused into the current operation. Fusing keeps the registers that they read.
     fn failed_check(&self) -> Option<&'a Line> {
         self.origin(self.cursor.pc).iter().find(|line| {
-            let Instr::Check { test, .. } = &line.instr else { return false };
-            test.op.eval(self.read(test.a).cast_signed(), self.read(test.b).cast_signed()) == Some(0)
+            let Instr::Check { test, .. } = &line.instr else {
+                return false;
+            };
+            test.op.eval(
+                self.read(test.a).cast_signed(),
+                self.read(test.b).cast_signed(),
+            ) == Some(0)
         })
     }
 
     pub(super) fn diagnose(&mut self) -> String {
         let message = match self.failed_check().map(|line| &line.instr).or(self.instr()) {
-            Some(Instr::Check { format, details, .. }) if self.failed_check().is_some() => {
+            Some(Instr::Check {
+                format, details, ..
+            }) if self.failed_check().is_some() => {
                 self.format(*format, details);
                 return String::from_utf8_lossy(&self.formatted).into_owned();
             }
@@ -54,21 +61,39 @@ impl<'a> Machine<'a> {
 
     pub(super) fn fault(&self, message: String) -> Fault {
         let innermost = self.failed_check().or(self.origin(self.cursor.pc).last());
-        let lines = innermost.into_iter().chain(self.call_sites().filter_map(|pc| self.origin(pc).last()));
+        let lines = innermost
+            .into_iter()
+            .chain(self.call_sites().filter_map(|pc| self.origin(pc).last()));
         let places = lines.flat_map(|line| self.program.places(line.position));
-        let mut places = places.map(|place| (place.routine, place.line, place.column)).peekable();
+        let mut places = places
+            .map(|place| (place.routine, place.line, place.column))
+            .peekable();
         let (mut runs, mut omitted) = (VecDeque::new(), 0);
         while let Some(place) = places.next() {
-            runs.push_back((place, 1 + std::iter::from_fn(|| places.next_if_eq(&place)).count() as u64));
+            runs.push_back((
+                place,
+                1 + std::iter::from_fn(|| places.next_if_eq(&place)).count() as u64,
+            ));
             if runs.len() > 2 * KEPT_FRAMES {
                 omitted += runs.remove(KEPT_FRAMES).map_or(0, |(_, count)| count);
             }
         }
-        let frames = (1..).zip(runs).map(|(rank, ((routine, line, column), count))| {
-            let routine = self.program.routines[routine as usize].clone();
-            Frame { routine, line, column, count, omitted: if rank == KEPT_FRAMES { omitted } else { 0 } }
-        });
-        Fault { message, frames: frames.collect() }
+        let frames = (1..)
+            .zip(runs)
+            .map(|(rank, ((routine, line, column), count))| {
+                let routine = self.program.routines[routine as usize].clone();
+                Frame {
+                    routine,
+                    line,
+                    column,
+                    count,
+                    omitted: if rank == KEPT_FRAMES { omitted } else { 0 },
+                }
+            });
+        Fault {
+            message,
+            frames: frames.collect(),
+        }
     }
 
     /// The operations of the active calls, innermost first.

@@ -26,9 +26,15 @@ impl Machine<'_> {
                 valid(self.format(*format, args))?;
                 valid(self.memory.write_text(self.read(*at), &self.formatted))
             }
-            Some(Instr::Host { call, args, results }) => {
-                let values =
-                    self.call(*call, std::array::from_fn(|index| args.get(index).map_or(0, |&arg| self.read(arg))))?;
+            Some(Instr::Host {
+                call,
+                args,
+                results,
+            }) => {
+                let values = self.call(
+                    *call,
+                    std::array::from_fn(|index| args.get(index).map_or(0, |&arg| self.read(arg))),
+                )?;
                 for (result, value) in results.iter().zip(values) {
                     let slot = self.cursor.base + FIRST_REGISTER + result.0 as usize;
                     while slot >= self.stack.len() {
@@ -50,7 +56,9 @@ impl Machine<'_> {
             let mut digits = itoa::Buffer::new();
             let bytes = match piece {
                 Piece::Literal(bytes) => bytes,
-                Piece::Int => digits.format(self.read(*args.next()?).cast_signed()).as_bytes(),
+                Piece::Int => digits
+                    .format(self.read(*args.next()?).cast_signed())
+                    .as_bytes(),
                 Piece::Text => self.memory.text(self.read(*args.next()?))?,
             };
             self.formatted.try_reserve(bytes.len()).ok()?;
@@ -69,7 +77,8 @@ impl Machine<'_> {
             }
             Host::ReadWord => {
                 self.formatted.clear();
-                self.buffers.read_word(&mut self.formatted, MAX_WORD_BYTES + 1)?;
+                self.buffers
+                    .read_word(&mut self.formatted, MAX_WORD_BYTES + 1)?;
                 match self.formatted.len() {
                     0 => {}
                     1..=MAX_WORD_BYTES => valid(self.memory.write_text(a, &self.formatted))?,
@@ -81,17 +90,27 @@ impl Machine<'_> {
                     }
                 }
             }
-            Host::GetChar => return one(self.buffers.next_if(|_| true)?.map_or(u32::MAX, u32::from)),
+            Host::GetChar => {
+                return one(self.buffers.next_if(|_| true)?.map_or(u32::MAX, u32::from));
+            }
             Host::PutChar => self.buffers.write(&[a as u8])?,
             Host::Malloc => return one(self.memory.allocate(a).unwrap_or(0)),
             Host::MemCopy => valid(self.memory.copy(a, b, c as usize))?,
             Host::MemSet => valid(self.memory.slice(a, c as usize))?.fill(b as u8),
             Host::StrLen => return one(valid(self.memory.text(a))?.len() as u32),
-            Host::StrCmp => return one(valid(self.memory.text(a))?.cmp(valid(self.memory.text(b))?) as u32),
+            Host::StrCmp => {
+                return one(valid(self.memory.text(a))?.cmp(valid(self.memory.text(b))?) as u32);
+            }
             Host::Exit => return Err(End::Exit(a.cast_signed())),
-            Host::StackRoots => return self.stack_roots().ok_or_else(|| End::fault("out of memory")),
+            Host::StackRoots => {
+                return self
+                    .stack_roots()
+                    .ok_or_else(|| End::fault("out of memory"));
+            }
             Host::GlobalRoots => return Ok([self.program.roots_start, self.program.roots_end]),
-            Host::Print(_) | Host::PrintInto(_) => unreachable!("these are instructions of their own"),
+            Host::Print(_) | Host::PrintInto(_) => {
+                unreachable!("these are instructions of their own")
+            }
             Host::StackBase => unreachable!("the format has no number for it"),
         }
         Ok([0; 2])

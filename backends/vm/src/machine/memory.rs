@@ -22,16 +22,26 @@ impl Memory {
     /// `None` if the globals do not fit.
     pub fn new(program: &Program, limit: u64) -> Option<Memory> {
         let has_frames = program.funcs.iter().any(|func| func.frame_bytes > 0);
-        let frame_bytes = if has_frames { FRAME_AREA_BYTES.min(limit / 4) as u32 & !7 } else { 0 };
+        let frame_bytes = if has_frames {
+            FRAME_AREA_BYTES.min(limit / 4) as u32 & !7
+        } else {
+            0
+        };
         let size = program.static_bytes.next_multiple_of(8) + frame_bytes;
         let budget = limit.checked_sub(size.into())?;
         // Zeroed memory costs nothing until it is touched, but asking for it cannot fail gently. So probe first.
         Vec::<u8>::new().try_reserve_exact(size as usize).ok()?;
         let end = MEMORY_START + size;
-        let mut memory =
-            Memory { bytes: vec![0; size as usize], budget, frame_area: end - frame_bytes..end, roots: 0..0 };
+        let mut memory = Memory {
+            bytes: vec![0; size as usize],
+            budget,
+            frame_area: end - frame_bytes..end,
+            roots: 0..0,
+        };
         for segment in &program.segments {
-            memory.slice(segment.address, segment.bytes.len())?.copy_from_slice(&segment.bytes);
+            memory
+                .slice(segment.address, segment.bytes.len())?
+                .copy_from_slice(&segment.bytes);
         }
         Some(memory)
     }
@@ -41,22 +51,38 @@ impl Memory {
     }
 
     pub fn allocate(&mut self, size: u32) -> Option<u32> {
-        let (start, size) = (MEMORY_START + self.bytes.len() as u32, size.checked_next_multiple_of(8)?);
+        let (start, size) = (
+            MEMORY_START + self.bytes.len() as u32,
+            size.checked_next_multiple_of(8)?,
+        );
         start.checked_add(size)?;
         let (budget, size) = (self.budget.checked_sub(size.into())?, size as usize);
-        self.bytes.try_reserve(size).or_else(|_| self.bytes.try_reserve_exact(size)).ok()?;
+        self.bytes
+            .try_reserve(size)
+            .or_else(|_| self.bytes.try_reserve_exact(size))
+            .ok()?;
         self.bytes.resize(self.bytes.len() + size, 0);
         self.budget = budget;
         Some(start)
     }
 
     fn range(&self, address: u32, count: usize) -> Option<Range<usize>> {
-        let start = if count == 0 { 0 } else { address.checked_sub(MEMORY_START)? as usize };
-        Some(start..start.checked_add(count).filter(|&end| end <= self.bytes.len())?)
+        let start = if count == 0 {
+            0
+        } else {
+            address.checked_sub(MEMORY_START)? as usize
+        };
+        Some(
+            start
+                ..start
+                    .checked_add(count)
+                    .filter(|&end| end <= self.bytes.len())?,
+        )
     }
 
     pub fn slice(&mut self, address: u32, count: usize) -> Option<&mut [u8]> {
-        self.range(address, count).map(|range| &mut self.bytes[range])
+        self.range(address, count)
+            .map(|range| &mut self.bytes[range])
     }
 
     pub fn copy(&mut self, to: u32, from: u32, count: usize) -> Option<()> {
@@ -67,7 +93,9 @@ impl Memory {
 
     /// The bytes from an address up to the next zero.
     pub fn text(&self, address: u32) -> Option<&[u8]> {
-        let rest = self.bytes.get(address.checked_sub(MEMORY_START)? as usize..)?;
+        let rest = self
+            .bytes
+            .get(address.checked_sub(MEMORY_START)? as usize..)?;
         CStr::from_bytes_until_nul(rest).ok().map(CStr::to_bytes)
     }
 

@@ -19,14 +19,20 @@ impl Meter {
     /// `None` if nobody needs the counts, in which case the loop runs without counting.
     pub fn new(steps: Option<u64>, code: &Code) -> Option<Meter> {
         let steps_left = steps.or(tracing::enabled!(Level::TRACE).then_some(u64::MAX))?;
-        Some(Meter { steps_left, counts: vec![0; code.ops.len()] })
+        Some(Meter {
+            steps_left,
+            counts: vec![0; code.ops.len()],
+        })
     }
 
     /// Tells whether the operation at `pc` may run.
     #[inline]
     pub fn step(&mut self, pc: usize) -> bool {
         self.counts[pc] += 1;
-        self.steps_left.checked_sub(1).map(|left| self.steps_left = left).is_some()
+        self.steps_left
+            .checked_sub(1)
+            .map(|left| self.steps_left = left)
+            .is_some()
     }
 
     pub fn log_pairs(&self, code: &Code) {

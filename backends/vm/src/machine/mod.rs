@@ -43,7 +43,10 @@ pub struct Limits {
 
 impl Default for Limits {
     fn default() -> Limits {
-        Limits { steps: None, memory: 1 << 30 }
+        Limits {
+            steps: None,
+            memory: 1 << 30,
+        }
     }
 }
 
@@ -58,13 +61,24 @@ pub enum Stop {
 pub fn run<'a>(program: &'a Program, streams: Streams<'a>, limits: Limits) -> Result<i32, Stop> {
     let code = load::load(program);
     let Some(memory) = Memory::new(program, limits.memory) else {
-        return Err(Stop::Fault(Fault { message: "out of memory".to_owned(), frames: Vec::new() }));
+        return Err(Stop::Fault(Fault {
+            message: "out of memory".to_owned(),
+            frames: Vec::new(),
+        }));
     };
     let mut machine = Machine {
         program,
-        formats: program.formats.iter().map(|text| Format::from_printf(text)).collect(),
+        formats: program
+            .formats
+            .iter()
+            .map(|text| Format::from_printf(text))
+            .collect(),
         meter: Meter::new(limits.steps, &code),
-        cursor: Cursor { pc: 0, base: 0, frame_area: memory.frame_area.clone() },
+        cursor: Cursor {
+            pc: 0,
+            base: 0,
+            frame_area: memory.frame_area.clone(),
+        },
         code,
         memory,
         stack: vec![0; 4 * WINDOW],
@@ -73,7 +87,10 @@ pub fn run<'a>(program: &'a Program, streams: Streams<'a>, limits: Limits) -> Re
         formatted: Vec::new(),
     };
     let end = machine.run();
-    machine.meter.iter().for_each(|meter| meter.log_pairs(&machine.code));
+    machine
+        .meter
+        .iter()
+        .for_each(|meter| meter.log_pairs(&machine.code));
     let flushed = machine.buffers.flush();
     match end {
         End::Exit(status) => flushed.map(|()| status).map_err(Stop::Io),
@@ -118,8 +135,12 @@ impl From<io::Error> for End {
 impl<'a> Machine<'a> {
     fn run(&mut self) -> End {
         loop {
-            let (code, stack, memory, cursor) =
-                (&self.code, &mut self.stack[..], self.memory.bytes(), &mut self.cursor);
+            let (code, stack, memory, cursor) = (
+                &self.code,
+                &mut self.stack[..],
+                self.memory.bytes(),
+                &mut self.cursor,
+            );
             let pause = match &mut self.meter {
                 None => ops::execute(code, stack, memory, cursor, |_| true),
                 Some(meter) => ops::execute(code, stack, memory, cursor, |pc| meter.step(pc)),
@@ -142,7 +163,10 @@ impl<'a> Machine<'a> {
         const SLOT_BYTES: u64 = size_of::<u64>() as u64;
         let bytes = self.stack.len() as u64 * SLOT_BYTES;
         // Growing by a quarter keeps the cost linear and leaves the heap most of what is not used.
-        let more = ((bytes / 4).min(MAX_STACK_BYTES - bytes).min(self.memory.budget) / SLOT_BYTES) as usize;
+        let more = ((bytes / 4)
+            .min(MAX_STACK_BYTES - bytes)
+            .min(self.memory.budget)
+            / SLOT_BYTES) as usize;
         if more == 0 || self.stack.try_reserve_exact(more).is_err() {
             return Err(End::fault("stack overflow"));
         }
@@ -153,7 +177,9 @@ impl<'a> Machine<'a> {
 
     /// The instructions that the operation at `pc` stands for.
     fn origin(&self, pc: usize) -> &'a [Line] {
-        self.code.origins.get(pc).map_or(&[], |origin| &self.program.funcs[origin.func as usize].code[origin.lines()])
+        self.code.origins.get(pc).map_or(&[], |origin| {
+            &self.program.funcs[origin.func as usize].code[origin.lines()]
+        })
     }
 
     fn instr(&self) -> Option<&'a Instr> {
@@ -163,9 +189,10 @@ impl<'a> Machine<'a> {
     /// The value of an integer operand in the current call.
     fn read(&self, operand: Operand) -> u32 {
         match operand {
-            Operand::Reg(reg) => {
-                self.stack.get(self.cursor.base + FIRST_REGISTER + reg as usize).map_or(0, |&bits| bits as u32)
-            }
+            Operand::Reg(reg) => self
+                .stack
+                .get(self.cursor.base + FIRST_REGISTER + reg as usize)
+                .map_or(0, |&bits| bits as u32),
             Operand::Int(n) => n.cast_unsigned(),
             Operand::Float(bits) => bits as u32,
         }

@@ -19,8 +19,10 @@ impl Machine<'_> {
     pub(super) fn stack_roots(&mut self) -> Option<[u32; 2]> {
         self.clear_dead_slots();
         let func = &self.program.funcs[self.code.origins[self.cursor.pc].func as usize];
-        let registers =
-            &self.stack[..self.stack.len().min(self.cursor.base + FIRST_REGISTER + func.registers as usize)];
+        let registers = &self.stack[..self
+            .stack
+            .len()
+            .min(self.cursor.base + FIRST_REGISTER + func.registers as usize)];
         let frames = self.cursor.frame_area.end..self.memory.frame_area.end;
         let size = u32::try_from(4 * registers.len() + frames.len()).ok()?;
         if self.memory.roots.len() < size as usize {
@@ -29,8 +31,15 @@ impl Machine<'_> {
         }
         let start = self.memory.roots.start;
         self.memory.copy(start, frames.start, frames.len())?;
-        let words = self.memory.slice(start + frames.len() as u32, 4 * registers.len())?.as_chunks_mut().0;
-        words.iter_mut().zip(registers).for_each(|(word, &bits)| *word = (bits as u32).to_le_bytes());
+        let words = self
+            .memory
+            .slice(start + frames.len() as u32, 4 * registers.len())?
+            .as_chunks_mut()
+            .0;
+        words
+            .iter_mut()
+            .zip(registers)
+            .for_each(|(word, &bits)| *word = (bits as u32).to_le_bytes());
         Some([start, start + size])
     }
 
@@ -40,9 +49,16 @@ impl Machine<'_> {
         while let Some(outer) = caller(&self.stack, base) {
             let origin = self.code.origins[pc];
             let func = &self.program.funcs[origin.func as usize];
-            let live = self.lives.entry(origin.func).or_insert_with(|| outlasting(func))[*origin.lines().end()];
-            let dead = (0..func.registers.min(Registers::BITS) as usize).filter(|reg| live >> reg & 1 == 0);
-            for slot in dead.map(|reg| FIRST_REGISTER + reg).chain(SCRATCH.map(usize::from)) {
+            let live = self
+                .lives
+                .entry(origin.func)
+                .or_insert_with(|| outlasting(func))[*origin.lines().end()];
+            let dead = (0..func.registers.min(Registers::BITS) as usize)
+                .filter(|reg| live >> reg & 1 == 0);
+            for slot in dead
+                .map(|reg| FIRST_REGISTER + reg)
+                .chain(SCRATCH.map(usize::from))
+            {
                 self.stack[base + slot] = 0;
             }
             (base, pc) = outer;
@@ -52,7 +68,8 @@ impl Machine<'_> {
 
 fn outlasting(func: &Func) -> Vec<Registers> {
     let count = func.code.len();
-    let (mut read, mut written, mut preds) = (vec![0; count], vec![0; count], vec![Vec::new(); count + 1]);
+    let (mut read, mut written, mut preds) =
+        (vec![0; count], vec![0; count], vec![Vec::new(); count + 1]);
     for (at, line) in func.code.iter().enumerate() {
         let bit = |reg: u32| Registers::checked_shl(1, reg).unwrap_or(0);
         line.instr.clone().parts(|part| match part {

@@ -22,12 +22,19 @@ pub struct Buffers<'a> {
 
 impl<'a> Buffers<'a> {
     pub fn new(streams: Streams<'a>) -> Buffers<'a> {
-        Buffers { streams, output: Vec::new(), input: vec![0; BUFFER_BYTES], unread: 0..0, ended: false }
+        Buffers {
+            streams,
+            output: Vec::new(),
+            input: vec![0; BUFFER_BYTES],
+            unread: 0..0,
+            ended: false,
+        }
     }
 
     pub fn write(&mut self, bytes: &[u8]) -> io::Result<()> {
         self.output.extend_from_slice(bytes);
-        let due = self.output.len() >= BUFFER_BYTES || (self.streams.by_line && bytes.contains(&b'\n'));
+        let due =
+            self.output.len() >= BUFFER_BYTES || (self.streams.by_line && bytes.contains(&b'\n'));
         if due { self.flush() } else { Ok(()) }
     }
 
@@ -59,10 +66,19 @@ impl<'a> Buffers<'a> {
     /// Reads as `scanf("%d")` does, wrapping on overflow.
     pub fn read_int(&mut self) -> io::Result<Option<i32>> {
         while self.next_if(is_space)?.is_some() {}
-        let sign = if self.next_if(|byte| matches!(byte, b'+' | b'-'))? == Some(b'-') { -1 } else { 1 };
+        let sign = if self.next_if(|byte| matches!(byte, b'+' | b'-'))? == Some(b'-') {
+            -1
+        } else {
+            1
+        };
         let mut number = None;
         while let Some(digit) = self.next_if(|byte| byte.is_ascii_digit())? {
-            number = Some(number.unwrap_or(0i32).wrapping_mul(10).wrapping_add(sign * i32::from(digit - b'0')));
+            number = Some(
+                number
+                    .unwrap_or(0i32)
+                    .wrapping_mul(10)
+                    .wrapping_add(sign * i32::from(digit - b'0')),
+            );
         }
         Ok(number)
     }

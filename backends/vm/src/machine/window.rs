@@ -37,7 +37,10 @@ pub enum Pause {
 /// The window of the call that made the one at `base`, and the operation that made it.
 pub fn caller(stack: &[u64], base: usize) -> Option<(usize, usize)> {
     let link = Link::unpack(*stack.get(base).filter(|_| base > 0)?);
-    Some((base.checked_sub(link.frame.max(1))?, link.resume.checked_sub(1)?))
+    Some((
+        base.checked_sub(link.frame.max(1))?,
+        link.resume.checked_sub(1)?,
+    ))
 }
 
 /// How to return from a call.
@@ -55,6 +58,10 @@ impl Link {
     }
 
     pub fn unpack(bits: u64) -> Link {
-        Link { resume: (bits >> 32) as usize, frame: (bits as u32 >> 8) as usize, result: bits as Slot }
+        Link {
+            resume: (bits >> 32) as usize,
+            frame: (bits as u32 >> 8) as usize,
+            result: bits as Slot,
+        }
     }
 }

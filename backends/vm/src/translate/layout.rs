@@ -21,18 +21,31 @@ pub fn lay_out(mut blocks: Vec<Block>) -> Vec<Line> {
         starts[index] = code.len() as u32;
         code.append(&mut blocks[index].code);
         let (block, next) = (&blocks[index], order.get(rank + 1).copied());
-        let mut emit = |instr| code.push(Line { instr, position: block.position });
+        let mut emit = |instr| {
+            code.push(Line {
+                instr,
+                position: block.position,
+            })
+        };
         let mut onward = block.edges.first().map(|edge| edge.block);
         if let (Some(test), [yes, no]) = (&block.test, &block.edges[..]) {
             // The branch takes the side that does not follow, or else the likelier one.
             let key = |side: usize| (Some(side) != next, blocks[side].loop_depth);
-            let (test, taken, other) =
-                if key(yes.block) >= key(no.block) { (test.clone(), yes, no) } else { (test.negated(), no, yes) };
-            emit(Instr::Branch { test, target: Target(taken.block as u32) });
+            let (test, taken, other) = if key(yes.block) >= key(no.block) {
+                (test.clone(), yes, no)
+            } else {
+                (test.negated(), no, yes)
+            };
+            emit(Instr::Branch {
+                test,
+                target: Target(taken.block as u32),
+            });
             onward = Some(other.block);
         }
         if let Some(target) = onward.filter(|_| onward != next) {
-            emit(Instr::Jump { target: Target(target as u32) });
+            emit(Instr::Jump {
+                target: Target(target as u32),
+            });
         }
     }
     for line in &mut code {
@@ -56,7 +69,13 @@ fn shorten_jumps(blocks: &mut [Block], index: usize) {
         && only.block != index
         && blocks[only.block].code.len() <= MAX_COPIED
     {
-        let Block { code, test, edges, position, .. } = blocks[only.block].clone();
+        let Block {
+            code,
+            test,
+            edges,
+            position,
+            ..
+        } = blocks[only.block].clone();
         let block = &mut blocks[index];
         block.code.extend(code);
         (block.test, block.edges, block.position) = (test, edges, position);

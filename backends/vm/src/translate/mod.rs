@@ -17,7 +17,11 @@ pub fn compile(module: &Module, source_name: &str, source: &str) -> Program {
         let func = &module.funcs[id];
         let (mut blocks, frame_bytes) = select::select(func, &mut tables);
         let registers = registers::allocate(&mut blocks, func.value_count());
-        let (name, params, results) = (func.name.clone(), func.params().len() as u32, func.results.len() as u32);
+        let (name, params, results) = (
+            func.name.clone(),
+            func.params().len() as u32,
+            func.results.len() as u32,
+        );
         tables.program.funcs.push(Func {
             name,
             params,

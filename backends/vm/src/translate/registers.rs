@@ -40,7 +40,10 @@ pub fn allocate(blocks: &mut Vec<Block>, value_count: usize) -> u32 {
 
 /// Visits the registers that a block's branch and edges read.
 fn exit_reads(block: &mut Block, mut visit: impl FnMut(&mut Reg)) {
-    let tested = block.test.iter_mut().flat_map(|test| [&mut test.a, &mut test.b]);
+    let tested = block
+        .test
+        .iter_mut()
+        .flat_map(|test| [&mut test.a, &mut test.b]);
     for operand in tested.chain(block.edges.iter_mut().flat_map(|edge| &mut edge.args)) {
         if let Operand::Reg(reg) = operand {
             visit(reg);
@@ -53,7 +56,10 @@ fn live_in(blocks: &mut [Block], value_count: usize) -> Vec<Vec<Reg>> {
     let (mut defined_in, mut reads) = (vec![0; value_count], Vec::new());
     let mut preds = vec![Vec::new(); blocks.len()];
     for (index, block) in blocks.iter_mut().enumerate() {
-        block.params.iter().for_each(|&param| defined_in[param as usize] = index);
+        block
+            .params
+            .iter()
+            .for_each(|&param| defined_in[param as usize] = index);
         for line in &mut block.code {
             line.instr.parts(|part| match part {
                 Part::Read(value) => reads.push((*value, index)),
@@ -62,7 +68,10 @@ fn live_in(blocks: &mut [Block], value_count: usize) -> Vec<Vec<Reg>> {
             });
         }
         exit_reads(block, |value| reads.push((*value, index)));
-        block.edges.iter().for_each(|edge| preds[edge.block].push(index));
+        block
+            .edges
+            .iter()
+            .for_each(|edge| preds[edge.block].push(index));
     }
     reads.retain(|&(value, block)| defined_in[value as usize] != block);
     reads.sort_unstable();
@@ -87,13 +96,18 @@ impl Families {
         let mut families = Families(vec![None; value_count]);
         let mut param_of = vec![None; value_count];
         for (index, block) in blocks.iter().enumerate() {
-            block.params.iter().for_each(|&param| param_of[param as usize] = Some(index));
+            block
+                .params
+                .iter()
+                .for_each(|&param| param_of[param as usize] = Some(index));
         }
         for edge in blocks.iter().flat_map(|block| &block.edges) {
             for (&param, &arg) in blocks[edge.block].params.iter().zip(&edge.args) {
                 // An argument that is live beside the parameter needs a move anyway.
                 let Operand::Reg(arg) = arg else { continue };
-                if param_of[arg as usize] == Some(edge.block) || live_in[edge.block].binary_search(&arg).is_ok() {
+                if param_of[arg as usize] == Some(edge.block)
+                    || live_in[edge.block].binary_search(&arg).is_ok()
+                {
                     continue;
                 }
                 let [param, arg] = [param, arg].map(|value| families.root(value).unwrap_or(value));
@@ -138,11 +152,22 @@ impl Allocator {
             });
         }
         exit_reads(block, |value| _ = last_read.insert(*value, end));
-        last_read.extend(block.edges.iter().flat_map(|edge| &live_in[edge.block]).map(|&value| (value, end)));
+        last_read.extend(
+            block
+                .edges
+                .iter()
+                .flat_map(|edge| &live_in[edge.block])
+                .map(|&value| (value, end)),
+        );
 
-        live_in[index].iter().for_each(|&value| self.occupy(self.assigned[value as usize]));
+        live_in[index]
+            .iter()
+            .for_each(|&value| self.occupy(self.assigned[value as usize]));
         let mut unread = Vec::new();
-        block.params.iter_mut().for_each(|param| self.define(param, &last_read, &mut unread));
+        block
+            .params
+            .iter_mut()
+            .for_each(|param| self.define(param, &last_read, &mut unread));
         for (at, line) in block.code.iter_mut().enumerate() {
             unread.drain(..).for_each(|reg| self.release(reg));
             line.instr.parts(|part| {
@@ -161,7 +186,9 @@ impl Allocator {
         }
         exit_reads(block, |value| *value = self.assigned[*value as usize]);
         unread.into_iter().for_each(|reg| self.release(reg));
-        last_read.keys().for_each(|&value| self.release(self.assigned[value as usize]));
+        last_read
+            .keys()
+            .for_each(|&value| self.release(self.assigned[value as usize]));
     }
 
     fn define(&mut self, value: &mut Reg, last_read: &HashMap<Reg, usize>, unread: &mut Vec<Reg>) {
@@ -174,8 +201,15 @@ impl Allocator {
 
     fn choose(&mut self, value: Reg) -> Reg {
         let family = self.families.root(value);
-        let homes = family.and_then(|family| self.homes.get(&family)).map_or(&[][..], Vec::as_slice);
-        if let Some(&home) = homes.iter().rev().take(MAX_RESERVED as usize).find(|&&home| !self.busy[home as usize]) {
+        let homes = family
+            .and_then(|family| self.homes.get(&family))
+            .map_or(&[][..], Vec::as_slice);
+        if let Some(&home) = homes
+            .iter()
+            .rev()
+            .take(MAX_RESERVED as usize)
+            .find(|&&home| !self.busy[home as usize])
+        {
             return home;
         }
         let reg = self.free.first().copied().unwrap_or_else(|| {
@@ -204,18 +238,40 @@ impl Allocator {
 
 /// Replaces an edge's arguments by moves, in a block of their own after a branch. Tells whether they use `spare`.
 fn place_moves(blocks: &mut Vec<Block>, from: usize, index: usize, spare: Reg) -> bool {
-    let (to, args) = (blocks[from].edges[index].block, std::mem::take(&mut blocks[from].edges[index].args));
+    let (to, args) = (
+        blocks[from].edges[index].block,
+        std::mem::take(&mut blocks[from].edges[index].args),
+    );
     let moves = sequence(blocks[to].params.iter().copied().zip(args).collect(), spare);
-    let (position, uses_spare) = (blocks[from].position, moves.iter().any(|&(to, _)| to == spare));
-    let code: Vec<Line> =
-        moves.into_iter().map(|(to, from)| Line { instr: Instr::Move { to: Dest(to), from }, position }).collect();
+    let (position, uses_spare) = (
+        blocks[from].position,
+        moves.iter().any(|&(to, _)| to == spare),
+    );
+    let code: Vec<Line> = moves
+        .into_iter()
+        .map(|(to, from)| Line {
+            instr: Instr::Move { to: Dest(to), from },
+            position,
+        })
+        .collect();
     if blocks[from].test.is_none() {
         blocks[from].code.extend(code);
     } else if !code.is_empty() {
-        let (edges, loop_depth) =
-            (vec![Edge { block: to, args: Vec::new() }], blocks[from].loop_depth.min(blocks[to].loop_depth));
+        let (edges, loop_depth) = (
+            vec![Edge {
+                block: to,
+                args: Vec::new(),
+            }],
+            blocks[from].loop_depth.min(blocks[to].loop_depth),
+        );
         blocks[from].edges[index].block = blocks.len();
-        blocks.push(Block { code, edges, position, loop_depth, ..Block::default() });
+        blocks.push(Block {
+            code,
+            edges,
+            position,
+            loop_depth,
+            ..Block::default()
+        });
     }
     uses_spare
 }
@@ -233,7 +289,9 @@ fn sequence(mut moves: Vec<(Reg, Operand)>, spare: Reg) -> Vec<(Reg, Operand)> {
     let mut ordered = Vec::new();
     for &(mut to, _) in &moves {
         while readers.get(&to).is_none_or(|&count| count == 0) {
-            let Some(from) = pending.remove(&to) else { break };
+            let Some(from) = pending.remove(&to) else {
+                break;
+            };
             ordered.push((to, from));
             let Operand::Reg(from) = from else { break };
             readers.entry(from).and_modify(|count| *count -= 1);
@@ -242,7 +300,11 @@ fn sequence(mut moves: Vec<(Reg, Operand)>, spare: Reg) -> Vec<(Reg, Operand)> {
     }
     // Only cycles are left.
     for &(first, _) in &moves {
-        ordered.extend(pending.contains_key(&first).then_some((spare, Operand::Reg(first))));
+        ordered.extend(
+            pending
+                .contains_key(&first)
+                .then_some((spare, Operand::Reg(first))),
+        );
         let mut to = first;
         while let Some(Operand::Reg(from)) = pending.remove(&to) {
             ordered.push((to, Operand::Reg(if from == first { spare } else { from })));

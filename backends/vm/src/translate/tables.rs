@@ -37,9 +37,19 @@ impl<'a> Tables<'a> {
         let mut func_order: Vec<FuncId> = module.defined().map(|(id, _)| id).collect();
         func_order.sort_by_key(|&id| id != module.entry);
         let (func_addresses, global_addresses, formats, routines, positions) = Default::default();
-        let mut tables =
-            Tables { module, program, func_order, func_addresses, global_addresses, formats, routines, positions };
-        (1..).zip(&tables.func_order).for_each(|(address, &id)| tables.func_addresses[id] = address);
+        let mut tables = Tables {
+            module,
+            program,
+            func_order,
+            func_addresses,
+            global_addresses,
+            formats,
+            routines,
+            positions,
+        };
+        (1..)
+            .zip(&tables.func_order)
+            .for_each(|(address, &id)| tables.func_addresses[id] = address);
         tables.place_globals();
         tables
     }
@@ -60,11 +70,17 @@ impl<'a> Tables<'a> {
         for id in used {
             let (start, global) = (self.global_addresses[id], &globals[id]);
             if !global.init.is_empty() {
-                self.program.segments.push(Segment { address: start, bytes: global.init.clone() });
+                self.program.segments.push(Segment {
+                    address: start,
+                    bytes: global.init.clone(),
+                });
             }
             for &(offset, address) in &global.addresses {
                 let bytes = self.address(address).to_le_bytes().to_vec();
-                self.program.segments.push(Segment { address: start.saturating_add(offset), bytes });
+                self.program.segments.push(Segment {
+                    address: start.saturating_add(offset),
+                    bytes,
+                });
             }
         }
     }
@@ -78,23 +94,38 @@ impl<'a> Tables<'a> {
     }
 
     pub fn format(&mut self, id: FormatId) -> u32 {
-        *self
-            .formats
-            .entry(id)
-            .or_insert_with(|| push(&mut self.program.formats, self.module.tables.formats[id].to_printf()))
+        *self.formats.entry(id).or_insert_with(|| {
+            push(
+                &mut self.program.formats,
+                self.module.tables.formats[id].to_printf(),
+            )
+        })
     }
 
     pub fn position(&mut self, pos: Pos) -> u32 {
         let tables = &self.module.tables;
         let chain = std::iter::successors(Some(pos), |&pos| tables.positions[pos].caller);
-        let new: Vec<Pos> = chain.take_while(|pos| !self.positions.contains_key(pos)).collect();
+        let new: Vec<Pos> = chain
+            .take_while(|pos| !self.positions.contains_key(pos))
+            .collect();
         for pos in new.into_iter().rev() {
             let data = tables.positions[pos];
-            let name = || push(&mut self.program.routines, tables.symbols[data.routine].clone());
+            let name = || {
+                push(
+                    &mut self.program.routines,
+                    tables.symbols[data.routine].clone(),
+                )
+            };
             let routine = *self.routines.entry(data.routine).or_insert_with(name);
             let caller = data.caller.map(|caller| self.positions[&caller]);
-            let position = Position { line: data.line, column: data.column, routine, caller };
-            self.positions.insert(pos, push(&mut self.program.positions, position));
+            let position = Position {
+                line: data.line,
+                column: data.column,
+                routine,
+                caller,
+            };
+            self.positions
+                .insert(pos, push(&mut self.program.positions, position));
         }
         self.positions[&pos]
     }

@@ -29,29 +29,54 @@ impl Lowering<'_> {
 
     fn offset(&mut self, family: Node, index: Value) -> Value {
         let stride = byte_size(self.kinds(self.element_node(family)));
-        let distance = self.b().binary_imm(BinOp::Shl, index, stride.ilog2() as i32);
+        let distance = self
+            .b()
+            .binary_imm(BinOp::Shl, index, stride.ilog2() as i32);
         self.b().binary_imm(BinOp::Add, distance, HEADER_BYTES)
     }
 
     pub(super) fn element(&mut self, family: Node, array: Value, index: Value) -> Place {
-        let (offset, class) = (self.offset(family, index), self.types.solver.root(family).index());
-        self.member(&format!("array.{class}"), self.kinds(self.element_node(family)), array, offset)
+        let (offset, class) = (
+            self.offset(family, index),
+            self.types.solver.root(family).index(),
+        );
+        self.member(
+            &format!("array.{class}"),
+            self.kinds(self.element_node(family)),
+            array,
+            offset,
+        )
     }
 
     pub(super) fn locate_element(&mut self, array_id: ExprId, key: ExprId) -> Place {
         let (array, index) = (self.expr(array_id), self.expr(key));
         self.at(self.ast.exprs[key].span);
-        let array = self.require(array, Kinds::ARRAY, "`.` needs an array").payload;
-        let index = self.require(index, Kinds::INTEGRAL, "an index must be an int or a char").payload;
+        let array = self
+            .require(array, Kinds::ARRAY, "`.` needs an array")
+            .payload;
+        let index = self
+            .require(index, Kinds::INTEGRAL, "an index must be an int or a char")
+            .payload;
         let length = self.length(array);
         self.checks().index(index, length);
         self.element(self.types.exprs[array_id], array, index)
     }
 
-    pub(super) fn new_array(&mut self, family: Node, element: ExprId, length_id: ExprId) -> Dynamic {
+    pub(super) fn new_array(
+        &mut self,
+        family: Node,
+        element: ExprId,
+        length_id: ExprId,
+    ) -> Dynamic {
         let length = self.expr(length_id);
         self.at(self.ast.exprs[length_id].span);
-        let length = self.require(length, Kinds::INTEGRAL, "an array's size must be an int or a char").payload;
+        let length = self
+            .require(
+                length,
+                Kinds::INTEGRAL,
+                "an array's size must be an int or a char",
+            )
+            .payload;
         self.checks().array_length(length);
         let bytes = self.offset(family, length);
         let array = self.allocate(self.kinds(self.element_node(family)), bytes);
@@ -63,7 +88,10 @@ impl Lowering<'_> {
             it.store(&place, value);
         };
         let kind = &self.ast.exprs[element].kind;
-        let is_leaf = matches!(kind, ExprKind::Int(_) | ExprKind::Float(_) | ExprKind::Char(_) | ExprKind::Name);
+        let is_leaf = matches!(
+            kind,
+            ExprKind::Int(_) | ExprKind::Float(_) | ExprKind::Char(_) | ExprKind::Name
+        );
         match self.b().func.as_int(length) {
             Some(count @ 0..=MAX_UNROLLED) if is_leaf => {
                 for index in 0..count {

@@ -20,18 +20,33 @@ impl Lowering<'_> {
             Builtin::ToInt => {
                 let number = self.require(value, Kinds::NUMBER, "`ToInt` needs a number");
                 self.cases(number, Kinds::INT, &mut |it, kind, payload| {
-                    Dynamic::plain(Kinds::INT, if kind == Kind::Float { it.floor(payload) } else { payload })
+                    Dynamic::plain(
+                        Kinds::INT,
+                        if kind == Kind::Float {
+                            it.floor(payload)
+                        } else {
+                            payload
+                        },
+                    )
                 })
             }
             Builtin::ToFloat => {
-                let number = self.require(value, Kinds::INT | Kinds::FLOAT, "`ToFloat` needs an int or a float");
+                let number = self.require(
+                    value,
+                    Kinds::INT | Kinds::FLOAT,
+                    "`ToFloat` needs an int or a float",
+                );
                 self.as_float(number)
             }
             Builtin::ToChar => {
-                let number = self.require(value, Kinds::INTEGRAL, "`ToChar` needs an int or a char");
+                let number =
+                    self.require(value, Kinds::INTEGRAL, "`ToChar` needs an int or a char");
                 self.low_half(number.payload)
             }
-            Builtin::ReadChar => Dynamic::plain(Kinds::CHAR, self.runtime("rt.moonReadChar", &[], &[Type::I32])[0]),
+            Builtin::ReadChar => Dynamic::plain(
+                Kinds::CHAR,
+                self.runtime("rt.moonReadChar", &[], &[Type::I32])[0],
+            ),
             Builtin::ReadInt => self.read_number("rt.moonReadInt", Kind::Int),
             Builtin::ReadFloat => self.read_number("rt.moonReadFloat", Kind::Float),
         }
@@ -40,7 +55,12 @@ impl Lowering<'_> {
     fn floor(&mut self, x: Value) -> Value {
         let [least, limit] = [1.0, -1.0].map(|sign| self.b().float(sign * f64::from(i32::MIN)));
         for (op, a, b) in [(FloatOp::Le, least, x), (FloatOp::Lt, x, limit)] {
-            self.checks().require_float(op, a, b, "`ToInt` needs a float within the range of an int");
+            self.checks().require_float(
+                op,
+                a,
+                b,
+                "`ToInt` needs a float within the range of an int",
+            );
         }
         let b = self.b();
         let truncated = b.float_op(FloatOp::ToInt, &[x]);
@@ -53,7 +73,13 @@ impl Lowering<'_> {
     fn read_number(&mut self, reader: &str, kind: Kind) -> Dynamic {
         let number = self.runtime(reader, &[], layout(kind.only()))[0];
         let is_valid = self.runtime("rt.moonHasReadNumber", &[], &[Type::I32])[0];
-        self.check(is_valid, &format!("the next word of the input is missing, or is not {}", kind.phrase()));
+        self.check(
+            is_valid,
+            &format!(
+                "the next word of the input is missing, or is not {}",
+                kind.phrase()
+            ),
+        );
         Dynamic::plain(kind.only(), number)
     }
 }

@@ -27,7 +27,14 @@ use values::Dynamic;
 use variables::Binding;
 use write::Walk;
 
-pub fn lower(source: &Source, ast: &Ast, names: &Names, storage: &Storage, types: &Types, checks: bool) -> Module {
+pub fn lower(
+    source: &Source,
+    ast: &Ast,
+    names: &Names,
+    storage: &Storage,
+    types: &Types,
+    checks: bool,
+) -> Module {
     let mut module = Module::new(checks);
     module.tables.collected = true;
     let frame = Frame::new(&mut module, None, "<program>", &[], &[Type::I32]);
@@ -52,7 +59,8 @@ pub fn lower(source: &Source, ast: &Ast, names: &Names, storage: &Storage, types
     lowering.b().ret(&[status]);
     loop {
         let builder = Builder::new(&lowering.module.funcs[lowering.frame.id], &[], &[]);
-        lowering.module.funcs[lowering.frame.id] = std::mem::replace(&mut lowering.frame.builder, builder).finish();
+        lowering.module.funcs[lowering.frame.id] =
+            std::mem::replace(&mut lowering.frame.builder, builder).finish();
         match lowering.jobs.pop() {
             Some(Job::Function(literal, scope)) => lowering.function(literal, scope),
             Some(Job::Walk(id, walk, family)) => lowering.walker(id, walk, family),
@@ -98,11 +106,23 @@ struct Frame {
 
 impl Frame {
     /// Without an `id` it is the entry.
-    fn new(module: &mut Module, id: Option<FuncId>, routine: &str, params: &[Type], results: &[Type]) -> Frame {
+    fn new(
+        module: &mut Module,
+        id: Option<FuncId>,
+        routine: &str,
+        params: &[Type],
+        results: &[Type],
+    ) -> Frame {
         let id = id.unwrap_or(module.entry);
         let builder = Builder::new(&module.funcs[id], params, results);
         let (bindings, is_declared) = Default::default();
-        Frame { id, builder, routine: module.tables.symbol(routine), bindings, is_declared }
+        Frame {
+            id,
+            builder,
+            routine: module.tables.symbol(routine),
+            bindings,
+            is_declared,
+        }
     }
 }
 
@@ -112,7 +132,10 @@ impl Lowering<'_> {
     }
 
     fn checks(&mut self) -> Checks<'_> {
-        Checks { builder: &mut self.frame.builder, tables: &mut self.module.tables }
+        Checks {
+            builder: &mut self.frame.builder,
+            tables: &mut self.module.tables,
+        }
     }
 
     /// Blames what is built next on this place.
@@ -135,7 +158,9 @@ impl Lowering<'_> {
         for &stmt in &self.ast.scopes[id].body {
             match stmt {
                 Stmt::Expr(expr) => self.effect(expr),
-                Stmt::Loop { condition, body } => self.repeat(|it| it.condition(condition), |it| it.effect(body)),
+                Stmt::Loop { condition, body } => {
+                    self.repeat(|it| it.condition(condition), |it| it.effect(body))
+                }
             }
         }
         match self.ast.scopes[id].result {
@@ -159,7 +184,8 @@ impl Lowering<'_> {
     fn condition(&mut self, id: ExprId) -> Value {
         let value = self.expr(id);
         self.at(self.ast.exprs[id].span);
-        self.require(value, Kinds::INT, "a condition must be an int").payload
+        self.require(value, Kinds::INT, "a condition must be an int")
+            .payload
     }
 
     /// An expression whose value is dropped.
@@ -200,7 +226,9 @@ impl Lowering<'_> {
             }
             ExprKind::Conditional { condition, arms } => {
                 let condition = self.condition(*condition);
-                self.choose(condition, self.kinds(node), |it, holds| it.expr(arms[usize::from(!holds)]))
+                self.choose(condition, self.kinds(node), |it, holds| {
+                    it.expr(arms[usize::from(!holds)])
+                })
             }
             ExprKind::Assign { target, value } => self.assign(*target, *value),
             ExprKind::Update { target, link } => self.update(*target, link),

@@ -12,7 +12,11 @@ use crate::kinds::{Kind, Kinds};
 const MAX_BLOCKS: usize = 10_000;
 
 fn result_kinds(op: BinaryOp, [left, right]: [Kinds; 2]) -> Kinds {
-    if matches!(op, BinaryOp::Arithmetic(_)) { left.arithmetic(right) } else { Kinds::INT }
+    if matches!(op, BinaryOp::Arithmetic(_)) {
+        left.arithmetic(right)
+    } else {
+        Kinds::INT
+    }
 }
 
 impl Lowering<'_> {
@@ -20,12 +24,16 @@ impl Lowering<'_> {
         match op {
             UnaryOp::Plus => self.require(operand, Kinds::NUMBER, "`+` needs a number"),
             UnaryOp::Not => {
-                let operand = self.require(operand, Kinds::INTEGRAL, "`!` needs an int or a char").payload;
+                let operand = self
+                    .require(operand, Kinds::INTEGRAL, "`!` needs an int or a char")
+                    .payload;
                 Dynamic::plain(Kinds::INT, self.b().binary_imm(BinOp::Eq, operand, 0))
             }
             UnaryOp::Minus => {
                 let operand = self.require(operand, Kinds::NUMBER, "`-` needs a number");
-                self.cases(operand, operand.kinds, &mut |it, kind, payload| it.negate(kind, payload))
+                self.cases(operand, operand.kinds, &mut |it, kind, payload| {
+                    it.negate(kind, payload)
+                })
             }
         }
     }
@@ -37,7 +45,11 @@ impl Lowering<'_> {
         }
         let zero = b.int(0);
         let negated = b.binary(BinOp::Sub, zero, payload);
-        if kind == Kind::Char { self.low_half(negated) } else { Dynamic::plain(Kinds::INT, negated) }
+        if kind == Kind::Char {
+            self.low_half(negated)
+        } else {
+            Dynamic::plain(Kinds::INT, negated)
+        }
     }
 
     pub(super) fn low_half(&mut self, number: Value) -> Dynamic {
@@ -47,8 +59,11 @@ impl Lowering<'_> {
     pub(super) fn binary(&mut self, link: &Link, left: Dynamic, right: Dynamic) -> Dynamic {
         self.at(link.op_span);
         let is_logical = matches!(link.op, BinaryOp::And | BinaryOp::Or);
-        let (allowed, what) =
-            if is_logical { (Kinds::INTEGRAL, "an int or a char") } else { (Kinds::NUMBER, "a number") };
+        let (allowed, what) = if is_logical {
+            (Kinds::INTEGRAL, "an int or a char")
+        } else {
+            (Kinds::NUMBER, "a number")
+        };
         let demand = format!("`{}` needs {what}", &self.source[link.op_span]);
         let operands = [left, right].map(|operand| self.require(operand, allowed, &demand));
         let is_mixed = operands.iter().any(|operand| operand.tag.is_some());
@@ -63,12 +78,21 @@ impl Lowering<'_> {
         let kinds = result_kinds(op, operands.map(|operand| operand.kinds));
         match op {
             BinaryOp::And | BinaryOp::Or => {
-                let [a, b] = operands.map(|operand| self.b().binary_imm(BinOp::Ne, operand.payload, 0));
-                let op = if op == BinaryOp::And { BinOp::And } else { BinOp::Or };
+                let [a, b] =
+                    operands.map(|operand| self.b().binary_imm(BinOp::Ne, operand.payload, 0));
+                let op = if op == BinaryOp::And {
+                    BinOp::And
+                } else {
+                    BinOp::Or
+                };
                 Dynamic::plain(Kinds::INT, self.b().binary(op, a, b))
             }
-            BinaryOp::Comparison(op) => self.numeric(operands, kinds, |it, operands| it.compare(op, operands)),
-            BinaryOp::Arithmetic(op) => self.numeric(operands, kinds, |it, operands| it.compute(op, operands)),
+            BinaryOp::Comparison(op) => {
+                self.numeric(operands, kinds, |it, operands| it.compare(op, operands))
+            }
+            BinaryOp::Arithmetic(op) => {
+                self.numeric(operands, kinds, |it, operands| it.compute(op, operands))
+            }
         }
     }
 
@@ -77,8 +101,9 @@ impl Lowering<'_> {
             // The shared function has no line to blame.
             let [a, b] = [left, right].map(|operand| self.is(operand, Kinds::FLOAT));
             let divisor = self.convert(right, Kinds::INT).payload;
-            let is_allowed =
-                [a, b].into_iter().fold(divisor, |any, is_float| self.b().binary(BinOp::Or, any, is_float));
+            let is_allowed = [a, b].into_iter().fold(divisor, |any, is_float| {
+                self.b().binary(BinOp::Or, any, is_float)
+            });
             self.check(is_allowed, "division by zero");
         }
         let operands = [left.kinds, right.kinds];
@@ -88,15 +113,30 @@ impl Lowering<'_> {
             self.jobs.push(Job::Operator(id, op, operands));
             id
         });
-        let (args, kinds) = ([left.parts(), right.parts()].concat(), result_kinds(op, operands));
-        Dynamic::from_parts(kinds, &mut self.b().call(func, &args, layout(kinds)).into_iter())
+        let (args, kinds) = (
+            [left.parts(), right.parts()].concat(),
+            result_kinds(op, operands),
+        );
+        Dynamic::from_parts(
+            kinds,
+            &mut self.b().call(func, &args, layout(kinds)).into_iter(),
+        )
     }
 
     pub(super) fn operator(&mut self, id: FuncId, op: BinaryOp, operands: [Kinds; 2]) {
         let kinds = result_kinds(op, operands);
-        self.frame = Frame::new(&mut self.module, Some(id), "", &operands.map(layout).concat(), layout(kinds));
+        self.frame = Frame::new(
+            &mut self.module,
+            Some(id),
+            "",
+            &operands.map(layout).concat(),
+            layout(kinds),
+        );
         let mut params = self.b().func.params().to_vec().into_iter();
-        let result = self.operate(op, operands.map(|kinds| Dynamic::from_parts(kinds, &mut params)));
+        let result = self.operate(
+            op,
+            operands.map(|kinds| Dynamic::from_parts(kinds, &mut params)),
+        );
         let parts = self.convert(result, kinds).parts();
         self.b().ret(&parts);
     }
@@ -119,7 +159,11 @@ impl Lowering<'_> {
         };
         self.choose(are_integral, kinds, |it, holds| {
             let operands = operands.map(|operand| {
-                if holds { it.convert(operand, operand.kinds - Kinds::FLOAT) } else { it.as_float(operand) }
+                if holds {
+                    it.convert(operand, operand.kinds - Kinds::FLOAT)
+                } else {
+                    it.as_float(operand)
+                }
             });
             apply(it, operands)
         })
@@ -131,7 +175,10 @@ impl Lowering<'_> {
             if holds {
                 it.convert(number, Kinds::FLOAT)
             } else {
-                Dynamic::plain(Kinds::FLOAT, it.b().float_op(FloatOp::FromInt, &[number.payload]))
+                Dynamic::plain(
+                    Kinds::FLOAT,
+                    it.b().float_op(FloatOp::FromInt, &[number.payload]),
+                )
             }
         })
     }
@@ -143,11 +190,22 @@ impl Lowering<'_> {
             Comparison::LessEqual | Comparison::GreaterEqual => (BinOp::Le, FloatOp::Le),
         };
         let is_mirrored = matches!(op, Comparison::Greater | Comparison::GreaterEqual);
-        let (a, b) = if is_mirrored { (right.payload, left.payload) } else { (left.payload, right.payload) };
+        let (a, b) = if is_mirrored {
+            (right.payload, left.payload)
+        } else {
+            (left.payload, right.payload)
+        };
         let builder = self.b();
-        let holds =
-            if left.kinds == Kinds::FLOAT { builder.float_op(float_op, &[a, b]) } else { builder.binary(int_op, a, b) };
-        let answer = if op == Comparison::NotEqual { builder.binary_imm(BinOp::Eq, holds, 0) } else { holds };
+        let holds = if left.kinds == Kinds::FLOAT {
+            builder.float_op(float_op, &[a, b])
+        } else {
+            builder.binary(int_op, a, b)
+        };
+        let answer = if op == Comparison::NotEqual {
+            builder.binary_imm(BinOp::Eq, holds, 0)
+        } else {
+            holds
+        };
         Dynamic::plain(Kinds::INT, answer)
     }
 
@@ -159,21 +217,30 @@ impl Lowering<'_> {
             Arithmetic::Div => (BinOp::Div, FloatOp::Div),
             Arithmetic::Rem => (BinOp::Rem, FloatOp::Rem),
         };
-        let (a, b, kinds) = (left.payload, right.payload, left.kinds.arithmetic(right.kinds));
+        let (a, b, kinds) = (
+            left.payload,
+            right.payload,
+            left.kinds.arithmetic(right.kinds),
+        );
         if kinds == Kinds::FLOAT {
             return Dynamic::plain(kinds, self.b().float_op(float_op, &[a, b]));
         }
-        let result =
-            if int_op.is_division() { self.checks().divide(int_op, a, b) } else { self.b().binary(int_op, a, b) };
+        let result = if int_op.is_division() {
+            self.checks().divide(int_op, a, b)
+        } else {
+            self.b().binary(int_op, a, b)
+        };
         if kinds == Kinds::INT {
             return Dynamic::plain(kinds, result);
         }
         let [a, b] = [left, right].map(|operand| self.is(operand, Kinds::CHAR));
         let are_chars = self.b().binary(BinOp::And, a, b);
-        self.choose(
-            are_chars,
-            kinds,
-            |it, holds| if holds { it.low_half(result) } else { Dynamic::plain(Kinds::INT, result) },
-        )
+        self.choose(are_chars, kinds, |it, holds| {
+            if holds {
+                it.low_half(result)
+            } else {
+                Dynamic::plain(Kinds::INT, result)
+            }
+        })
     }
 }

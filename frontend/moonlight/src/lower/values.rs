@@ -22,13 +22,21 @@ pub struct Dynamic {
 
 impl Dynamic {
     pub fn plain(kinds: Kinds, payload: Value) -> Dynamic {
-        Dynamic { kinds, payload, tag: None }
+        Dynamic {
+            kinds,
+            payload,
+            tag: None,
+        }
     }
 
     /// Takes as many values as [`layout`] has types.
     pub fn from_parts(kinds: Kinds, parts: &mut impl Iterator<Item = Value>) -> Dynamic {
         let mut parts = parts.take(layout(kinds).len());
-        Dynamic { kinds, payload: parts.next().expect("every value has a payload"), tag: parts.next() }
+        Dynamic {
+            kinds,
+            payload: parts.next().expect("every value has a payload"),
+            tag: parts.next(),
+        }
     }
 
     pub fn parts(self) -> Values {
@@ -76,23 +84,38 @@ impl Lowering<'_> {
             }
             _ => value.payload,
         };
-        Dynamic { kinds, payload, tag: (layout(kinds).len() == 2).then(|| self.tag(value)) }
+        Dynamic {
+            kinds,
+            payload,
+            tag: (layout(kinds).len() == 2).then(|| self.tag(value)),
+        }
     }
 
     /// Whether a value has one of the wanted kinds.
     pub(super) fn is(&mut self, value: Dynamic, wanted: Kinds) -> Value {
         let (yes, no) = (value.kinds & wanted, value.kinds - wanted);
-        let (Some(tag), Some(first), Some(last), true) =
-            (value.tag, yes.iter().next(), yes.iter().next_back(), no != Kinds::EMPTY)
-        else {
+        let (Some(tag), Some(first), Some(last), true) = (
+            value.tag,
+            yes.iter().next(),
+            yes.iter().next_back(),
+            no != Kinds::EMPTY,
+        ) else {
             return self.b().int((yes != Kinds::EMPTY).into());
         };
         let b = self.b();
         match no.single() {
-            _ if first == last && first != Kind::Float => b.binary_imm(BinOp::Eq, tag, first as i32),
+            _ if first == last && first != Kind::Float => {
+                b.binary_imm(BinOp::Eq, tag, first as i32)
+            }
             Some(other) if other != Kind::Float => b.binary_imm(BinOp::Ne, tag, other as i32),
-            _ if no.iter().any(|kind| (first as i32..last as i32).contains(&(kind as i32))) => {
-                let (a, b) = (self.is(value, first.only()), self.is(value, yes - first.only()));
+            _ if no
+                .iter()
+                .any(|kind| (first as i32..last as i32).contains(&(kind as i32))) =>
+            {
+                let (a, b) = (
+                    self.is(value, first.only()),
+                    self.is(value, yes - first.only()),
+                );
                 self.b().binary(BinOp::Or, a, b)
             }
             _ if last == Kind::Float => {
@@ -108,7 +131,11 @@ impl Lowering<'_> {
 
     pub(super) fn check(&mut self, condition: Value, message: &str) {
         if self.module.tables.checks {
-            self.frame.builder.check(self.module.tables.format(&message.replace('%', "%%")), condition, &[]);
+            self.frame.builder.check(
+                self.module.tables.format(&message.replace('%', "%%")),
+                condition,
+                &[],
+            );
         }
     }
 
@@ -125,7 +152,13 @@ impl Lowering<'_> {
                 self.b().switch_to(bad);
                 let mut left = refused;
                 for kind in refused.iter() {
-                    let is_other = self.is(Dynamic { kinds: left, ..value }, left - kind.only());
+                    let is_other = self.is(
+                        Dynamic {
+                            kinds: left,
+                            ..value
+                        },
+                        left - kind.only(),
+                    );
                     self.check(is_other, &message(kind));
                     left = left - kind.only();
                 }
@@ -155,7 +188,12 @@ impl Lowering<'_> {
             self.b().jump(join, &parts);
         }
         self.b().switch_to(join);
-        Dynamic::from_parts(kinds, &mut layout(kinds).iter().map(|&ty| self.frame.builder.func.add_param(join, ty)))
+        Dynamic::from_parts(
+            kinds,
+            &mut layout(kinds)
+                .iter()
+                .map(|&ty| self.frame.builder.func.add_param(join, ty)),
+        )
     }
 
     /// Builds a case for each kind that a value may have, which gets the payload, and merges their results.
@@ -165,11 +203,24 @@ impl Lowering<'_> {
         kinds: Kinds,
         case: &mut dyn FnMut(&mut Self, Kind, Value) -> Dynamic,
     ) -> Dynamic {
-        let Some(kind) = value.kinds.iter().next() else { return self.zero(Kinds::EMPTY) };
+        let Some(kind) = value.kinds.iter().next() else {
+            return self.zero(Kinds::EMPTY);
+        };
         let matches = self.is(value, kind.only());
         self.choose(matches, kinds, |it, holds| {
-            let narrowed = it.convert(value, if holds { kind.only() } else { value.kinds - kind.only() });
-            if holds { case(it, kind, narrowed.payload) } else { it.cases(narrowed, kinds, case) }
+            let narrowed = it.convert(
+                value,
+                if holds {
+                    kind.only()
+                } else {
+                    value.kinds - kind.only()
+                },
+            );
+            if holds {
+                case(it, kind, narrowed.payload)
+            } else {
+                it.cases(narrowed, kinds, case)
+            }
         })
     }
 }

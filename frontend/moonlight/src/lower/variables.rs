@@ -29,17 +29,30 @@ pub struct Place {
 #[derive(Clone, Copy)]
 enum Part {
     Register(Variable),
-    Memory { access: Access, object: Value, offset: Value },
+    Memory {
+        access: Access,
+        object: Value,
+        offset: Value,
+    },
 }
 
 fn width(ty: Type) -> Width {
-    if ty == Type::F64 { Width::Double } else { Width::Word }
+    if ty == Type::F64 {
+        Width::Double
+    } else {
+        Width::Word
+    }
 }
 
 impl Lowering<'_> {
     /// What a variable may hold.
     pub(super) fn stored_kinds(&self, var: VarId) -> Kinds {
-        self.kinds(self.types.vars[var]) | if self.names.vars[var].is_early { Kinds::UNSET } else { Kinds::EMPTY }
+        self.kinds(self.types.vars[var])
+            | if self.names.vars[var].is_early {
+                Kinds::UNSET
+            } else {
+                Kinds::EMPTY
+            }
     }
 
     /// A name for the variable's alias classes.
@@ -61,8 +74,12 @@ impl Lowering<'_> {
                 Home::Register => {
                     let names = [Some(self.module.tables.symbol(data.name)), None];
                     let parts = layout(kinds).iter().zip(names);
-                    let parts = parts.map(|(&ty, name)| Part::Register(self.b().variable(ty, name))).collect();
-                    self.frame.bindings.insert(var, Binding::Registers(Place { kinds, parts }));
+                    let parts = parts
+                        .map(|(&ty, name)| Part::Register(self.b().variable(ty, name)))
+                        .collect();
+                    self.frame
+                        .bindings
+                        .insert(var, Binding::Registers(Place { kinds, parts }));
                 }
             }
             if data.is_early {
@@ -70,7 +87,10 @@ impl Lowering<'_> {
                 self.b().set(is_declared, no);
                 self.frame.is_declared.insert(var, is_declared);
             }
-            if let Some(value) = args.next().or_else(|| data.is_early.then(|| self.zero(Kinds::UNSET))) {
+            if let Some(value) = args
+                .next()
+                .or_else(|| data.is_early.then(|| self.zero(Kinds::UNSET)))
+            {
                 let place = self.variable(var);
                 self.store(&place, value);
             }
@@ -80,7 +100,9 @@ impl Lowering<'_> {
     /// An object whose contents are values of these kinds.
     pub(super) fn new_object(&mut self, memory: Memory, kinds: Kinds, bytes: i32) -> Value {
         match memory {
-            Memory::Frame => self.b().value(Op::Slot(bytes.cast_unsigned()), &[], Type::I32),
+            Memory::Frame => self
+                .b()
+                .value(Op::Slot(bytes.cast_unsigned()), &[], Type::I32),
             Memory::Heap => {
                 let bytes = self.b().int(bytes);
                 self.allocate(kinds, bytes)
@@ -89,17 +111,40 @@ impl Lowering<'_> {
     }
 
     pub(super) fn allocate(&mut self, kinds: Kinds, bytes: Value) -> Value {
-        self.b().alloc(if kinds.meets(Kinds::OBJECT) { Contents::Pointers } else { Contents::Data }, bytes)
+        self.b().alloc(
+            if kinds.meets(Kinds::OBJECT) {
+                Contents::Pointers
+            } else {
+                Contents::Data
+            },
+            bytes,
+        )
     }
 
     /// A place inside an object. Its classes are not fields, since a payload is not always an address.
-    pub(super) fn member(&mut self, class: &str, kinds: Kinds, object: Value, offset: Value) -> Place {
+    pub(super) fn member(
+        &mut self,
+        class: &str,
+        kinds: Kinds,
+        object: Value,
+        offset: Value,
+    ) -> Place {
         let mut parts = Vec::new();
         for (&ty, (suffix, distance)) in layout(kinds).iter().zip([("", 0), (".tag", 4)]) {
-            let class = self.module.tables.class(ClassKind::Element, &format!("{class}{suffix}"));
+            let class = self
+                .module
+                .tables
+                .class(ClassKind::Element, &format!("{class}{suffix}"));
             let distance = self.b().int(distance);
             let offset = self.b().add(offset, distance);
-            parts.push(Part::Memory { access: Access { class, width: width(ty) }, object, offset });
+            parts.push(Part::Memory {
+                access: Access {
+                    class,
+                    width: width(ty),
+                },
+                object,
+                offset,
+            });
         }
         Place { kinds, parts }
     }
@@ -114,14 +159,23 @@ impl Lowering<'_> {
             },
             Home::Cell(_) => {
                 let (cell, zero) = (self.captured_value(var).payload, self.b().int(0));
-                self.member(&format!("cell.{}", self.unique_name(var)), self.stored_kinds(var), cell, zero)
+                self.member(
+                    &format!("cell.{}", self.unique_name(var)),
+                    self.stored_kinds(var),
+                    cell,
+                    zero,
+                )
             }
         }
     }
 
     /// What a closure holds for a variable: a copy, or the address of its cell, which is held like an array's.
     pub(super) fn captured_kinds(&self, var: VarId) -> Kinds {
-        if self.storage.vars[var] == Home::Register { self.stored_kinds(var) } else { Kinds::ARRAY }
+        if self.storage.vars[var] == Home::Register {
+            self.stored_kinds(var)
+        } else {
+            Kinds::ARRAY
+        }
     }
 
     pub(super) fn captured_value(&mut self, var: VarId) -> Dynamic {
@@ -135,39 +189,72 @@ impl Lowering<'_> {
 
     pub(super) fn capture(&mut self, var: VarId, closure: Value, offset: i32) -> Place {
         let offset = self.b().int(offset);
-        self.member(&format!("captured.{}", self.unique_name(var)), self.captured_kinds(var), closure, offset)
+        self.member(
+            &format!("captured.{}", self.unique_name(var)),
+            self.captured_kinds(var),
+            closure,
+            offset,
+        )
     }
 
     /// The payload and the tag are a global each, so that the optimizer can keep either in a register.
     fn global(&mut self, var: VarId) -> Place {
-        let (kinds, name, tables) = (self.stored_kinds(var), self.names.vars[var].name, &mut self.module.tables);
+        let (kinds, name, tables) = (
+            self.stored_kinds(var),
+            self.names.vars[var].name,
+            &mut self.module.tables,
+        );
         let ids = self.globals.entry(var).or_insert_with(|| {
             let parts = layout(kinds).iter().zip(["", ".tag"]);
-            let add = |(&ty, suffix)| tables.add_global(&format!("var.{name}{suffix}"), width(ty).bytes() as u32);
+            let add = |(&ty, suffix)| {
+                tables.add_global(&format!("var.{name}{suffix}"), width(ty).bytes() as u32)
+            };
             parts.map(add).collect()
         });
         tables.globals[ids[0]].root = kinds.meets(Kinds::OBJECT);
         let b = &mut self.frame.builder;
         let part = |(&id, &ty)| {
             let class = tables.class(ClassKind::Field, &String::clone(&tables.globals[id].name));
-            Part::Memory { access: Access { class, width: width(ty) }, object: b.global(id), offset: b.int(0) }
+            Part::Memory {
+                access: Access {
+                    class,
+                    width: width(ty),
+                },
+                object: b.global(id),
+                offset: b.int(0),
+            }
         };
-        Place { kinds, parts: ids.iter().zip(layout(kinds)).map(part).collect() }
+        Place {
+            kinds,
+            parts: ids.iter().zip(layout(kinds)).map(part).collect(),
+        }
     }
 
     pub(super) fn load(&mut self, place: &Place) -> Dynamic {
         let mut parts = place.parts.iter().map(|&part| match part {
             Part::Register(variable) => self.b().get(variable),
-            Part::Memory { access, object, offset } => self.b().load(access, object, offset),
+            Part::Memory {
+                access,
+                object,
+                offset,
+            } => self.b().load(access, object, offset),
         });
         Dynamic::from_parts(place.kinds, &mut parts)
     }
 
     pub(super) fn store(&mut self, place: &Place, value: Dynamic) {
-        for (&part, value) in place.parts.iter().zip(self.convert(value, place.kinds).parts()) {
+        for (&part, value) in place
+            .parts
+            .iter()
+            .zip(self.convert(value, place.kinds).parts())
+        {
             match part {
                 Part::Register(variable) => self.b().set(variable, value),
-                Part::Memory { access, object, offset } => self.b().store(access, object, offset, value),
+                Part::Memory {
+                    access,
+                    object,
+                    offset,
+                } => self.b().store(access, object, offset, value),
             }
         }
     }
@@ -187,7 +274,10 @@ impl Lowering<'_> {
         let kinds = value.kinds - Kinds::UNSET;
         if timing == Timing::Early {
             let is_set = self.is(value, kinds);
-            self.check(is_set, &format!("`{}` has not been given a value", self.names.vars[var].name));
+            self.check(
+                is_set,
+                &format!("`{}` has not been given a value", self.names.vars[var].name),
+            );
         }
         self.convert(value, kinds)
     }
@@ -240,11 +330,16 @@ impl Lowering<'_> {
         let new = self.binary(link, old, right);
         // A float stays a float, whatever the operand is.
         for kind in [Kind::Int, Kind::Char] {
-            if old.kinds.meets(kind.only()) && kind.only().arithmetic(right.kinds) - kind.only() != Kinds::EMPTY {
+            if old.kinds.meets(kind.only())
+                && kind.only().arithmetic(right.kinds) - kind.only() != Kinds::EMPTY
+            {
                 let (was, is) = (self.is(old, kind.only()), self.is(new, kind.only()));
                 let stays = self.b().binary(BinOp::LeUnsigned, was, is);
                 let (op, kind) = (&self.source[link.op_span], kind.phrase());
-                self.check(stays, &format!("`{op}` cannot change the type of its target, which is {kind}"));
+                self.check(
+                    stays,
+                    &format!("`{op}` cannot change the type of its target, which is {kind}"),
+                );
             }
         }
         let new = self.convert(new, new.kinds & old.kinds);

@@ -55,34 +55,60 @@ impl Lowering<'_> {
 
     fn is_finite(&mut self, value: Dynamic, family: Node, ancestor: Value, depth: Value) -> Value {
         let has_arrays = self.kinds(self.element_node(family)).meets(Kinds::ARRAY);
-        let is_nested = self.is(value, if has_arrays { Kinds::ARRAY } else { Kinds::EMPTY });
+        let is_nested = self.is(
+            value,
+            if has_arrays {
+                Kinds::ARRAY
+            } else {
+                Kinds::EMPTY
+            },
+        );
         let side = |it: &mut Self, holds: bool| {
             if !holds {
                 return Dynamic::plain(Kinds::INT, it.b().int(1));
             }
             let walker = it.walk(Walk::IsFinite, family);
-            Dynamic::plain(Kinds::INT, it.b().call(walker, &[value.payload, ancestor, depth], &[Type::I32])[0])
+            Dynamic::plain(
+                Kinds::INT,
+                it.b()
+                    .call(walker, &[value.payload, ancestor, depth], &[Type::I32])[0],
+            )
         };
         self.choose(is_nested, Kinds::INT, side).payload
     }
 
     /// Declares a walking function when it is first needed.
     fn walk(&mut self, walk: Walk, family: Node) -> FuncId {
-        *self.walks.entry((walk, self.types.solver.root(family))).or_insert_with(|| {
-            let id = self.module.add_func(if walk == Walk::Write { "array.write" } else { "array.isFinite" });
-            self.jobs.push(Job::Walk(id, walk, family));
-            id
-        })
+        *self
+            .walks
+            .entry((walk, self.types.solver.root(family)))
+            .or_insert_with(|| {
+                let id = self.module.add_func(if walk == Walk::Write {
+                    "array.write"
+                } else {
+                    "array.isFinite"
+                });
+                self.jobs.push(Job::Walk(id, walk, family));
+                id
+            })
     }
 
     pub(super) fn walker(&mut self, id: FuncId, walk: Walk, family: Node) {
         let (params, results) = if walk == Walk::Write { (1, 0) } else { (3, 1) };
-        self.frame = Frame::new(&mut self.module, Some(id), "", &[Type::I32; 3][..params], &[Type::I32][..results]);
+        self.frame = Frame::new(
+            &mut self.module,
+            Some(id),
+            "",
+            &[Type::I32; 3][..params],
+            &[Type::I32][..results],
+        );
         let params = self.b().func.params().to_vec();
         match walk {
             Walk::Write => {
                 self.print("[", &[], "");
-                self.each_element(family, params[0], |it, value, inner| it.write(value, inner, ", "));
+                self.each_element(family, params[0], |it, value, inner| {
+                    it.write(value, inner, ", ")
+                });
                 self.print("]", &[], "");
                 self.b().ret(&[]);
             }
@@ -94,7 +120,10 @@ impl Lowering<'_> {
         let is_new = self.b().binary(BinOp::Ne, array, ancestor);
         self.return_zero_unless(is_new);
         let b = self.b();
-        let (shallower, deeper) = (b.binary_imm(BinOp::Sub, depth, 1), b.binary_imm(BinOp::Add, depth, 1));
+        let (shallower, deeper) = (
+            b.binary_imm(BinOp::Sub, depth, 1),
+            b.binary_imm(BinOp::Add, depth, 1),
+        );
         let lower_bits = b.binary(BinOp::And, depth, shallower);
         let ancestor = b.select(lower_bits, ancestor, array);
         self.each_element(family, array, |it, value, inner| {
@@ -115,7 +144,12 @@ impl Lowering<'_> {
     }
 
     /// `visit` gets each element with its family.
-    fn each_element(&mut self, family: Node, array: Value, visit: impl FnOnce(&mut Self, Dynamic, Node)) {
+    fn each_element(
+        &mut self,
+        family: Node,
+        array: Value,
+        visit: impl FnOnce(&mut Self, Dynamic, Node),
+    ) {
         let length = self.length(array);
         self.count_up(length, |it, index| {
             let place = it.element(family, array, index);

@@ -8,7 +8,13 @@ use crate::builtins::{self, ARRAY_METHODS, FUNCTIONS, STRING_METHODS, Signature}
 use crate::types::Type;
 
 impl Checker<'_> {
-    pub(super) fn call(&mut self, id: ExprId, receiver: Option<ExprId>, name: Name, args: &[ExprId]) -> Type {
+    pub(super) fn call(
+        &mut self,
+        id: ExprId,
+        receiver: Option<ExprId>,
+        name: Name,
+        args: &[ExprId],
+    ) -> Type {
         let receiver = receiver.map(|receiver| self.expr(receiver));
         let found = match receiver {
             Some(ty) => self.find_method(ty, name.text),
@@ -29,45 +35,83 @@ impl Checker<'_> {
     pub(super) fn lambda(&mut self, lambda: &Lambda, span: Span) -> Type {
         self.needs_edition(Edition::E2022, span, "lambdas");
         self.type_vars(&lambda.params);
-        self.arguments("this lambda", span, &self.param_types(&lambda.params), &lambda.args);
+        self.arguments(
+            "this lambda",
+            span,
+            &self.param_types(&lambda.params),
+            &lambda.args,
+        );
         let (class, first_visible_scope) = if lambda.captures {
             (self.body.class, self.body.first_visible_scope)
         } else {
             (None, self.scopes.depth() + 1)
         };
-        let inner = Body { kind: BodyKind::Lambda, class, first_visible_scope, ..Body::default() };
+        let inner = Body {
+            kind: BodyKind::Lambda,
+            class,
+            first_visible_scope,
+            ..Body::default()
+        };
         let outer = std::mem::replace(&mut self.body, inner);
         self.body(&lambda.params, &lambda.body);
-        std::mem::replace(&mut self.body, outer).result.unwrap_or(Type::VOID)
+        std::mem::replace(&mut self.body, outer)
+            .result
+            .unwrap_or(Type::VOID)
     }
 
     fn arguments(&mut self, callee: &str, span: Span, params: &[Type], args: &[ExprId]) {
         let matching = params.len() == args.len();
         if !matching {
             let plural = if params.len() == 1 { "" } else { "s" };
-            self.error(span, format!("{callee} takes {} argument{plural}, but is given {}", params.len(), args.len()));
+            self.error(
+                span,
+                format!(
+                    "{callee} takes {} argument{plural}, but is given {}",
+                    params.len(),
+                    args.len()
+                ),
+            );
         }
         for (index, &arg) in args.iter().enumerate() {
-            self.expect(arg, if matching { params[index] } else { Type::UNKNOWN });
+            self.expect(
+                arg,
+                if matching {
+                    params[index]
+                } else {
+                    Type::UNKNOWN
+                },
+            );
         }
     }
 
     fn param_types(&self, params: &[VarId]) -> Vec<Type> {
-        params.iter().map(|&param| self.analysis.var_types[param]).collect()
+        params
+            .iter()
+            .map(|&param| self.analysis.var_types[param])
+            .collect()
     }
 
     fn find_routine(&self, owner: Option<ClassId>, name: &str) -> Option<(Callee, Signature)> {
         let &routine = self.routines.get(&(owner, name))?;
         let params = self.param_types(&self.ast.routines[routine].params);
-        Some((Callee::Routine(routine), Signature { params, result: self.analysis.results[routine] }))
+        Some((
+            Callee::Routine(routine),
+            Signature {
+                params,
+                result: self.analysis.results[routine],
+            },
+        ))
     }
 
     /// What a call without a receiver means: a method of `this`, a function or a built-in.
     pub(super) fn find_function(&self, name: &str) -> Option<(Callee, Signature)> {
-        self.find_routine(self.body.class, name).or_else(|| self.find_routine(None, name)).or_else(|| {
-            let (builtin, signature) = builtins::find(FUNCTIONS, name).or_else(|| builtins::intrinsic(name))?;
-            Some((Callee::Builtin(builtin), signature))
-        })
+        self.find_routine(self.body.class, name)
+            .or_else(|| self.find_routine(None, name))
+            .or_else(|| {
+                let (builtin, signature) =
+                    builtins::find(FUNCTIONS, name).or_else(|| builtins::intrinsic(name))?;
+                Some((Callee::Builtin(builtin), signature))
+            })
     }
 
     fn find_method(&self, ty: Type, name: &str) -> Option<(Callee, Signature)> {
@@ -76,37 +120,62 @@ impl Checker<'_> {
             _ if ty.is_array() => ARRAY_METHODS,
             _ => return self.find_routine(Some(ty.class()?), name),
         };
-        builtins::find(table, name).map(|(builtin, signature)| (Callee::Builtin(builtin), signature))
+        builtins::find(table, name)
+            .map(|(builtin, signature)| (Callee::Builtin(builtin), signature))
     }
 
     fn no_function(&mut self, Name { text, span }: Name) -> Type {
         let hint = if self.classes.contains_key(text) {
             Some(format!("make an object with `new {text}`"))
         } else {
-            let in_sight = self.routines.keys().filter(|(owner, _)| owner.is_none() || *owner == self.body.class);
-            self.suggest(text, in_sight.map(|&(_, name)| name).chain(FUNCTIONS.iter().map(|entry| entry.0)))
+            let in_sight = self
+                .routines
+                .keys()
+                .filter(|(owner, _)| owner.is_none() || *owner == self.body.class);
+            self.suggest(
+                text,
+                in_sight
+                    .map(|&(_, name)| name)
+                    .chain(FUNCTIONS.iter().map(|entry| entry.0)),
+            )
         };
-        self.report(Diagnostic::error(span, format!("there is no function `{text}`")).maybe_hint(hint))
+        self.report(
+            Diagnostic::error(span, format!("there is no function `{text}`")).maybe_hint(hint),
+        )
     }
 
     pub(super) fn no_member(&mut self, ty: Type, Name { text, span }: Name, kind: &str) -> Type {
         let hint = match ty.class() {
             _ if ty == Type::UNKNOWN => return ty,
             _ if ty.is_array() => Some("an array has only `.size()`".to_owned()),
-            _ if ty == Type::STRING => {
-                Some("a string has `.length()`, `.substring(l, r)`, `.ord(i)` and `.parseInt()`".to_owned())
+            _ if ty == Type::STRING => Some(
+                "a string has `.length()`, `.substring(l, r)`, `.ord(i)` and `.parseInt()`"
+                    .to_owned(),
+            ),
+            _ if self.find_method(ty, text).is_some() => {
+                Some(format!("call the method: `{text}(...)`"))
             }
-            _ if self.find_method(ty, text).is_some() => Some(format!("call the method: `{text}(...)`")),
             Some(class) if self.fields.contains_key(&(class, text)) => {
                 Some("it is a field: leave out the parentheses".to_owned())
             }
             Some(class) => {
                 let (ast, class) = (self.ast, &self.ast.classes[class]);
                 let fields = class.fields.iter().map(|&field| ast.vars[field].name.text);
-                self.suggest(text, fields.chain(class.methods.iter().map(|&method| ast.routines[method].name.text)))
+                self.suggest(
+                    text,
+                    fields.chain(
+                        class
+                            .methods
+                            .iter()
+                            .map(|&method| ast.routines[method].name.text),
+                    ),
+                )
             }
             None => None,
         };
-        self.report(Diagnostic::error(span, format!("{} has no {kind} `{text}`", self.show(ty))).maybe_hint(hint))
+        self.report(
+            Diagnostic::error(span, format!("{} has no {kind} `{text}`", self.show(ty)))
+                .maybe_hint(hint),
+        )
     }
 }

@@ -31,7 +31,10 @@ impl Checker<'_> {
         let Expr { ref kind, span } = self.ast.exprs[id];
         match *kind {
             ExprKind::Int(n) if i32::try_from(n).is_ok() => Type::INT,
-            ExprKind::Int(_) => self.error(span, format!("this number is too large: an `int` is at most {}", i32::MAX)),
+            ExprKind::Int(_) => self.error(
+                span,
+                format!("this number is too large: an `int` is at most {}", i32::MAX),
+            ),
             ExprKind::Bool(_) => Type::BOOL,
             ExprKind::Text(_) => Type::STRING,
             ExprKind::Null => Type::NULL,
@@ -46,7 +49,11 @@ impl Checker<'_> {
             ExprKind::Paren(inner) => self.expr(inner),
             ExprKind::Field(object, name) => self.field(id, object, name),
             ExprKind::Index(array, index) => self.index(array, index),
-            ExprKind::Call { receiver, name, ref args } => self.call(id, receiver, name, args),
+            ExprKind::Call {
+                receiver,
+                name,
+                ref args,
+            } => self.call(id, receiver, name, args),
             ExprKind::Unary(op, operand) => self.unary(op, operand),
             ExprKind::Step { target, .. } => {
                 self.expect(target, Type::INT);
@@ -55,27 +62,49 @@ impl Checker<'_> {
             }
             ExprKind::Chain(first, ref links) => {
                 let first = self.expr(first);
-                links.iter().fold(first, |left, &link| self.binary(left, link))
+                links
+                    .iter()
+                    .fold(first, |left, &link| self.binary(left, link))
             }
             ExprKind::Logical { ref operands, .. } => {
-                operands.iter().for_each(|&operand| self.expect(operand, Type::BOOL));
+                operands
+                    .iter()
+                    .for_each(|&operand| self.expect(operand, Type::BOOL));
                 Type::BOOL
             }
-            ExprKind::Conditional(condition, then, otherwise) => self.conditional(condition, then, otherwise, span),
+            ExprKind::Conditional(condition, then, otherwise) => {
+                self.conditional(condition, then, otherwise, span)
+            }
             ExprKind::Assign(target, value) => {
                 let ty = self.expr(target);
-                let ty = if self.require_assignable(target) { ty } else { Type::UNKNOWN };
+                let ty = if self.require_assignable(target) {
+                    ty
+                } else {
+                    Type::UNKNOWN
+                };
                 self.expect(value, ty);
                 ty
             }
-            ExprKind::NewObject(base) => match self.result_type(TypeName { base, dimensions: 0 }) {
+            ExprKind::NewObject(base) => match self.result_type(TypeName {
+                base,
+                dimensions: 0,
+            }) {
                 ty if ty.class().is_some() || ty == Type::UNKNOWN => ty,
-                ty => self.error(span, format!("`new` needs a class or an array, not {}", self.show(ty))),
+                ty => self.error(
+                    span,
+                    format!("`new` needs a class or an array, not {}", self.show(ty)),
+                ),
             },
-            ExprKind::NewArray { ty, ref sizes, literal } => {
+            ExprKind::NewArray {
+                ty,
+                ref sizes,
+                literal,
+            } => {
                 let ty = self.result_type(ty);
                 sizes.iter().for_each(|&size| self.expect(size, Type::INT));
-                literal.into_iter().for_each(|literal| self.expect(literal, ty));
+                literal
+                    .into_iter()
+                    .for_each(|literal| self.expect(literal, ty));
                 ty
             }
             ExprKind::ArrayLiteral(ref elements) => self.array_literal(elements, wanted, span),
@@ -86,7 +115,10 @@ impl Checker<'_> {
 
     fn field(&mut self, id: ExprId, object: ExprId, name: Name) -> Type {
         let ty = self.expr(object);
-        let Some(&field) = ty.class().and_then(|class| self.fields.get(&(class, name.text))) else {
+        let Some(&field) = ty
+            .class()
+            .and_then(|class| self.fields.get(&(class, name.text)))
+        else {
             return self.no_member(ty, name, "field");
         };
         self.analysis.vars[id] = field;
@@ -100,17 +132,23 @@ impl Checker<'_> {
             Some(element) => element,
             None if ty == Type::UNKNOWN => ty,
             None => {
-                let error =
-                    Diagnostic::error(self.ast.exprs[array].span, format!("{} cannot be indexed", self.show(ty)));
-                self.report(
-                    error.maybe_hint((ty == Type::STRING).then_some("use `s.ord(i)` or `s.substring(i, i + 1)`")),
-                )
+                let error = Diagnostic::error(
+                    self.ast.exprs[array].span,
+                    format!("{} cannot be indexed", self.show(ty)),
+                );
+                self.report(error.maybe_hint(
+                    (ty == Type::STRING).then_some("use `s.ord(i)` or `s.substring(i, i + 1)`"),
+                ))
             }
         }
     }
 
     fn unary(&mut self, op: UnaryOp, operand: ExprId) -> Type {
-        let ty = if op == UnaryOp::Not { Type::BOOL } else { Type::INT };
+        let ty = if op == UnaryOp::Not {
+            Type::BOOL
+        } else {
+            Type::INT
+        };
         match self.ast.exprs[operand].kind {
             ExprKind::Int(n) if op == UnaryOp::Negate && n == i32::MIN.unsigned_abs() => {
                 self.analysis.types[operand] = ty
@@ -120,7 +158,15 @@ impl Checker<'_> {
         ty
     }
 
-    fn binary(&mut self, left: Type, Link { op, op_span, operand }: Link) -> Type {
+    fn binary(
+        &mut self,
+        left: Type,
+        Link {
+            op,
+            op_span,
+            operand,
+        }: Link,
+    ) -> Type {
         let right = self.expr(operand);
         if left == Type::UNKNOWN || right == Type::UNKNOWN {
             return Type::UNKNOWN;
@@ -134,12 +180,19 @@ impl Checker<'_> {
             Some(Type::INT) => Type::INT,
             Some(Type::STRING) if op == BinaryOp::Add => Type::STRING,
             _ => {
-                let title = format!("`{}` does not apply to {} and {}", op.text(), self.show(left), self.show(right));
+                let title = format!(
+                    "`{}` does not apply to {} and {}",
+                    op.text(),
+                    self.show(left),
+                    self.show(right)
+                );
                 let hint = match (op, left, right) {
                     (BinaryOp::Add, Type::STRING, other) | (BinaryOp::Add, other, Type::STRING) => {
                         conversion_hint(other, Type::STRING)
                     }
-                    (BinaryOp::And | BinaryOp::Or, Type::BOOL, Type::BOOL) => Some("use `&&` or `||`"),
+                    (BinaryOp::And | BinaryOp::Or, Type::BOOL, Type::BOOL) => {
+                        Some("use `&&` or `||`")
+                    }
                     _ => None,
                 };
                 self.report(Diagnostic::error(op_span, title).maybe_hint(hint))
@@ -147,26 +200,44 @@ impl Checker<'_> {
         }
     }
 
-    fn conditional(&mut self, condition: ExprId, then: ExprId, otherwise: ExprId, span: Span) -> Type {
+    fn conditional(
+        &mut self,
+        condition: ExprId,
+        then: ExprId,
+        otherwise: ExprId,
+        span: Span,
+    ) -> Type {
         self.needs_edition(Edition::E2024, span, "`?:`");
         self.expect(condition, Type::BOOL);
         let (a, b) = (self.expr(then), self.expr(otherwise));
         a.common(b).unwrap_or_else(|| {
-            let error = Diagnostic::error(self.ast.exprs[otherwise].span, "the arms of `?:` have different types");
-            self.report(error.label(self.show(b)).related(self.ast.exprs[then].span, self.show(a)))
+            let error = Diagnostic::error(
+                self.ast.exprs[otherwise].span,
+                "the arms of `?:` have different types",
+            );
+            self.report(
+                error
+                    .label(self.show(b))
+                    .related(self.ast.exprs[then].span, self.show(a)),
+            )
         })
     }
 
     fn array_literal(&mut self, elements: &[ExprId], wanted: Option<Type>, span: Span) -> Type {
         let ty = match wanted {
             Some(ty) if ty.is_array() || ty == Type::UNKNOWN => ty,
-            Some(ty) => self.error(span, format!("expected {}, found an array literal", self.show(ty))),
+            Some(ty) => self.error(
+                span,
+                format!("expected {}, found an array literal", self.show(ty)),
+            ),
             None => self.report(
                 Diagnostic::error(span, "the type of this literal is not known")
                     .hint("write it like `new int[] {1, 2}`"),
             ),
         };
-        elements.iter().for_each(|&element| self.expect(element, ty.element().unwrap_or(Type::UNKNOWN)));
+        elements
+            .iter()
+            .for_each(|&element| self.expect(element, ty.element().unwrap_or(Type::UNKNOWN)));
         ty
     }
 
@@ -175,7 +246,10 @@ impl Checker<'_> {
         for &part in parts {
             let ty = self.expr(part);
             if !matches!(ty, Type::INT | Type::BOOL | Type::STRING | Type::UNKNOWN) {
-                let title = format!("an f-string takes `int`, `bool` or `string`, not {}", self.show(ty));
+                let title = format!(
+                    "an f-string takes `int`, `bool` or `string`, not {}",
+                    self.show(ty)
+                );
                 self.error(self.ast.exprs[part].span, title);
             }
         }
@@ -189,10 +263,14 @@ impl Checker<'_> {
         }
         let assignable = matches!(
             self.ast.exprs[inner].kind,
-            ExprKind::Var(_) | ExprKind::Field(..) | ExprKind::Index(..) | ExprKind::Step { prefix: true, .. }
+            ExprKind::Var(_)
+                | ExprKind::Field(..)
+                | ExprKind::Index(..)
+                | ExprKind::Step { prefix: true, .. }
         );
         if !assignable && self.analysis.types[target] != Type::UNKNOWN {
-            let error = Diagnostic::error(self.ast.exprs[target].span, "this cannot be assigned to");
+            let error =
+                Diagnostic::error(self.ast.exprs[target].span, "this cannot be assigned to");
             self.report(error.label("not a variable, a field or an element"));
         }
         assignable

@@ -31,8 +31,14 @@ impl Checker<'_> {
             self.body = Body::default();
             match item {
                 Item::Class(class) => self.scoped(|checker| {
-                    ast.classes[*class].fields.iter().for_each(|&field| checker.declare(field));
-                    ast.classes[*class].methods.iter().for_each(|&method| checker.routine(method));
+                    ast.classes[*class]
+                        .fields
+                        .iter()
+                        .for_each(|&field| checker.declare(field));
+                    ast.classes[*class]
+                        .methods
+                        .iter()
+                        .for_each(|&method| checker.routine(method));
                 }),
                 Item::Function(routine) => self.routine(*routine),
                 Item::Globals(vars) => self.globals(vars),
@@ -42,13 +48,19 @@ impl Checker<'_> {
 
     fn refuse_builtin_name(&mut self, name: Name) {
         if builtins::find(builtins::FUNCTIONS, name.text).is_some() {
-            self.error(name.span, format!("`{}` is the name of a built-in function", name.text));
+            self.error(
+                name.span,
+                format!("`{}` is the name of a built-in function", name.text),
+            );
         }
     }
 
     fn declare_members(&mut self, id: ClassId) {
         let class = &self.ast.classes[id];
-        class.methods.iter().for_each(|&method| self.declare_routine(method, Some(id)));
+        class
+            .methods
+            .iter()
+            .for_each(|&method| self.declare_routine(method, Some(id)));
         self.type_vars(&class.fields);
         for (index, &field) in class.fields.iter().enumerate() {
             let var = &self.ast.vars[field];
@@ -58,7 +70,10 @@ impl Checker<'_> {
                 self.needs_edition(Edition::E2022, var.name.span, "a field named like a method");
             }
             if let Some(init) = var.init {
-                let error = Diagnostic::error(self.ast.exprs[init].span, "a field cannot have an initializer");
+                let error = Diagnostic::error(
+                    self.ast.exprs[init].span,
+                    "a field cannot have an initializer",
+                );
                 self.report(error.hint("set it in the constructor"));
             }
         }
@@ -74,13 +89,19 @@ impl Checker<'_> {
         let first = match (owner, routine.result) {
             (Some(class), None) if named_like_class => {
                 if let Some(&param) = routine.params.first() {
-                    self.error(ast.vars[param].name.span, "a constructor takes no parameters");
+                    self.error(
+                        ast.vars[param].name.span,
+                        "a constructor takes no parameters",
+                    );
                 }
                 *self.analysis.constructors[class].get_or_insert(id)
             }
             (_, None) => {
-                let error = Diagnostic::error(name.span, format!("`{}` needs a return type", name.text));
-                self.report(error.hint("only the constructor, which is named like its class, has none"));
+                let error =
+                    Diagnostic::error(name.span, format!("`{}` needs a return type", name.text));
+                self.report(
+                    error.hint("only the constructor, which is named like its class, has none"),
+                );
                 self.routines.entry((owner, name.text)).or_insert(id);
                 return self.analysis.results[id] = Type::UNKNOWN;
             }
@@ -103,8 +124,15 @@ impl Checker<'_> {
         self.analysis.main = self.routines.get(&(None, "main")).copied();
         match self.analysis.main {
             None => _ = self.report(Diagnostic::error(None, "the program has no `int main()`")),
-            Some(main) if self.analysis.results[main].fits(Type::INT) && self.ast.routines[main].params.is_empty() => {}
-            Some(main) => _ = self.error(self.ast.routines[main].name.span, "`main` must be declared as `int main()`"),
+            Some(main)
+                if self.analysis.results[main].fits(Type::INT)
+                    && self.ast.routines[main].params.is_empty() => {}
+            Some(main) => {
+                _ = self.error(
+                    self.ast.routines[main].name.span,
+                    "`main` must be declared as `int main()`",
+                )
+            }
         }
     }
 
@@ -113,10 +141,18 @@ impl Checker<'_> {
             let name = self.ast.vars[var].name;
             self.analysis.storage[var] = Storage::Global;
             if self.find_function(name.text).is_some() {
-                self.needs_edition(Edition::E2022, name.span, "a global variable named like a function");
+                self.needs_edition(
+                    Edition::E2022,
+                    name.span,
+                    "a global variable named like a function",
+                );
             }
             if self.classes.contains_key(name.text) {
-                self.needs_edition(Edition::E2024, name.span, "a global variable named like a class");
+                self.needs_edition(
+                    Edition::E2024,
+                    name.span,
+                    "a global variable named like a class",
+                );
             }
         }
         self.declaration(vars);
@@ -124,18 +160,32 @@ impl Checker<'_> {
 
     fn routine(&mut self, id: RoutineId) {
         let (routine, result) = (&self.ast.routines[id], self.analysis.results[id]);
-        let kind =
-            if routine.result.is_none() && result == Type::VOID { BodyKind::Constructor } else { BodyKind::Function };
-        self.body = Body { kind, result: Some(result), class: self.analysis.owners[id], ..Body::default() };
+        let kind = if routine.result.is_none() && result == Type::VOID {
+            BodyKind::Constructor
+        } else {
+            BodyKind::Function
+        };
+        self.body = Body {
+            kind,
+            result: Some(result),
+            class: self.analysis.owners[id],
+            ..Body::default()
+        };
         let runs_off = self.body(&routine.params, &routine.body);
         if Type::VOID.fits(result) || self.analysis.main == Some(id) {
             return;
         }
         let (Name { text, span }, result) = (routine.name, self.show(result));
         if !self.body.has_return {
-            self.error(span, format!("`{text}` must return {result}, but has no `return`"));
+            self.error(
+                span,
+                format!("`{text}` must return {result}, but has no `return`"),
+            );
         } else if runs_off {
-            let warning = Diagnostic::warning(span, format!("`{text}` can reach its end without a `return`"));
+            let warning = Diagnostic::warning(
+                span,
+                format!("`{text}` can reach its end without a `return`"),
+            );
             self.report(warning.hint(format!("it then returns the zero value of {result}")));
         }
     }

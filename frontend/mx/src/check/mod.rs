@@ -50,7 +50,12 @@ pub enum Storage {
     Field(ClassId, usize),
 }
 
-pub fn check(ast: &Ast, edition: Option<Edition>, dialect: Dialect, diagnostics: &mut Diagnostics) -> Option<Analysis> {
+pub fn check(
+    ast: &Ast,
+    edition: Option<Edition>,
+    dialect: Dialect,
+    diagnostics: &mut Diagnostics,
+) -> Option<Analysis> {
     let (analysis, classes, routines, fields, scopes, body) = Default::default();
     let mut checker = Checker {
         ast,
@@ -145,9 +150,15 @@ impl Checker<'_> {
     /// Refuses a feature under the edition that lacks it.
     fn needs_edition(&mut self, needed: Edition, span: Span, feature: &str) {
         if self.edition.is_some_and(|edition| edition != needed) {
-            let (this, other) = if needed == Edition::E2022 { (2024, 2022) } else { (2022, 2024) };
+            let (this, other) = if needed == Edition::E2022 {
+                (2024, 2022)
+            } else {
+                (2022, 2024)
+            };
             let error = Diagnostic::error(span, format!("edition {this} does not allow {feature}"));
-            self.report(error.hint(format!("edition {other} does: pass `--edition={other}`, or no edition")));
+            self.report(error.hint(format!(
+                "edition {other} does: pass `--edition={other}`, or no edition"
+            )));
         }
     }
 }

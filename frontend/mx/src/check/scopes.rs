@@ -11,11 +11,20 @@ use crate::types::{Base, Type};
 const FOREIGN_NAMES: &[(&[&str], &str)] = &[
     (&["NULL", "nullptr", "nil", "None"], "write `null`"),
     (&["boolean"], "write `bool`"),
-    (&["long", "short", "char", "float", "double"], "the only type of number is `int`"),
+    (
+        &["long", "short", "char", "float", "double"],
+        "the only type of number is `int`",
+    ),
     (&["auto", "var", "let"], "write the variable's type"),
-    (&["printf", "puts", "cout", "endl", "System"], "use `print`, `println`, `printInt` or `printlnInt`"),
+    (
+        &["printf", "puts", "cout", "endl", "System"],
+        "use `print`, `println`, `printInt` or `printlnInt`",
+    ),
     (&["scanf", "cin"], "use `getInt()` or `getString()`"),
-    (&["strlen", "len"], "use `s.length()` for a string and `a.size()` for an array"),
+    (
+        &["strlen", "len"],
+        "use `s.length()` for a string and `a.size()` for an array",
+    ),
 ];
 
 /// The variables in sight. A lookup takes constant time however deep the scopes are.
@@ -57,7 +66,11 @@ impl<'a> Checker<'a> {
 
     /// Reports whichever of the two stands later.
     pub(super) fn redefined(&mut self, a: Name, b: Name) {
-        let (first, second) = if a.span.start < b.span.start { (a, b) } else { (b, a) };
+        let (first, second) = if a.span.start < b.span.start {
+            (a, b)
+        } else {
+            (b, a)
+        };
         self.report(second.defined_twice(first.span));
     }
 
@@ -72,10 +85,18 @@ impl<'a> Checker<'a> {
             Some((scope, var)) if scope >= self.body.first_visible_scope => return Some(var),
             _ if self.diagnostics.is_full() => return None,
             Some(_) => error.hint("a `[]` lambda sees no outer variable: write `[&]`"),
-            None if self.find_function(text).is_some() => error.hint(format!("call the function: `{text}(...)`")),
+            None if self.find_function(text).is_some() => {
+                error.hint(format!("call the function: `{text}(...)`"))
+            }
             None => {
-                let in_sight = self.scopes.bindings.iter().filter(|(_, bindings)| !bindings.is_empty());
-                let candidates = in_sight.map(|(&name, _)| name).chain(["true", "false", "null", "this"]);
+                let in_sight = self
+                    .scopes
+                    .bindings
+                    .iter()
+                    .filter(|(_, bindings)| !bindings.is_empty());
+                let candidates = in_sight
+                    .map(|(&name, _)| name)
+                    .chain(["true", "false", "null", "this"]);
                 error.maybe_hint(self.suggest(text, candidates))
             }
         };
@@ -84,20 +105,35 @@ impl<'a> Checker<'a> {
     }
 
     /// A hint for a name that means nothing.
-    pub(super) fn suggest<'n>(&self, name: &str, candidates: impl Iterator<Item = &'n str>) -> Option<String> {
+    pub(super) fn suggest<'n>(
+        &self,
+        name: &str,
+        candidates: impl Iterator<Item = &'n str>,
+    ) -> Option<String> {
         if self.diagnostics.is_full() {
             return None;
         }
-        match FOREIGN_NAMES.iter().find(|(names, _)| names.contains(&name)) {
+        match FOREIGN_NAMES
+            .iter()
+            .find(|(names, _)| names.contains(&name))
+        {
             Some((_, hint)) => Some((*hint).to_owned()),
             None => closest(name, candidates).map(|meant| format!("did you mean `{meant}`?")),
         }
     }
 
     /// Resolves a type that may be `void`.
-    pub(super) fn result_type(&mut self, TypeName { base: name, dimensions }: TypeName) -> Type {
+    pub(super) fn result_type(
+        &mut self,
+        TypeName {
+            base: name,
+            dimensions,
+        }: TypeName,
+    ) -> Type {
         let base = match (name.text, self.classes.get(name.text)) {
-            ("void", _) if dimensions > 0 => return self.error(name.span, "there are no arrays of `void`"),
+            ("void", _) if dimensions > 0 => {
+                return self.error(name.span, "there are no arrays of `void`");
+            }
             ("void", _) => Base::Void,
             ("bool", _) => Base::Bool,
             ("int", _) => Base::Int,
@@ -105,14 +141,25 @@ impl<'a> Checker<'a> {
             ("_f64", _) => Base::Float,
             (_, Some(&class)) => Base::Class(class),
             (text, None) => {
-                let hint = self.suggest(text, self.classes.keys().copied().chain(["void", "bool", "int", "string"]));
-                return self
-                    .report(Diagnostic::error(name.span, format!("there is no type `{text}`")).maybe_hint(hint));
+                let hint = self.suggest(
+                    text,
+                    self.classes
+                        .keys()
+                        .copied()
+                        .chain(["void", "bool", "int", "string"]),
+                );
+                return self.report(
+                    Diagnostic::error(name.span, format!("there is no type `{text}`"))
+                        .maybe_hint(hint),
+                );
             }
         };
         match u8::try_from(dimensions) {
             Ok(dimensions) => Type { base, dimensions },
-            Err(_) => self.error(name.span, format!("an array has at most {} dimensions", u8::MAX)),
+            Err(_) => self.error(
+                name.span,
+                format!("an array has at most {} dimensions", u8::MAX),
+            ),
         }
     }
 
@@ -125,7 +172,9 @@ impl<'a> Checker<'a> {
                 Type::VOID => self.error(name.base.span, "a variable cannot be `void`"),
                 ty => ty,
             };
-            group.iter().for_each(|&var| self.analysis.var_types[var] = ty);
+            group
+                .iter()
+                .for_each(|&var| self.analysis.var_types[var] = ty);
         }
     }
 }

@@ -10,9 +10,17 @@ use crate::check::Callee;
 use crate::types::Type;
 
 impl Lowering<'_> {
-    pub(super) fn call(&mut self, id: ExprId, receiver: Option<ExprId>, span: Span, args: &[ExprId]) -> Value {
-        let (callee, ty) =
-            (self.analysis.callees[id].expect("the checker has found the callee"), self.analysis.types[id]);
+    pub(super) fn call(
+        &mut self,
+        id: ExprId,
+        receiver: Option<ExprId>,
+        span: Span,
+        args: &[ExprId],
+    ) -> Value {
+        let (callee, ty) = (
+            self.analysis.callees[id].expect("the checker has found the callee"),
+            self.analysis.types[id],
+        );
         let operands = [receiver.as_slice(), args].concat();
         match callee {
             Callee::Builtin(builtin) => self.builtin(builtin, &operands, ty, span),
@@ -32,7 +40,10 @@ impl Lowering<'_> {
         for (&param, value) in lambda.params.iter().zip(self.exprs(&lambda.args)) {
             self.define_local(param, value);
         }
-        let (done, result) = (self.builder.add_block(), self.builder.variable(ir_type(ty), None));
+        let (done, result) = (
+            self.builder.add_block(),
+            self.builder.variable(ir_type(ty), None),
+        );
         let outer = self.exit.replace((done, result));
         self.stmts(&lambda.body);
         let zero = self.zero(ty);
@@ -55,7 +66,10 @@ impl Lowering<'_> {
     }
 
     fn builtin(&mut self, builtin: Builtin, operands: &[ExprId], ty: Type, span: Span) -> Value {
-        let takes_syntax = matches!(builtin, Builtin::Print { .. } | Builtin::ToString | Builtin::Fault);
+        let takes_syntax = matches!(
+            builtin,
+            Builtin::Print { .. } | Builtin::ToString | Builtin::Fault
+        );
         let values = self.operands(if takes_syntax { &[] } else { operands }, span);
         match builtin {
             Builtin::Print { newline } => self.print(operands[0], newline, span),
@@ -76,7 +90,9 @@ impl Lowering<'_> {
                     self.checks().index(values[1], length);
                 }
                 let offset = self.builder.binary_imm(BinOp::Add, values[1], HEADER_BYTES);
-                return self.builder.load(Access::byte(Class::TEXT_BYTES), values[0], offset);
+                return self
+                    .builder
+                    .load(Access::byte(Class::TEXT_BYTES), values[0], offset);
             }
             Builtin::Runtime(name) => {
                 let func = self.module.func_named(name);
@@ -85,20 +101,30 @@ impl Lowering<'_> {
             Builtin::Op(op) => return self.apply(op, &values, ty),
             Builtin::Cast => return values[0],
             Builtin::Static => {
-                let size = self.builder.func.as_int(values[0]).expect("the runtime gives `_static` a constant");
+                let size = self
+                    .builder
+                    .func
+                    .as_int(values[0])
+                    .expect("the runtime gives `_static` a constant");
                 let name = format!("{}.memory", self.builder.func.name);
-                return self.builder.global(self.module.tables.add_global(&name, size.cast_unsigned()));
+                return self
+                    .builder
+                    .global(self.module.tables.add_global(&name, size.cast_unsigned()));
             }
             Builtin::Fault => {
                 let ExprKind::Text(message) = &self.ast.exprs[operands[0]].kind else {
                     unreachable!("the runtime gives `_fault` a literal")
                 };
-                self.builder.fault(self.module.tables.format(&String::from_utf8_lossy(message)), &[]);
+                self.builder.fault(
+                    self.module.tables.format(&String::from_utf8_lossy(message)),
+                    &[],
+                );
             }
             Builtin::Roots(host) => {
                 for (bound, offset) in self.builder.host(host, &[]).into_iter().zip([0, 4]) {
                     let offset = self.builder.int(offset);
-                    self.builder.store(Access::word(Class::RAW), values[0], offset, bound);
+                    self.builder
+                        .store(Access::word(Class::RAW), values[0], offset, bound);
                 }
             }
             Builtin::Cold => self.builder.func.cold = true,
@@ -108,6 +134,7 @@ impl Lowering<'_> {
 
     fn text_length(&mut self, text: Value) -> Value {
         let zero = self.builder.int(0);
-        self.builder.load(Access::word(Class::TEXT_LENGTH), text, zero)
+        self.builder
+            .load(Access::word(Class::TEXT_LENGTH), text, zero)
     }
 }

@@ -20,7 +20,11 @@ impl Lowering<'_> {
                 let place = self.place(id);
                 self.read(place)
             }
-            ExprKind::Call { receiver, name, ref args } => self.call(id, receiver, name.span, args),
+            ExprKind::Call {
+                receiver,
+                name,
+                ref args,
+            } => self.call(id, receiver, name.span, args),
             ExprKind::Unary(op, operand) => {
                 let operand = self.expr(operand);
                 self.at(*span);
@@ -33,9 +37,13 @@ impl Lowering<'_> {
             }
             ExprKind::Chain(..) if ty == Type::STRING => self.format(id),
             ExprKind::Chain(first, ref links) => self.chain(first, links),
-            ExprKind::Logical { .. } => self.choose(id, ty, |lowering, truth| lowering.builder.int(truth.into())),
+            ExprKind::Logical { .. } => {
+                self.choose(id, ty, |lowering, truth| lowering.builder.int(truth.into()))
+            }
             ExprKind::Conditional(condition, then, otherwise) => {
-                self.choose(condition, ty, |lowering, truth| lowering.expr(if truth { then } else { otherwise }))
+                self.choose(condition, ty, |lowering, truth| {
+                    lowering.expr(if truth { then } else { otherwise })
+                })
             }
             ExprKind::Assign(target, value) => {
                 let (place, value) = (self.place(target), self.expr(value));
@@ -44,11 +52,16 @@ impl Lowering<'_> {
                 value
             }
             ExprKind::NewObject(_) => self.new_object(ty, *span),
-            ExprKind::NewArray { literal: Some(literal), .. } => self.expr(literal),
+            ExprKind::NewArray {
+                literal: Some(literal),
+                ..
+            } => self.expr(literal),
             ExprKind::NewArray { ref sizes, .. } => {
                 let sizes = self.exprs(sizes);
                 self.at(*span);
-                sizes.iter().for_each(|&size| self.checks().array_length(size));
+                sizes
+                    .iter()
+                    .for_each(|&size| self.checks().array_length(size));
                 self.new_array(ty, &sizes)
             }
             ExprKind::ArrayLiteral(ref elements) => self.array_literal(ty, elements, *span),
@@ -77,8 +90,16 @@ impl Lowering<'_> {
         // A chain that starts with strings is a concatenation up to its first comparison, and `bool` from there on.
         let mut value;
         if self.analysis.types[first] == Type::STRING {
-            let (joined, rest) = links.split_at(links.iter().take_while(|link| link.op == BinaryOp::Add).count());
-            let (left, right) = (self.concatenation(first, joined), self.expr(rest[0].operand));
+            let (joined, rest) = links.split_at(
+                links
+                    .iter()
+                    .take_while(|link| link.op == BinaryOp::Add)
+                    .count(),
+            );
+            let (left, right) = (
+                self.concatenation(first, joined),
+                self.expr(rest[0].operand),
+            );
             self.at(rest[0].op_span);
             let (order, zero) = (self.compare_texts(left, right), self.builder.int(0));
             value = self.binary(rest[0].op, order, zero);
@@ -96,8 +117,12 @@ impl Lowering<'_> {
 
     fn binary(&mut self, op: BinaryOp, a: Value, b: Value) -> Value {
         let (op, a, b) = match op {
-            BinaryOp::Div if self.module.tables.checks => return self.checks().divide(BinOp::Div, a, b),
-            BinaryOp::Rem if self.module.tables.checks => return self.checks().divide(BinOp::Rem, a, b),
+            BinaryOp::Div if self.module.tables.checks => {
+                return self.checks().divide(BinOp::Div, a, b);
+            }
+            BinaryOp::Rem if self.module.tables.checks => {
+                return self.checks().divide(BinOp::Rem, a, b);
+            }
             // Without checks, Mx* leaves `INT_MIN / -1` undefined.
             BinaryOp::Div => (BinOp::Div, a, b),
             BinaryOp::Rem => (BinOp::Rem, a, b),
@@ -120,7 +145,12 @@ impl Lowering<'_> {
     }
 
     /// Branches on a condition, and yields what `arm` computes on the side that was taken.
-    fn choose(&mut self, condition: ExprId, ty: Type, mut arm: impl FnMut(&mut Self, bool) -> Value) -> Value {
+    fn choose(
+        &mut self,
+        condition: ExprId,
+        ty: Type,
+        mut arm: impl FnMut(&mut Self, bool) -> Value,
+    ) -> Value {
         let [yes, no, done] = self.blocks();
         let result = self.builder.func.add_param(done, ir_type(ty));
         self.condition(condition, yes, no);

@@ -16,7 +16,12 @@ const WORD_BYTES: i32 = 4;
 #[derive(Clone, Copy)]
 pub enum Place {
     Local(Variable),
-    Memory { access: Access, object: Value, offset: Value, relative_text: bool },
+    Memory {
+        access: Access,
+        object: Value,
+        offset: Value,
+        relative_text: bool,
+    },
 }
 
 impl Lowering<'_> {
@@ -35,7 +40,11 @@ impl Lowering<'_> {
                 self.var_place(self.analysis.vars[id], object)
             }
             ExprKind::Index(array_expr, index) => {
-                let (ty, array, index) = (self.analysis.types[array_expr], self.expr(array_expr), self.expr(index));
+                let (ty, array, index) = (
+                    self.analysis.types[array_expr],
+                    self.expr(array_expr),
+                    self.expr(index),
+                );
                 let end = self.ast.exprs[array_expr].span.end;
                 self.at(Span::new(end, end));
                 if self.module.tables.checks {
@@ -59,15 +68,33 @@ impl Lowering<'_> {
             Storage::Local => return Place::Local(self.locals[var]),
             Storage::Global => {
                 let global = self.globals[var];
-                (self.module.tables.globals[global].name.clone(), self.builder.global(global), 0, false)
+                (
+                    self.module.tables.globals[global].name.clone(),
+                    self.builder.global(global),
+                    0,
+                    false,
+                )
             }
             Storage::Field(class, index) => {
-                let name = format!("{}::{}", self.ast.classes[class].name.text, self.ast.vars[var].name.text);
-                (name, owner, index as i32 * WORD_BYTES, self.analysis.var_types[var] == Type::STRING)
+                let name = format!(
+                    "{}::{}",
+                    self.ast.classes[class].name.text, self.ast.vars[var].name.text
+                );
+                (
+                    name,
+                    owner,
+                    index as i32 * WORD_BYTES,
+                    self.analysis.var_types[var] == Type::STRING,
+                )
             }
         };
         let access = Access::word(self.module.tables.class(ClassKind::Field, &name));
-        Place::Memory { access, object, offset: self.builder.int(offset), relative_text }
+        Place::Memory {
+            access,
+            object,
+            offset: self.builder.int(offset),
+            relative_text,
+        }
     }
 
     pub(super) fn require_object(&mut self, object: Value) {
@@ -80,9 +107,18 @@ impl Lowering<'_> {
     pub(super) fn read(&mut self, place: Place) -> Value {
         match place {
             Place::Local(variable) => self.builder.get(variable),
-            Place::Memory { access, object, offset, relative_text } => {
+            Place::Memory {
+                access,
+                object,
+                offset,
+                relative_text,
+            } => {
                 let value = self.builder.load(access, object, offset);
-                if relative_text { self.with_empty_text(BinOp::Add, value) } else { value }
+                if relative_text {
+                    self.with_empty_text(BinOp::Add, value)
+                } else {
+                    value
+                }
             }
         }
     }
@@ -90,8 +126,17 @@ impl Lowering<'_> {
     pub(super) fn write(&mut self, place: Place, value: Value) {
         match place {
             Place::Local(variable) => self.builder.set(variable, value),
-            Place::Memory { access, object, offset, relative_text } => {
-                let value = if relative_text { self.with_empty_text(BinOp::Sub, value) } else { value };
+            Place::Memory {
+                access,
+                object,
+                offset,
+                relative_text,
+            } => {
+                let value = if relative_text {
+                    self.with_empty_text(BinOp::Sub, value)
+                } else {
+                    value
+                };
                 self.builder.store(access, object, offset, value);
             }
         }
@@ -116,25 +161,40 @@ impl Lowering<'_> {
 
     pub(super) fn array_length(&mut self, ty: Type, array: Value) -> Value {
         self.checks().not_null(array);
-        let (access, zero) = (self.array_access(ClassKind::Length, ty), self.builder.int(0));
+        let (access, zero) = (
+            self.array_access(ClassKind::Length, ty),
+            self.builder.int(0),
+        );
         self.builder.load(access, array, zero)
     }
 
     /// The offset of an element, which for the index `length` is the array's size.
     fn element_offset(&mut self, index: Value) -> Value {
-        let scaled = self.builder.binary_imm(BinOp::Shl, index, WORD_BYTES.ilog2() as i32);
+        let scaled = self
+            .builder
+            .binary_imm(BinOp::Shl, index, WORD_BYTES.ilog2() as i32);
         self.builder.binary_imm(BinOp::Add, scaled, HEADER_BYTES)
     }
 
     fn element(&mut self, ty: Type, object: Value, index: Value) -> Place {
-        let (access, offset) = (self.array_access(ClassKind::Element, ty), self.element_offset(index));
-        Place::Memory { access, object, offset, relative_text: ty.element() == Some(Type::STRING) }
+        let (access, offset) = (
+            self.array_access(ClassKind::Element, ty),
+            self.element_offset(index),
+        );
+        Place::Memory {
+            access,
+            object,
+            offset,
+            relative_text: ty.element() == Some(Type::STRING),
+        }
     }
 
     pub(super) fn new_object(&mut self, ty: Type, span: Span) -> Value {
         let class = ty.class().expect("the checker has found the class");
         self.at(span);
-        let bytes = self.builder.int(self.ast.classes[class].fields.len().max(1) as i32 * WORD_BYTES);
+        let bytes = self
+            .builder
+            .int(self.ast.classes[class].fields.len().max(1) as i32 * WORD_BYTES);
         let object = self.builder.alloc(Contents::Pointers, bytes);
         if let Some(constructor) = self.analysis.constructors[class] {
             self.builder.call(self.funcs[constructor], &[object], &[]);
@@ -144,10 +204,21 @@ impl Lowering<'_> {
 
     /// Allocates the dimensions that have sizes, of which there is at least one.
     pub(super) fn new_array(&mut self, ty: Type, sizes: &[Value]) -> Value {
-        let (length, element) = (sizes[0], ty.element().expect("the type has a dimension for each size"));
-        let contents = if matches!(element, Type::INT | Type::BOOL) { Contents::Data } else { Contents::Pointers };
+        let (length, element) = (
+            sizes[0],
+            ty.element()
+                .expect("the type has a dimension for each size"),
+        );
+        let contents = if matches!(element, Type::INT | Type::BOOL) {
+            Contents::Data
+        } else {
+            Contents::Pointers
+        };
         let (bytes, zero) = (self.element_offset(length), self.builder.int(0));
-        let (array, access) = (self.builder.alloc(contents, bytes), self.array_access(ClassKind::Length, ty));
+        let (array, access) = (
+            self.builder.alloc(contents, bytes),
+            self.array_access(ClassKind::Length, ty),
+        );
         self.builder.store(access, array, zero, length);
         if sizes.len() > 1 {
             let [header, body, done] = self.blocks();
@@ -157,7 +228,10 @@ impl Lowering<'_> {
             let more = self.builder.binary(BinOp::Lt, index, length);
             self.builder.branch(more, body, done);
             self.builder.switch_to(body);
-            let (row, place) = (self.new_array(element, &sizes[1..]), self.element(ty, array, index));
+            let (row, place) = (
+                self.new_array(element, &sizes[1..]),
+                self.element(ty, array, index),
+            );
             self.write(place, row);
             let next = self.builder.binary_imm(BinOp::Add, index, 1);
             self.builder.jump(header, &[next]);
@@ -169,7 +243,10 @@ impl Lowering<'_> {
     pub(super) fn array_literal(&mut self, ty: Type, elements: &[ExprId], span: Span) -> Value {
         self.at(span);
         let length = self.builder.int(elements.len() as i32);
-        let (array, zero) = (self.new_array(ty, &[length]), self.zero(ty.element().unwrap_or_default()));
+        let (array, zero) = (
+            self.new_array(ty, &[length]),
+            self.zero(ty.element().unwrap_or_default()),
+        );
         for (index, &element) in (0..).zip(elements) {
             let (value, index) = (self.expr(element), self.builder.int(index));
             if value != zero {

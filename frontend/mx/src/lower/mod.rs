@@ -12,14 +12,22 @@ mod strings;
 use cranelift_entity::SecondaryMap;
 use mxc_frontend::checks::Checks;
 use mxc_frontend::{Source, Span};
-use mxc_ir::{self as ir, Address, Block, Builder, FuncId, GlobalId, Module, Op, Symbol, Value, Variable};
+use mxc_ir::{
+    self as ir, Address, Block, Builder, FuncId, GlobalId, Module, Op, Symbol, Value, Variable,
+};
 
 use crate::Dialect;
 use crate::ast::{Ast, Item, RoutineId, VarId};
 use crate::check::Analysis;
 use crate::types::Type;
 
-pub fn lower(source: &Source, ast: &Ast, analysis: &Analysis, checks: bool, dialect: Dialect) -> Module {
+pub fn lower(
+    source: &Source,
+    ast: &Ast,
+    analysis: &Analysis,
+    checks: bool,
+    dialect: Dialect,
+) -> Module {
     let module = Module::new(checks);
     let builder = Builder::new(&module.funcs[module.entry], &[], &[ir::Type::I32]);
     let (funcs, globals, locals, routine, this, exit, loops) = Default::default();
@@ -40,7 +48,9 @@ pub fn lower(source: &Source, ast: &Ast, analysis: &Analysis, checks: bool, dial
     };
     lowering.declare_routines();
     lowering.entry();
-    ast.routines.keys().for_each(|routine| lowering.routine(routine));
+    ast.routines
+        .keys()
+        .for_each(|routine| lowering.routine(routine));
     lowering.module
 }
 
@@ -87,7 +97,9 @@ impl Lowering<'_> {
 
     fn declare_routines(&mut self) {
         for id in self.ast.routines.keys() {
-            self.funcs[id] = self.module.add_func(&self.qualified(&self.routine_name(id)));
+            self.funcs[id] = self
+                .module
+                .add_func(&self.qualified(&self.routine_name(id)));
         }
     }
 
@@ -118,7 +130,9 @@ impl Lowering<'_> {
         self.globals[var] = id;
         if self.analysis.var_types[var] == Type::STRING {
             let empty = self.module.tables.text(b"");
-            self.module.tables.globals[id].addresses.push((0, Address::Global(empty)));
+            self.module.tables.globals[id]
+                .addresses
+                .push((0, Address::Global(empty)));
         }
         let Some(init) = declaration.init else { return };
         let first_inst = self.builder.func.insts.len();
@@ -140,19 +154,32 @@ impl Lowering<'_> {
     fn routine(&mut self, id: RoutineId) {
         let (routine, result) = (&self.ast.routines[id], self.analysis.results[id]);
         let this = self.analysis.owners[id].map(|_| ir::Type::I32);
-        let params = routine.params.iter().map(|&param| ir_type(self.analysis.var_types[param]));
+        let params = routine
+            .params
+            .iter()
+            .map(|&param| ir_type(self.analysis.var_types[param]));
         let params: Vec<ir::Type> = this.into_iter().chain(params).collect();
-        self.builder = Builder::new(&self.module.funcs[self.funcs[id]], &params, result_types(result));
+        self.builder = Builder::new(
+            &self.module.funcs[self.funcs[id]],
+            &params,
+            result_types(result),
+        );
         self.routine = self.module.tables.symbol(&self.routine_name(id));
         self.at(routine.name.span);
         let mut values = self.builder.func.params().to_vec();
         if this.is_some() {
             self.this = values.remove(0);
-            self.builder.func.suggest_name(self.this, Some(self.module.tables.symbol("this")));
+            self.builder
+                .func
+                .suggest_name(self.this, Some(self.module.tables.symbol("this")));
         } else {
             self.this = self.builder.int(0);
         }
-        routine.params.iter().zip(values).for_each(|(&param, value)| self.define_local(param, value));
+        routine
+            .params
+            .iter()
+            .zip(values)
+            .for_each(|(&param, value)| self.define_local(param, value));
         self.stmts(&routine.body);
         let zero = self.zero(result);
         self.return_value(zero);
@@ -166,23 +193,36 @@ impl Lowering<'_> {
 
     fn define_local(&mut self, var: VarId, value: Value) {
         let name = self.module.tables.symbol(self.ast.vars[var].name.text);
-        self.locals[var] = self.builder.variable(ir_type(self.analysis.var_types[var]), Some(name));
+        self.locals[var] = self
+            .builder
+            .variable(ir_type(self.analysis.var_types[var]), Some(name));
         self.builder.set(self.locals[var], value);
     }
 
     /// Sets the position of the instructions that follow.
     fn at(&mut self, span: Span) {
-        let (line, column) = if self.dialect == Dialect::User { self.source.line_column(span.start) } else { (0, 0) };
+        let (line, column) = if self.dialect == Dialect::User {
+            self.source.line_column(span.start)
+        } else {
+            (0, 0)
+        };
         self.builder.pos = self.module.tables.pos(self.routine, line, column);
     }
 
     fn checks(&mut self) -> Checks<'_> {
-        Checks { builder: &mut self.builder, tables: &mut self.module.tables }
+        Checks {
+            builder: &mut self.builder,
+            tables: &mut self.module.tables,
+        }
     }
 
     /// What a variable of this type starts as. It also stands in for the value of a `void` expression.
     fn zero(&mut self, ty: Type) -> Value {
-        if ty == Type::STRING { self.text(b"") } else { self.builder.func.zero(ir_type(ty)) }
+        if ty == Type::STRING {
+            self.text(b"")
+        } else {
+            self.builder.func.zero(ir_type(ty))
+        }
     }
 
     /// Ends the current block with a jump to `block`, and goes on there.
@@ -197,7 +237,11 @@ impl Lowering<'_> {
 }
 
 fn ir_type(ty: Type) -> ir::Type {
-    if ty == Type::FLOAT { ir::Type::F64 } else { ir::Type::I32 }
+    if ty == Type::FLOAT {
+        ir::Type::F64
+    } else {
+        ir::Type::I32
+    }
 }
 
 fn result_types(ty: Type) -> &'static [ir::Type] {

@@ -18,14 +18,19 @@ impl Lowering<'_> {
             StmtKind::Block(ref stmts) => self.stmts(stmts),
             StmtKind::Vars(ref vars) => {
                 for &var in vars {
-                    let value = self.expr_or_zero(self.ast.vars[var].init, self.analysis.var_types[var]);
+                    let value =
+                        self.expr_or_zero(self.ast.vars[var].init, self.analysis.var_types[var]);
                     self.define_local(var, value);
                 }
             }
             StmtKind::Expr(expr) => _ = self.expr(expr),
             StmtKind::If(condition, then, otherwise) => {
                 let [yes, done] = self.blocks();
-                let no = if otherwise.is_some() { self.builder.add_block() } else { done };
+                let no = if otherwise.is_some() {
+                    self.builder.add_block()
+                } else {
+                    done
+                };
                 self.condition(condition, yes, no);
                 for (block, arm) in [(yes, Some(then)), (no, otherwise)] {
                     let Some(arm) = arm else { continue };
@@ -35,7 +40,12 @@ impl Lowering<'_> {
                 }
                 self.builder.switch_to(done);
             }
-            StmtKind::Loop { init, condition, step, body } => {
+            StmtKind::Loop {
+                init,
+                condition,
+                step,
+                body,
+            } => {
                 self.stmts(init.as_slice());
                 let [header, inside, next, done] = self.blocks();
                 self.continue_in(header);
@@ -58,8 +68,12 @@ impl Lowering<'_> {
                 self.at(stmt.span);
                 self.return_value(value);
             }
-            StmtKind::Break => self.builder.jump(self.loops[self.loops.len() - 1].done, &[]),
-            StmtKind::Continue => self.builder.jump(self.loops[self.loops.len() - 1].next, &[]),
+            StmtKind::Break => self
+                .builder
+                .jump(self.loops[self.loops.len() - 1].done, &[]),
+            StmtKind::Continue => self
+                .builder
+                .jump(self.loops[self.loops.len() - 1].next, &[]),
         }
     }
 
@@ -77,7 +91,9 @@ impl Lowering<'_> {
                 self.builder.set(result, value);
                 self.builder.jump(done, &[]);
             }
-            None => self.builder.ret(&[value][..self.builder.func.results.len()]),
+            None => self
+                .builder
+                .ret(&[value][..self.builder.func.results.len()]),
         }
     }
 

@@ -32,7 +32,9 @@ impl Lowering<'_> {
     pub(super) fn concatenation(&mut self, first: ExprId, links: &[Link]) -> Value {
         let mut template = Template::default();
         self.gather(first, &mut template);
-        links.iter().for_each(|link| self.gather(link.operand, &mut template));
+        links
+            .iter()
+            .for_each(|link| self.gather(link.operand, &mut template));
         self.at(self.ast.exprs[first].span);
         match template.format.pieces() {
             [] => self.text(b""),
@@ -40,7 +42,8 @@ impl Lowering<'_> {
             [Piece::Text] => template.operands[0],
             _ => {
                 let format = self.module.tables.formats.intern(template.format);
-                self.builder.value(Op::Format(format), &template.operands, ir::Type::I32)
+                self.builder
+                    .value(Op::Format(format), &template.operands, ir::Type::I32)
             }
         }
     }
@@ -53,12 +56,17 @@ impl Lowering<'_> {
         }
         self.at(span);
         let format = self.module.tables.formats.intern(template.format);
-        self.builder.emit(Op::Print(format), &template.operands, &[]);
+        self.builder
+            .emit(Op::Print(format), &template.operands, &[]);
     }
 
     /// A number with the sign of `a - b` in the order of bytes.
     pub(super) fn compare_texts(&mut self, a: Value, b: Value) -> Value {
-        self.builder.call(self.module.func_named("rt.compare"), &[a, b], &[ir::Type::I32])[0]
+        self.builder.call(
+            self.module.func_named("rt.compare"),
+            &[a, b],
+            &[ir::Type::I32],
+        )[0]
     }
 
     fn gather(&mut self, id: ExprId, template: &mut Template) {
@@ -72,7 +80,9 @@ impl Lowering<'_> {
             }
             (ExprKind::Chain(first, links), _) if ty == Type::STRING => {
                 self.gather(*first, template);
-                links.iter().for_each(|link| self.gather(link.operand, template));
+                links
+                    .iter()
+                    .for_each(|link| self.gather(link.operand, template));
             }
             _ => {
                 let mut value = self.expr(id);
@@ -80,7 +90,11 @@ impl Lowering<'_> {
                     let (yes, no) = (self.text(b"true"), self.text(b"false"));
                     value = self.builder.select(value, yes, no);
                 }
-                template.format.push(if ty == Type::INT { Piece::Int } else { Piece::Text });
+                template.format.push(if ty == Type::INT {
+                    Piece::Int
+                } else {
+                    Piece::Text
+                });
                 template.operands.push(value);
             }
         }

@@ -22,7 +22,11 @@ impl Lowering<'_> {
         let is_real = op == BinaryOp::Divide || a.ty == Type::Real || b.ty == Type::Real;
         let [a, b] = [a, b].map(|operand| {
             let value = self.read(operand);
-            if is_real { self.convert(value, ir::Type::F64) } else { value }
+            if is_real {
+                self.convert(value, ir::Type::F64)
+            } else {
+                value
+            }
         });
         let (on_integers, on_reals, [a, b]) = match op {
             BinaryOp::Add => (BinOp::Add, FloatOp::Add, [a, b]),
@@ -56,9 +60,19 @@ impl Lowering<'_> {
             }
             Builtin::Sqr => self.b.arithmetic(BinOp::Mul, FloatOp::Mul, x, x),
             Builtin::Sqrt => {
-                let (x, zero, no) = (self.convert(x, ir::Type::F64), self.b.float(0.0), self.b.int(0));
+                let (x, zero, no) = (
+                    self.convert(x, ir::Type::F64),
+                    self.b.float(0.0),
+                    self.b.int(0),
+                );
                 let is_negative = self.b.float_op(FloatOp::Lt, &[x, zero]);
-                self.checks().require(BinOp::Eq, is_negative, no, "square root of a negative number", &[]);
+                self.checks().require(
+                    BinOp::Eq,
+                    is_negative,
+                    no,
+                    "square root of a negative number",
+                    &[],
+                );
                 self.b.float_op(FloatOp::Sqrt, &[x])
             }
             Builtin::Round if is_real => {

@@ -16,16 +16,31 @@ pub fn lower(source: &Source, program: &Program, request: &Request) -> Module {
     let mut module = Module::new(request.checks);
     let (mut funcs, mut homes) = (SecondaryMap::new(), SecondaryMap::new());
     for (id, routine) in program.routines.iter() {
-        funcs[id] = if id == RoutineId::MAIN { module.entry } else { module.add_func(routine.name.text) };
+        funcs[id] = if id == RoutineId::MAIN {
+            module.entry
+        } else {
+            module.add_func(routine.name.text)
+        };
     }
     for (id, var) in program.vars.iter() {
         homes[id] = Home::of_shared(&mut module.tables, var);
     }
-    let sees_lines = program.quads.iter().any(|(quad, _)| matches!(quad, Quad::ReadLine));
+    let sees_lines = program
+        .quads
+        .iter()
+        .any(|(quad, _)| matches!(quad, Quad::ReadLine));
     for &id in &program.bodies {
         let routine = &program.routines[id];
-        let params: Vec<ir::Type> = routine.params.iter().map(|&param| passed_type(&program.vars[param])).collect();
-        let results = if id == RoutineId::MAIN { vec![ir::Type::I32] } else { result_types(program, routine) };
+        let params: Vec<ir::Type> = routine
+            .params
+            .iter()
+            .map(|&param| passed_type(&program.vars[param]))
+            .collect();
+        let results = if id == RoutineId::MAIN {
+            vec![ir::Type::I32]
+        } else {
+            result_types(program, routine)
+        };
         let (temps, labels, arguments) = Default::default();
         let mut lowering = Lowering {
             b: Builder::new(&module.funcs[funcs[id]], &params, &results),
@@ -70,7 +85,9 @@ impl Lowering<'_> {
         let routine = &program.routines[id];
         for (quad, _) in &program.quads[routine.body.clone()] {
             if let Quad::Jump(target) | Quad::JumpIf(_, _, target) = quad {
-                self.labels.entry(*target).or_insert_with(|| self.b.add_block());
+                self.labels
+                    .entry(*target)
+                    .or_insert_with(|| self.b.add_block());
             }
         }
         self.at(routine.name.span);
@@ -90,10 +107,16 @@ impl Lowering<'_> {
         }
         self.label(routine.body.end);
         self.at(routine.name.span);
-        let mut result = routine.result.map(|result| self.read(program.operand(result)));
+        let mut result = routine
+            .result
+            .map(|result| self.read(program.operand(result)));
         self.leave(saved);
         if id == RoutineId::MAIN {
-            routine.vars.iter().filter(|_| prints_globals).for_each(|&var| self.write_global(var));
+            routine
+                .vars
+                .iter()
+                .filter(|_| prints_globals)
+                .for_each(|&var| self.write_global(var));
             result = Some(self.b.int(0));
         }
         self.b.ret(result.as_slice());
@@ -102,12 +125,20 @@ impl Lowering<'_> {
     /// Ends a `for` loop with a step and then a test, the shape that the optimizer and the VM know as a counted loop.
     /// The quadruples that test first become unreachable. They stay if something else may change the counter.
     fn count_on(&mut self, for_loop: &ForLoop, has_calls: bool) {
-        let (var, counter) = (&self.program.vars[for_loop.counter], self.program.operand(for_loop.counter));
+        let (var, counter) = (
+            &self.program.vars[for_loop.counter],
+            self.program.operand(for_loop.counter),
+        );
         if var.kind == VarKind::VarParam || var.is_shared && (has_calls || var.is_lent) {
             return;
         }
-        let (current, last, done) = (self.read(counter), self.read(for_loop.last), self.b.add_block());
-        let [next, past] = [current, last].map(|value| self.b.binary_imm(BinOp::Add, value, for_loop.step));
+        let (current, last, done) = (
+            self.read(counter),
+            self.read(for_loop.last),
+            self.b.add_block(),
+        );
+        let [next, past] =
+            [current, last].map(|value| self.b.binary_imm(BinOp::Add, value, for_loop.step));
         self.write(counter, next);
         // Past `maxint` both wrap alike.
         let goes_on = self.b.binary(BinOp::Ne, next, past);
@@ -158,11 +189,14 @@ impl Lowering<'_> {
             }
             Quad::Call(callee, to) => {
                 let result = self.call(callee);
-                to.into_iter().zip(result).for_each(|(to, value)| self.write(to, value));
+                to.into_iter()
+                    .zip(result)
+                    .for_each(|(to, value)| self.write(to, value));
             }
             Quad::Jump(target) => self.b.jump(self.labels[&target], &[]),
             Quad::JumpIf(truth, a, target) => {
-                let (value, target, next) = (self.read(a), self.labels[&target], self.b.add_block());
+                let (value, target, next) =
+                    (self.read(a), self.labels[&target], self.b.add_block());
                 if truth {
                     self.b.branch(value, target, next)
                 } else {
@@ -171,7 +205,8 @@ impl Lowering<'_> {
                 self.b.switch_to(next);
             }
             Quad::Write(a, width, decimals) => {
-                let [width, decimals] = [width, decimals].map(|operand| operand.map(|operand| self.read(operand)));
+                let [width, decimals] =
+                    [width, decimals].map(|operand| operand.map(|operand| self.read(operand)));
                 self.write_value(a, width, decimals);
             }
             Quad::WriteText(literal, width) => self.write_literal(literal, width),
@@ -190,7 +225,10 @@ impl Lowering<'_> {
                 for (arg, &param) in args.iter_mut().zip(&routine.params) {
                     *arg = self.convert(*arg, passed_type(&self.program.vars[param]));
                 }
-                self.b.call(self.funcs[id], &args, &result_types(self.program, routine)).first().copied()
+                self.b
+                    .call(self.funcs[id], &args, &result_types(self.program, routine))
+                    .first()
+                    .copied()
             }
         }
     }
@@ -205,18 +243,33 @@ impl Lowering<'_> {
     }
 
     fn checks(&mut self) -> Checks<'_> {
-        Checks { builder: &mut self.b, tables: &mut self.module.tables }
+        Checks {
+            builder: &mut self.b,
+            tables: &mut self.module.tables,
+        }
     }
 }
 
 fn ir_type(ty: Type) -> ir::Type {
-    if ty == Type::Real { ir::Type::F64 } else { ir::Type::I32 }
+    if ty == Type::Real {
+        ir::Type::F64
+    } else {
+        ir::Type::I32
+    }
 }
 
 fn passed_type(param: &Var) -> ir::Type {
-    if param.kind == VarKind::VarParam { ir::Type::I32 } else { ir_type(param.ty) }
+    if param.kind == VarKind::VarParam {
+        ir::Type::I32
+    } else {
+        ir_type(param.ty)
+    }
 }
 
 fn result_types(program: &Program, routine: &Routine) -> Vec<ir::Type> {
-    routine.result.iter().map(|&result| ir_type(program.vars[result].ty)).collect()
+    routine
+        .result
+        .iter()
+        .map(|&result| ir_type(program.vars[result].ty))
+        .collect()
 }

@@ -12,22 +12,37 @@ const GLOBAL_DECIMALS: i32 = 6;
 
 impl Lowering<'_> {
     pub(super) fn print(&mut self, printf: &str, operands: &[Value]) {
-        self.b.emit(Op::Print(self.module.tables.format(printf)), operands, &[]);
+        self.b
+            .emit(Op::Print(self.module.tables.format(printf)), operands, &[]);
     }
 
-    pub(super) fn write_value(&mut self, operand: Operand, width: Option<Value>, decimals: Option<Value>) {
+    pub(super) fn write_value(
+        &mut self,
+        operand: Operand,
+        width: Option<Value>,
+        decimals: Option<Value>,
+    ) {
         let mut value = self.read(operand);
         if operand.ty == Type::Boolean {
-            let [yes, no] = ["TRUE", "FALSE"].map(|word| self.b.global(self.module.tables.text(word.as_bytes())));
+            let [yes, no] = ["TRUE", "FALSE"]
+                .map(|word| self.b.global(self.module.tables.text(word.as_bytes())));
             value = self.b.select(value, yes, no);
         }
         match (operand.ty, width) {
             (Type::Integer, None) => self.print("%d", &[value]),
             (Type::Boolean, None) => self.print("%s", &[value]),
-            (Type::Integer, Some(width)) => _ = self.runtime("rt.pascalWriteInteger", &[value, width], &[]),
-            (Type::Boolean, Some(width)) => _ = self.runtime("rt.pascalWriteText", &[value, width], &[]),
+            (Type::Integer, Some(width)) => {
+                _ = self.runtime("rt.pascalWriteInteger", &[value, width], &[])
+            }
+            (Type::Boolean, Some(width)) => {
+                _ = self.runtime("rt.pascalWriteText", &[value, width], &[])
+            }
             (Type::Real, _) => {
-                let args = [value, width.unwrap_or(self.b.int(FULL_WIDTH)), decimals.unwrap_or(self.b.int(-1))];
+                let args = [
+                    value,
+                    width.unwrap_or(self.b.int(FULL_WIDTH)),
+                    decimals.unwrap_or(self.b.int(-1)),
+                ];
                 self.runtime("rt.pascalWriteReal", &args, &[]);
             }
         }
@@ -51,18 +66,37 @@ impl Lowering<'_> {
 
     pub(super) fn write_global(&mut self, var: VarId) {
         let operand = self.program.operand(var);
-        let [width, decimals] = [0, GLOBAL_DECIMALS].map(|n| (operand.ty == Type::Real).then(|| self.b.int(n)));
+        let [width, decimals] =
+            [0, GLOBAL_DECIMALS].map(|n| (operand.ty == Type::Real).then(|| self.b.int(n)));
         self.print(&format!("{} = ", self.program.vars[var].name.text), &[]);
         self.write_value(operand, width, decimals);
         self.print("\n", &[]);
     }
 
     pub(super) fn read_number(&mut self, target: Operand) {
-        let word = self.runtime(if self.sees_lines { "rt.takeWord" } else { "rt.scanWord" }, &[], &[ir::Type::I32])[0];
+        let word = self.runtime(
+            if self.sees_lines {
+                "rt.takeWord"
+            } else {
+                "rt.scanWord"
+            },
+            &[],
+            &[ir::Type::I32],
+        )[0];
         let no = self.b.int(0);
         let (test, args, parser, message): (_, &[Value], _, _) = match target.ty {
-            Type::Real => ("rt.isFloatWord", &[word, no], "rt.floatOfWord", "expected a real in the input"),
-            _ => ("rt.isPascalInteger", &[word], "rt.intOfWord", "expected an integer in the input"),
+            Type::Real => (
+                "rt.isFloatWord",
+                &[word, no],
+                "rt.floatOfWord",
+                "expected a real in the input",
+            ),
+            _ => (
+                "rt.isPascalInteger",
+                &[word],
+                "rt.intOfWord",
+                "expected an integer in the input",
+            ),
         };
         let is_valid = self.runtime(test, args, &[ir::Type::I32])[0];
         self.checks().require(BinOp::Ne, is_valid, no, message, &[]);

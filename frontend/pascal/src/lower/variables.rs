@@ -26,7 +26,11 @@ impl Home {
             if var.owner == RoutineId::MAIN && var.is_lent {
                 return Home::Cell(tables.add_global(var.name.text, width(var.ty).bytes() as u32));
             }
-            let width = if is_indirect(var) { Width::Word } else { width(var.ty) };
+            let width = if is_indirect(var) {
+                Width::Word
+            } else {
+                width(var.ty)
+            };
             let global = tables.add_global(var.name.text, width.bytes() as u32);
             let class = tables.class(ClassKind::Field, &tables.globals[global].name.clone());
             Home::Global(global, Access { class, width })
@@ -39,7 +43,11 @@ fn is_indirect(var: &Var) -> bool {
 }
 
 fn width(ty: Type) -> Width {
-    if ty == Type::Real { Width::Double } else { Width::Word }
+    if ty == Type::Real {
+        Width::Double
+    } else {
+        Width::Word
+    }
 }
 
 impl Lowering<'_> {
@@ -48,18 +56,24 @@ impl Lowering<'_> {
         let (mut saved, mut params) = (Vec::new(), self.b.func.params().to_vec().into_iter());
         for &id in &routine.vars {
             let var = &self.program.vars[id];
-            let mut value = params.next().unwrap_or_else(|| self.b.func.zero(ir_type(var.ty)));
+            let mut value = params
+                .next()
+                .unwrap_or_else(|| self.b.func.zero(ir_type(var.ty)));
             if var.owner == RoutineId::MAIN && var.is_shared {
                 continue;
             }
             if var.is_lent && var.kind != VarKind::VarParam {
-                let cell = self.b.value(Op::Slot(width(var.ty).bytes() as u32), &[], ir::Type::I32);
+                let cell = self
+                    .b
+                    .value(Op::Slot(width(var.ty).bytes() as u32), &[], ir::Type::I32);
                 self.store_cell(var.ty, cell, value);
                 value = cell;
             }
             if !var.is_shared {
                 let name = self.module.tables.symbol(var.name.text);
-                self.homes[id] = Some(Home::Local(self.b.variable(self.b.func.ty(value), Some(name))));
+                self.homes[id] = Some(Home::Local(
+                    self.b.variable(self.b.func.ty(value), Some(name)),
+                ));
             } else if routine.may_recur {
                 saved.push((id, self.fetch(id)));
             }
@@ -69,7 +83,9 @@ impl Lowering<'_> {
     }
 
     pub(super) fn leave(&mut self, saved: Vec<(VarId, Value)>) {
-        saved.into_iter().for_each(|(id, value)| self.put(id, value));
+        saved
+            .into_iter()
+            .for_each(|(id, value)| self.put(id, value));
     }
 
     pub(super) fn read(&mut self, operand: Operand) -> Value {
@@ -81,7 +97,8 @@ impl Lowering<'_> {
                 self.b.get(variable)
             }
             Place::Var(id) if is_indirect(&self.program.vars[id]) => {
-                let (cell, access, zero) = (self.fetch(id), self.cell_access(operand.ty), self.b.int(0));
+                let (cell, access, zero) =
+                    (self.fetch(id), self.cell_access(operand.ty), self.b.int(0));
                 self.b.load(access, cell, zero)
             }
             Place::Var(id) => self.fetch(id),
@@ -106,7 +123,10 @@ impl Lowering<'_> {
     }
 
     fn temp(&mut self, temp: Temp) -> Variable {
-        *self.temps.entry(temp).or_insert_with(|| self.b.variable(ir_type(self.program.temps[temp]), None))
+        *self
+            .temps
+            .entry(temp)
+            .or_insert_with(|| self.b.variable(ir_type(self.program.temps[temp]), None))
     }
 
     /// What a variable's home holds: its value, or the address of its cell.
@@ -133,7 +153,10 @@ impl Lowering<'_> {
     }
 
     fn cell_access(&mut self, ty: Type) -> Access {
-        Access { class: self.module.tables.class(ClassKind::Element, ty.name()), width: width(ty) }
+        Access {
+            class: self.module.tables.class(ClassKind::Element, ty.name()),
+            width: width(ty),
+        }
     }
 
     fn store_cell(&mut self, ty: Type, cell: Value, value: Value) {

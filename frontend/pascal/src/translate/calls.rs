@@ -13,7 +13,9 @@ impl<'s> Translator<'_, 's> {
                 Some(result) => return Some(result),
                 None => "is a procedure, so it has no value",
             },
-            Entity::Write { .. } | Entity::Print | Entity::Read { .. } => "is a procedure, so it has no value",
+            Entity::Write { .. } | Entity::Print | Entity::Read { .. } => {
+                "is a procedure, so it has no value"
+            }
             Entity::Type(_) => "is a type, not a value",
             Entity::Constant(_) | Entity::Var(_) | Entity::Broken => "is not a function",
         };
@@ -24,7 +26,10 @@ impl<'s> Translator<'_, 's> {
         let (entity, args) = (self.find(name)?, list.unwrap_or_default());
         let line = match entity {
             Entity::Callee(_) if list.is_none() && self.as_variable(entity).is_some() => {
-                let error = Diagnostic::error(name.span, format!("here `{}` is the function's result", name.text));
+                let error = Diagnostic::error(
+                    name.span,
+                    format!("here `{}` is the function's result", name.text),
+                );
                 return self.report(error.hint(format!("write `{}()` to call it", name.text)));
             }
             Entity::Callee(callee) => return self.call(name, callee, args).map(drop),
@@ -33,34 +38,54 @@ impl<'s> Translator<'_, 's> {
                 ends_line.then_some(Quad::WriteLine)
             }
             Entity::Print => {
-                let value = self.plain(name, args, 1).and_then(|args| self.expr(args[0]))?;
+                let value = self
+                    .plain(name, args, 1)
+                    .and_then(|args| self.expr(args[0]))?;
                 self.emit(Quad::Write(value, None, None), name.span);
                 Some(Quad::WriteLine)
             }
             Entity::Read { ends_line } => {
-                self.plain(name, args, args.len())?.into_iter().for_each(|arg| _ = self.read(arg));
+                self.plain(name, args, args.len())?
+                    .into_iter()
+                    .for_each(|arg| _ = self.read(arg));
                 ends_line.then_some(Quad::ReadLine)
             }
-            _ => return self.error(name.span, format!("`{}` is not a procedure or a function", name.text)),
+            _ => {
+                return self.error(
+                    name.span,
+                    format!("`{}` is not a procedure or a function", name.text),
+                );
+            }
         };
         line.map(|quad| _ = self.emit(quad, name.span))
     }
 
     /// Gives the result, if the callee has one.
-    fn call(&mut self, name: Name, callee: Callee, args: &[Argument]) -> Option<Option<Operand<'s>>> {
+    fn call(
+        &mut self,
+        name: Name,
+        callee: Callee,
+        args: &[Argument],
+    ) -> Option<Option<Operand<'s>>> {
         let result = match callee {
             Callee::Builtin(builtin) => Some(self.builtin(name, builtin, args)?),
             Callee::Routine(id) => {
                 let params = self.program.routines[id].params.clone();
                 let args = self.plain(name, args, params.len())?;
-                let quads: Vec<_> = params.into_iter().zip(args).map(|(to, arg)| self.argument(to, arg)).collect();
+                let quads: Vec<_> = params
+                    .into_iter()
+                    .zip(args)
+                    .map(|(to, arg)| self.argument(to, arg))
+                    .collect();
                 for (quad, span) in quads.into_iter().collect::<Option<Vec<_>>>()? {
                     self.emit(quad, span);
                 }
                 // Every cycle of calls has one of a routine whose body is not complete yet.
                 let routine = &self.program.routines[id];
-                let (may_recur, result) =
-                    (routine.may_recur || self.open.contains(id) || self.promised.contains(id), routine.result);
+                let (may_recur, result) = (
+                    routine.may_recur || self.open.contains(id) || self.promised.contains(id),
+                    routine.result,
+                );
                 self.program.routines[self.current].may_recur |= may_recur;
                 result.map(|result| self.program.vars[result].ty)
             }
@@ -73,7 +98,10 @@ impl<'s> Translator<'_, 's> {
     /// The arguments, if there are `count` of them and none has a width.
     fn plain(&mut self, name: Name, args: &[Argument], count: usize) -> Option<Vec<ExprId>> {
         if let Some(width) = args.iter().find_map(|arg| arg.width) {
-            return self.error(self.ast.exprs[width].1, "only `write` and `writeln` take a width");
+            return self.error(
+                self.ast.exprs[width].1,
+                "only `write` and `writeln` take a width",
+            );
         }
         if args.len() != count {
             return self.report(name.takes(count, args.len()));
@@ -89,8 +117,12 @@ impl<'s> Translator<'_, 's> {
         let var = self.variable_argument(arg, "a `var` argument must be a variable")?;
         let found = self.program.vars[var].ty;
         if found != ty {
-            let error = Diagnostic::error(span, format!("expected `{}`, found `{}`", ty.name(), found.name()));
-            return self.report(error.related(name.span, "a `var` parameter takes exactly its own type"));
+            let error = Diagnostic::error(
+                span,
+                format!("expected `{}`, found `{}`", ty.name(), found.name()),
+            );
+            return self
+                .report(error.related(name.span, "a `var` parameter takes exactly its own type"));
         }
         self.program.vars[var].is_lent = true;
         Some((Quad::ParamRef(var), span))
@@ -106,7 +138,14 @@ impl<'s> Translator<'_, 's> {
     /// Gives the type of the result.
     fn builtin(&mut self, name: Name, builtin: Builtin, args: &[Argument]) -> Option<Type> {
         let arg = self.plain(name, args, 1)?[0];
-        let value = self.converted(arg, if builtin == Builtin::Odd { Type::Integer } else { Type::Real })?;
+        let value = self.converted(
+            arg,
+            if builtin == Builtin::Odd {
+                Type::Integer
+            } else {
+                Type::Real
+            },
+        )?;
         self.emit(Quad::Param(value), name.span);
         Some(match builtin {
             Builtin::Abs | Builtin::Sqr => value.ty,
@@ -116,7 +155,14 @@ impl<'s> Translator<'_, 's> {
         })
     }
 
-    fn write(&mut self, Argument { value, width, decimals }: Argument) -> Option<usize> {
+    fn write(
+        &mut self,
+        Argument {
+            value,
+            width,
+            decimals,
+        }: Argument,
+    ) -> Option<usize> {
         let (expr, span) = &self.ast.exprs[value];
         let integer = |it: &mut Self, id: Option<ExprId>| match id {
             Some(id) => it.typed(id, Type::Integer).map(Some),
@@ -126,21 +172,30 @@ impl<'s> Translator<'_, 's> {
             Expr::Text(text) => (Quad::WriteText(text, integer(self, width)?), false),
             _ => {
                 let value = self.expr(value)?;
-                (Quad::Write(value, integer(self, width)?, integer(self, decimals)?), value.ty == Type::Real)
+                (
+                    Quad::Write(value, integer(self, width)?, integer(self, decimals)?),
+                    value.ty == Type::Real,
+                )
             }
         };
         match decimals {
-            Some(decimals) if !is_real => {
-                self.error(self.ast.exprs[decimals].1, "only a real is written with decimals")
-            }
+            Some(decimals) if !is_real => self.error(
+                self.ast.exprs[decimals].1,
+                "only a real is written with decimals",
+            ),
             _ => Some(self.emit(quad, *span)),
         }
     }
 
     fn read(&mut self, arg: ExprId) -> Option<usize> {
-        let (var, span) = (self.variable_argument(arg, "only a variable can be read into")?, self.ast.exprs[arg].1);
+        let (var, span) = (
+            self.variable_argument(arg, "only a variable can be read into")?,
+            self.ast.exprs[arg].1,
+        );
         match self.program.operand(var) {
-            Operand { ty: Type::Boolean, .. } => self.error(span, "only an integer or a real can be read"),
+            Operand {
+                ty: Type::Boolean, ..
+            } => self.error(span, "only an integer or a real can be read"),
             target => Some(self.emit(Quad::Read(target), span)),
         }
     }

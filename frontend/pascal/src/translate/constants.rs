@@ -11,10 +11,20 @@ impl<'s> Translator<'_, 's> {
         self.is_folding = true;
         let value = self.expr(value);
         self.is_folding = false;
-        let Some(Operand { place: Place::Constant(value, _), ty }) = value else {
+        let Some(Operand {
+            place: Place::Constant(value, _),
+            ty,
+        }) = value
+        else {
             return self.declare(name, Entity::Broken);
         };
-        self.declare(name, Entity::Constant(Operand { place: Place::Constant(value, name.text), ty }));
+        self.declare(
+            name,
+            Entity::Constant(Operand {
+                place: Place::Constant(value, name.text),
+                ty,
+            }),
+        );
         self.list(Symbol::Constant(name.text, ty));
     }
 
@@ -26,8 +36,7 @@ impl<'s> Translator<'_, 's> {
         right: ExprId,
     ) -> Option<Operand<'s>> {
         let was_skipped = self.is_skipped;
-        self.is_skipped |=
-            matches!(left.place, Place::Constant(Constant::Int(n), _) if (n != 0) == (op == BinaryOp::Or));
+        self.is_skipped |= matches!(left.place, Place::Constant(Constant::Int(n), _) if (n != 0) == (op == BinaryOp::Or));
         let right = self.expr(right);
         self.is_skipped = was_skipped;
         self.binary(op, span, left, right?)
@@ -45,9 +54,16 @@ impl<'s> Translator<'_, 's> {
             self.emit(quad(temp), span);
             return Some(temp);
         }
-        let constant = |value| Operand { place: Place::Constant(value, ""), ty };
+        let constant = |value| Operand {
+            place: Place::Constant(value, ""),
+            ty,
+        };
         let zero = constant(Constant::Int(0));
-        let value = if self.is_skipped { Some(zero) } else { fold(quad(zero)).map(constant) };
+        let value = if self.is_skipped {
+            Some(zero)
+        } else {
+            fold(quad(zero)).map(constant)
+        };
         value.or_else(|| self.error(span, "this divides by zero"))
     }
 }
@@ -55,7 +71,9 @@ impl<'s> Translator<'_, 's> {
 fn fold(quad: Quad) -> Option<Constant> {
     let value = |operand: Operand| match operand.place {
         Place::Constant(value, _) => value,
-        Place::Var(_) | Place::Temp(_) => unreachable!("a constant's expression names only constants"),
+        Place::Var(_) | Place::Temp(_) => {
+            unreachable!("a constant's expression names only constants")
+        }
     };
     match quad {
         Quad::Binary(op, a, b, _) => binary(op, value(a), value(b)),

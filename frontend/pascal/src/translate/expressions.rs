@@ -9,11 +9,19 @@ use crate::quads::*;
 impl<'s> Translator<'_, 's> {
     pub(super) fn expr(&mut self, id: ExprId) -> Option<Operand<'s>> {
         let (expr, span) = &self.ast.exprs[id];
-        let literal = |value, text, ty| Some(Operand { place: Place::Constant(value, text), ty });
+        let literal = |value, text, ty| {
+            Some(Operand {
+                place: Place::Constant(value, text),
+                ty,
+            })
+        };
         self.nested(*span, |it| match *expr {
             Expr::Integer(text) => literal(Constant::Int(text.parse().ok()?), text, Type::Integer),
             Expr::Real(text) => literal(Constant::Real(text.parse().ok()?), text, Type::Real),
-            Expr::Text(_) => it.error(*span, "a string can only be an argument of `write` or `writeln`"),
+            Expr::Text(_) => it.error(
+                *span,
+                "a string can only be an argument of `write` or `writeln`",
+            ),
             Expr::Name(name) => it.name(name),
             Expr::Call(name, _) if it.is_folding => it.not_constant(name),
             Expr::Call(name, ref args) => it.function_call(name, args),
@@ -25,14 +33,22 @@ impl<'s> Translator<'_, 's> {
 
     pub(super) fn typed(&mut self, id: ExprId, ty: Type) -> Option<Operand<'s>> {
         let value = self.expr(id)?;
-        if value.ty == ty { Some(value) } else { self.mismatch(id, ty.name(), value.ty) }
+        if value.ty == ty {
+            Some(value)
+        } else {
+            self.mismatch(id, ty.name(), value.ty)
+        }
     }
 
     /// Integers and reals convert to one another.
     pub(super) fn converted(&mut self, id: ExprId, ty: Type) -> Option<Operand<'s>> {
         let value = self.expr(id)?;
         let fits = (value.ty == Type::Boolean) == (ty == Type::Boolean);
-        if fits { Some(value) } else { self.mismatch(id, ty.name(), value.ty) }
+        if fits {
+            Some(value)
+        } else {
+            self.mismatch(id, ty.name(), value.ty)
+        }
     }
 
     pub(super) fn mismatch<T>(&mut self, id: ExprId, wanted: &str, found: Type) -> Option<T> {
@@ -61,7 +77,9 @@ impl<'s> Translator<'_, 's> {
     pub(super) fn as_variable(&mut self, entity: Entity) -> Option<VarId> {
         let id = match entity {
             Entity::Var(id) => id,
-            Entity::Callee(Callee::Routine(id)) if self.open.contains(id) => self.program.routines[id].result?,
+            Entity::Callee(Callee::Routine(id)) if self.open.contains(id) => {
+                self.program.routines[id].result?
+            }
             _ => return None,
         };
         let var = &mut self.program.vars[id];
@@ -90,17 +108,30 @@ impl<'s> Translator<'_, 's> {
             id = left;
         }
         let first = self.expr(id);
-        links.into_iter().rev().fold(first, |left, ((op, span), right)| match (op, left) {
-            (BinaryOp::And | BinaryOp::Or, Some(left)) if !self.is_folding => self.short_circuit(op, span, left, right),
-            (BinaryOp::And | BinaryOp::Or, Some(left)) => self.fold_short_circuit(op, span, left, right),
-            _ => {
-                let (left, right) = left.zip(self.expr(right))?;
-                self.binary(op, span, left, right)
-            }
-        })
+        links
+            .into_iter()
+            .rev()
+            .fold(first, |left, ((op, span), right)| match (op, left) {
+                (BinaryOp::And | BinaryOp::Or, Some(left)) if !self.is_folding => {
+                    self.short_circuit(op, span, left, right)
+                }
+                (BinaryOp::And | BinaryOp::Or, Some(left)) => {
+                    self.fold_short_circuit(op, span, left, right)
+                }
+                _ => {
+                    let (left, right) = left.zip(self.expr(right))?;
+                    self.binary(op, span, left, right)
+                }
+            })
     }
 
-    fn short_circuit(&mut self, op: BinaryOp, span: Span, left: Operand<'s>, right: ExprId) -> Option<Operand<'s>> {
+    fn short_circuit(
+        &mut self,
+        op: BinaryOp,
+        span: Span,
+        left: Operand<'s>,
+        right: ExprId,
+    ) -> Option<Operand<'s>> {
         let result = self.temp(Type::Boolean);
         self.emit(Quad::Assign(left, result), span);
         let skip = self.emit(Quad::JumpIf(op == BinaryOp::Or, result, 0), span);
@@ -111,7 +142,13 @@ impl<'s> Translator<'_, 's> {
         Some(result)
     }
 
-    pub(super) fn binary(&mut self, op: BinaryOp, span: Span, a: Operand<'s>, b: Operand<'s>) -> Option<Operand<'s>> {
+    pub(super) fn binary(
+        &mut self,
+        op: BinaryOp,
+        span: Span,
+        a: Operand<'s>,
+        b: Operand<'s>,
+    ) -> Option<Operand<'s>> {
         let ty = self.result_type(op, span, a.ty, b.ty)?;
         self.compute(ty, span, |to| Quad::Binary(op, a, b, to))
     }
@@ -120,9 +157,11 @@ impl<'s> Translator<'_, 's> {
         let both = |ty| a == ty && b == ty;
         let are_numbers = a != Type::Boolean && b != Type::Boolean;
         let (fits, ty, hint) = match op {
-            BinaryOp::And | BinaryOp::Or => {
-                (both(Type::Boolean), Type::Boolean, Some("put comparisons in parentheses: `(a < b) and (b < c)`"))
-            }
+            BinaryOp::And | BinaryOp::Or => (
+                both(Type::Boolean),
+                Type::Boolean,
+                Some("put comparisons in parentheses: `(a < b) and (b < c)`"),
+            ),
             BinaryOp::Div | BinaryOp::Mod => (
                 both(Type::Integer),
                 Type::Integer,
@@ -135,7 +174,12 @@ impl<'s> Translator<'_, 's> {
         if fits {
             return Some(ty);
         }
-        let title = format!("`{}` does not take `{}` and `{}`", op.spelling(), a.name(), b.name());
+        let title = format!(
+            "`{}` does not take `{}` and `{}`",
+            op.spelling(),
+            a.name(),
+            b.name()
+        );
         self.report(Diagnostic::error(span, title).maybe_hint(hint))
     }
 }

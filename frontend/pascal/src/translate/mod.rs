@@ -15,7 +15,11 @@ use crate::ast::{Ast, BlockId, Declaration, Group, Heading, Main, Name};
 use crate::lexer::Token;
 use crate::quads::*;
 
-pub fn translate<'s>(ast: &Ast<'s>, (name, block): Main<'s>, diagnostics: &mut Diagnostics) -> Option<Program<'s>> {
+pub fn translate<'s>(
+    ast: &Ast<'s>,
+    (name, block): Main<'s>,
+    diagnostics: &mut Diagnostics,
+) -> Option<Program<'s>> {
     let (program, open, promised, counters, nesting) = Default::default();
     let (names, current, is_folding, is_skipped) = (predeclared(), RoutineId::MAIN, false, false);
     let mut it = Translator {
@@ -74,8 +78,15 @@ enum Entity<'s> {
 }
 
 fn predeclared<'s>() -> Names<'s, Entity<'s>> {
-    let constant =
-        |name, n, ty| (name, Entity::Constant(Operand { place: Place::Constant(Constant::Int(n), name), ty }));
+    let constant = |name, n, ty| {
+        (
+            name,
+            Entity::Constant(Operand {
+                place: Place::Constant(Constant::Int(n), name),
+                ty,
+            }),
+        )
+    };
     let listed = [
         ("integer", Entity::Type(Type::Integer)),
         ("longint", Entity::Type(Type::Integer)),
@@ -91,16 +102,32 @@ fn predeclared<'s>() -> Names<'s, Entity<'s>> {
         ("read", Entity::Read { ends_line: false }),
         ("readln", Entity::Read { ends_line: true }),
     ];
-    let builtins = Builtin::ALL.map(|builtin| (builtin.name(), Entity::Callee(Callee::Builtin(builtin))));
+    let builtins =
+        Builtin::ALL.map(|builtin| (builtin.name(), Entity::Callee(Callee::Builtin(builtin))));
     let mut names = Names::new(true);
     for (text, entity) in listed.into_iter().chain(builtins) {
-        names.declare(Name { text, span: Span::default() }, entity).expect("the predeclared names differ");
+        names
+            .declare(
+                Name {
+                    text,
+                    span: Span::default(),
+                },
+                entity,
+            )
+            .expect("the predeclared names differ");
     }
     names
 }
 
 fn new_routine(name: Name) -> Routine {
-    Routine { name, params: Vec::new(), result: None, vars: Vec::new(), body: 0..0, may_recur: false }
+    Routine {
+        name,
+        params: Vec::new(),
+        result: None,
+        vars: Vec::new(),
+        body: 0..0,
+        may_recur: false,
+    }
 }
 
 impl<'s> Translator<'_, 's> {
@@ -116,10 +143,15 @@ impl<'s> Translator<'_, 's> {
                 }
             }
         }
-        for id in forwards.into_iter().filter(|&id| self.promised.contains(id)) {
+        for id in forwards
+            .into_iter()
+            .filter(|&id| self.promised.contains(id))
+        {
             let Name { text, span } = self.program.routines[id].name;
-            self.diagnostics
-                .report(Diagnostic::error(span, format!("`{text}` is declared `forward` but never defined")));
+            self.diagnostics.report(Diagnostic::error(
+                span,
+                format!("`{text}` is declared `forward` but never defined"),
+            ));
         }
         let start = self.program.quads.len();
         self.stmts(&block.body);
@@ -142,7 +174,14 @@ impl<'s> Translator<'_, 's> {
 
     fn add_var(&mut self, name: Name<'s>, ty: Option<Type>, kind: VarKind) -> VarId {
         let (ty, owner) = (ty.unwrap_or(Type::Integer), self.current);
-        let var = self.program.vars.push(Var { name, ty, kind, owner, is_shared: false, is_lent: false });
+        let var = self.program.vars.push(Var {
+            name,
+            ty,
+            kind,
+            owner,
+            is_shared: false,
+            is_lent: false,
+        });
         self.program.routines[owner].vars.push(var);
         var
     }
@@ -150,10 +189,18 @@ impl<'s> Translator<'_, 's> {
     fn routine(&mut self, heading: &Heading<'s>, block: Option<BlockId>) -> RoutineId {
         let (id, forward) = match self.names.find(heading.name.text) {
             Some(Entity::Callee(Callee::Routine(id)))
-                if block.is_some() && self.promised.contains(id) && self.names.is_innermost(heading.name.text) =>
+                if block.is_some()
+                    && self.promised.contains(id)
+                    && self.names.is_innermost(heading.name.text) =>
             {
                 self.promised.remove(id);
-                (id, Some(std::mem::replace(&mut self.program.routines[id], new_routine(heading.name))))
+                (
+                    id,
+                    Some(std::mem::replace(
+                        &mut self.program.routines[id],
+                        new_routine(heading.name),
+                    )),
+                )
             }
             _ => {
                 let id = self.program.routines.push(new_routine(heading.name));
@@ -165,17 +212,31 @@ impl<'s> Translator<'_, 's> {
             Some(_) => self.list(Symbol::Routine(id)),
             None => _ = self.promised.insert(id),
         }
-        let (outer, result) = (std::mem::replace(&mut self.current, id), heading.result.map(|ty| self.type_named(ty)));
+        let (outer, result) = (
+            std::mem::replace(&mut self.current, id),
+            heading.result.map(|ty| self.type_named(ty)),
+        );
         self.names.open();
         for group in &heading.params {
-            let kind = if group.by_reference { VarKind::VarParam } else { VarKind::Param };
+            let kind = if group.by_reference {
+                VarKind::VarParam
+            } else {
+                VarKind::Param
+            };
             let params = self.variables(group, kind, block.is_some());
             self.program.routines[id].params.extend(params);
         }
-        self.program.routines[id].result = result.map(|ty| self.add_var(heading.name, ty, VarKind::Result));
-        if let Some(forward) = forward.filter(|it| !same_heading(&self.program.vars, it, &self.program.routines[id])) {
-            let error = Diagnostic::error(heading.name.span, "this heading differs from the `forward` one");
-            self.diagnostics.report(error.related(forward.name.span, "declared here"));
+        self.program.routines[id].result =
+            result.map(|ty| self.add_var(heading.name, ty, VarKind::Result));
+        if let Some(forward) =
+            forward.filter(|it| !same_heading(&self.program.vars, it, &self.program.routines[id]))
+        {
+            let error = Diagnostic::error(
+                heading.name.span,
+                "this heading differs from the `forward` one",
+            );
+            self.diagnostics
+                .report(error.related(forward.name.span, "declared here"));
         }
         if let Some(block) = block {
             self.open.insert(id);
@@ -204,7 +265,10 @@ impl<'s> Translator<'_, 's> {
             None if !self.diagnostics.is_full() => {
                 let habit = Token::habit(name.text).map(str::to_owned);
                 let hint = habit.or_else(|| name.suggestion(self.names.visible()));
-                self.report(Diagnostic::error(name.span, format!("`{}` is not declared", name.text)).maybe_hint(hint))
+                self.report(
+                    Diagnostic::error(name.span, format!("`{}` is not declared", name.text))
+                        .maybe_hint(hint),
+                )
             }
             found => found,
         }
@@ -239,7 +303,10 @@ impl<'s> Translator<'_, 's> {
     }
 
     fn temp(&mut self, ty: Type) -> Operand<'s> {
-        Operand { place: Place::Temp(self.program.temps.push(ty)), ty }
+        Operand {
+            place: Place::Temp(self.program.temps.push(ty)),
+            ty,
+        }
     }
 
     fn report<T>(&mut self, error: Diagnostic) -> Option<T> {
@@ -253,6 +320,12 @@ impl<'s> Translator<'_, 's> {
 }
 
 fn same_heading(vars: &PrimaryMap<VarId, Var>, a: &Routine, b: &Routine) -> bool {
-    let describe = |&id: &VarId| (vars[id].name.text.to_ascii_lowercase(), vars[id].ty, vars[id].kind);
+    let describe = |&id: &VarId| {
+        (
+            vars[id].name.text.to_ascii_lowercase(),
+            vars[id].ty,
+            vars[id].kind,
+        )
+    };
     a.vars.iter().map(describe).eq(b.vars.iter().map(describe))
 }

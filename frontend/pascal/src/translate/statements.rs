@@ -17,7 +17,9 @@ impl<'s> Translator<'_, 's> {
             let top = it.program.quads.len();
             match *stmt {
                 Stmt::Assign(name, value) => {
-                    let Some(var) = it.target(name) else { return it.expr(value).map(drop) };
+                    let Some(var) = it.target(name) else {
+                        return it.expr(value).map(drop);
+                    };
                     let target = it.program.operand(var);
                     let value = it.converted(value, target.ty)?;
                     it.emit(Quad::Assign(value, target), span);
@@ -44,7 +46,13 @@ impl<'s> Translator<'_, 's> {
                     it.loop_body(span, body);
                     it.jump_unless(condition, top);
                 }
-                Stmt::For { counter, first, downward, last, body } => match it.for_heading(counter, [first, last]) {
+                Stmt::For {
+                    counter,
+                    first,
+                    downward,
+                    last,
+                    body,
+                } => match it.for_heading(counter, [first, last]) {
                     Some((var, bounds)) => it.for_loop(span, var, bounds, downward, body)?,
                     None => it.loop_body(span, &[body]),
                 },
@@ -58,18 +66,33 @@ impl<'s> Translator<'_, 's> {
         let entity = self.find(name)?;
         let (title, hint) = match (self.as_variable(entity), entity) {
             (Some(var), _) if !self.counters.contains(var) => return Some(var),
-            (Some(_), _) => ("counts this loop, so it cannot be changed in it", Some("use a `while` loop")),
-            (None, Entity::Callee(Callee::Routine(id))) if self.program.routines[id].result.is_some() => {
-                ("is not a variable", Some("a function's result is set only inside that function"))
+            (Some(_), _) => (
+                "counts this loop, so it cannot be changed in it",
+                Some("use a `while` loop"),
+            ),
+            (None, Entity::Callee(Callee::Routine(id)))
+                if self.program.routines[id].result.is_some() =>
+            {
+                (
+                    "is not a variable",
+                    Some("a function's result is set only inside that function"),
+                )
             }
             (None, _) => ("is not a variable", None),
         };
-        self.report(Diagnostic::error(name.span, format!("`{}` {title}", name.text)).maybe_hint(hint))
+        self.report(
+            Diagnostic::error(name.span, format!("`{}` {title}", name.text)).maybe_hint(hint),
+        )
     }
 
     fn jump_unless(&mut self, condition: ExprId, target: usize) -> usize {
-        let value = self.typed(condition, Type::Boolean).unwrap_or_else(|| self.temp(Type::Boolean));
-        self.emit(Quad::JumpIf(false, value, target), self.ast.exprs[condition].1)
+        let value = self
+            .typed(condition, Type::Boolean)
+            .unwrap_or_else(|| self.temp(Type::Boolean));
+        self.emit(
+            Quad::JumpIf(false, value, target),
+            self.ast.exprs[condition].1,
+        )
     }
 
     fn loop_body(&mut self, span: Span, body: &[StmtId]) {
@@ -78,14 +101,21 @@ impl<'s> Translator<'_, 's> {
         self.nesting.leave_loop();
     }
 
-    fn for_heading(&mut self, counter: Name, bounds: [ExprId; 2]) -> Option<(VarId, [Operand<'s>; 2])> {
+    fn for_heading(
+        &mut self,
+        counter: Name,
+        bounds: [ExprId; 2],
+    ) -> Option<(VarId, [Operand<'s>; 2])> {
         let var = self.target(counter);
         let [first, last] = bounds.map(|bound| {
             let value = self.typed(bound, Type::Integer)?;
             self.compute(Type::Integer, counter.span, |to| Quad::Assign(value, to))
         });
         if self.program.vars[var?].ty != Type::Integer {
-            return self.error(counter.span, "the variable of a `for` loop must be an integer");
+            return self.error(
+                counter.span,
+                "the variable of a `for` loop must be an integer",
+            );
         }
         Some((var?, [first?, last?]))
     }
@@ -101,7 +131,11 @@ impl<'s> Translator<'_, 's> {
     ) -> Option<()> {
         let [within, before, step] = match downward {
             false => [BinaryOp::LessEqual, BinaryOp::Less, BinaryOp::Add],
-            true => [BinaryOp::GreaterEqual, BinaryOp::Greater, BinaryOp::Subtract],
+            true => [
+                BinaryOp::GreaterEqual,
+                BinaryOp::Greater,
+                BinaryOp::Subtract,
+            ],
         };
         let ([first, last], counter) = (bounds, self.program.operand(var));
         let is_entered = self.binary(within, span, first, last)?;
@@ -113,13 +147,25 @@ impl<'s> Translator<'_, 's> {
         let test = self.program.quads.len();
         let goes_on = self.binary(before, span, counter, last)?;
         let exit = self.emit(Quad::JumpIf(false, goes_on, 0), span);
-        let one = Operand { place: Place::Constant(Constant::Int(1), "1"), ty: Type::Integer };
+        let one = Operand {
+            place: Place::Constant(Constant::Int(1), "1"),
+            ty: Type::Integer,
+        };
         self.emit(Quad::Binary(step, counter, one, counter), span);
         self.emit(Quad::Jump(top), span);
         self.land(skip);
         self.land(exit);
         let (step, end) = (if downward { -1 } else { 1 }, self.program.quads.len());
-        self.program.for_loops.insert(test, ForLoop { counter: var, last, step, top, end });
+        self.program.for_loops.insert(
+            test,
+            ForLoop {
+                counter: var,
+                last,
+                step,
+                top,
+                end,
+            },
+        );
         Some(())
     }
 }

@@ -18,8 +18,10 @@ impl<'s> Checker<'_, 's> {
     pub(super) fn call(&mut self, call: &Call<'s>) -> Option<ExprId> {
         let name = call.name;
         if name.text == "super" && self.context.class.is_some() {
-            return self
-                .error(name.span, "`super(...)` can only begin the constructor of a class that extends another");
+            return self.error(
+                name.span,
+                "`super(...)` can only begin the constructor of a class that extends another",
+            );
         }
         match self.find(name)? {
             entity @ (Entity::Type(_) | Entity::ClassTemplate(_)) => {
@@ -31,8 +33,13 @@ impl<'s> Checker<'_, 's> {
     }
 
     pub(super) fn method_call(&mut self, receiver: ast::ExprId, call: &Call<'s>) -> Option<ExprId> {
-        if let (ast::Expr::Name(Name { text: "super", span }), Some(class)) =
-            (&self.ast.exprs[receiver].0, self.context.class)
+        if let (
+            ast::Expr::Name(Name {
+                text: "super",
+                span,
+            }),
+            Some(class),
+        ) = (&self.ast.exprs[receiver].0, self.context.class)
         {
             let Some(parent) = self.program.classes[class].parent else {
                 return self.error(*span, "this class extends no other");
@@ -41,10 +48,19 @@ impl<'s> Checker<'_, 's> {
             return self.invoke(None, entity, call, false);
         }
         let receiver = self.value(receiver)?;
-        if self.ty(receiver) == Type::String && call.name.text == "substr" && call.argument.is_none() {
-            let [start, end] = call.args[..] else { return self.report(call.name.takes(2, call.args.len())) };
+        if self.ty(receiver) == Type::String
+            && call.name.text == "substr"
+            && call.argument.is_none()
+        {
+            let [start, end] = call.args[..] else {
+                return self.report(call.name.takes(2, call.args.len()));
+            };
             let (start, end) = self.integer(start).zip(self.integer(end))?;
-            return self.node(ExprKind::Substring(receiver, start, end), Type::String, call.name.span);
+            return self.node(
+                ExprKind::Substring(receiver, start, end),
+                Type::String,
+                call.name.span,
+            );
         }
         let entity = self.member(self.ty(receiver), call.name)?;
         self.invoke(Some(receiver), entity, call, true)
@@ -58,11 +74,19 @@ impl<'s> Checker<'_, 's> {
         call: &Call<'s>,
         dispatches: bool,
     ) -> Option<ExprId> {
-        let Application { func, slot, mut args } = self.apply(entity, call.name, call.argument, &call.args)?;
+        let Application {
+            func,
+            slot,
+            mut args,
+        } = self.apply(entity, call.name, call.argument, &call.args)?;
         if self.program.funcs[func].is_method {
             args.insert(0, receiver.or_else(|| self.this(call.name.span))?);
         }
-        let kind = ExprKind::Call { func, slot: slot.filter(|_| dispatches), args };
+        let kind = ExprKind::Call {
+            func,
+            slot: slot.filter(|_| dispatches),
+            args,
+        };
         self.node(kind, self.program.funcs[func].result, call.name.span)
     }
 
@@ -84,7 +108,9 @@ impl<'s> Checker<'_, 's> {
                 };
                 (self.function_instance(template, ty, name.span)?, None)
             }
-            (Entity::Callable(_), _) => return self.error(name.span, format!("`{}` is not a template", name.text)),
+            (Entity::Callable(_), _) => {
+                return self.error(name.span, format!("`{}` is not a template", name.text));
+            }
             _ => return self.error(name.span, format!("`{}` is not a function", name.text)),
         };
         let params = self.program.funcs[func].params.clone();
@@ -95,9 +121,18 @@ impl<'s> Checker<'_, 's> {
         let convert = |((value, param), &arg): ((ExprId, VarId), &ast::ExprId)| {
             self.convert(value, self.program.vars[param].ty, self.ast.exprs[arg].1)
         };
-        let args: Vec<Option<ExprId>> = values.into_iter().zip(params).zip(written).map(convert).collect();
+        let args: Vec<Option<ExprId>> = values
+            .into_iter()
+            .zip(params)
+            .zip(written)
+            .map(convert)
+            .collect();
         self.note_call(func);
-        Some(Application { func, slot, args: args.into_iter().collect::<Option<_>>()? })
+        Some(Application {
+            func,
+            slot,
+            args: args.into_iter().collect::<Option<_>>()?,
+        })
     }
 
     fn note_call(&mut self, func: FuncId) {
@@ -105,41 +140,93 @@ impl<'s> Checker<'_, 's> {
         self.program.events.push(Event::Call(func));
     }
 
-    pub(super) fn construct(&mut self, ty: Type, span: Span, args: &[ast::ExprId]) -> Option<ExprId> {
+    pub(super) fn construct(
+        &mut self,
+        ty: Type,
+        span: Span,
+        args: &[ast::ExprId],
+    ) -> Option<ExprId> {
         let class = match ty {
             Type::Class(class) => class,
             Type::Broken => return None,
             _ => {
-                let error = Diagnostic::error(span, format!("only a class is constructed, not `{}`", self.show(ty)));
-                return self.report(error.hint("give a variable its value with `=`; a function starts with `def`"));
+                let error = Diagnostic::error(
+                    span,
+                    format!("only a class is constructed, not `{}`", self.show(ty)),
+                );
+                return self.report(
+                    error.hint("give a variable its value with `=`; a function starts with `def`"),
+                );
             }
         };
         self.complete(class);
-        let name = Name { text: self.ast.classes[self.classes[class].declaration].0.name.text, span };
+        let name = Name {
+            text: self.ast.classes[self.classes[class].declaration]
+                .0
+                .name
+                .text,
+            span,
+        };
         let (constructor, args) = match self.constructor(class, name, args)? {
             Some(Application { func, args, .. }) => (Some(func), args),
             None => (None, Vec::new()),
         };
-        let initializers: Vec<FuncId> =
-            self.program.lineage(class).filter_map(|it| self.program.classes[it].initializer).collect();
-        initializers.into_iter().for_each(|func| self.note_call(func));
-        self.node(ExprKind::New { class, constructor, args }, ty, span)
+        let initializers: Vec<FuncId> = self
+            .program
+            .lineage(class)
+            .filter_map(|it| self.program.classes[it].initializer)
+            .collect();
+        initializers
+            .into_iter()
+            .for_each(|func| self.note_call(func));
+        self.node(
+            ExprKind::New {
+                class,
+                constructor,
+                args,
+            },
+            ty,
+            span,
+        )
     }
 
     /// Gives `Some(None)` for a class without a constructor.
-    fn constructor(&mut self, class: ClassId, name: Name, args: &[ast::ExprId]) -> Option<Option<Application>> {
+    fn constructor(
+        &mut self,
+        class: ClassId,
+        name: Name,
+        args: &[ast::ExprId],
+    ) -> Option<Option<Application>> {
         match self.classes[class].constructor {
-            Some(member) => {
-                self.accessible(member, name).and_then(|entity| self.apply(entity, name, None, args)).map(Some)
-            }
+            Some(member) => self
+                .accessible(member, name)
+                .and_then(|entity| self.apply(entity, name, None, args))
+                .map(Some),
             None if args.is_empty() => Some(None),
-            None => self.report(name.takes(0, args.len()).hint("the class has no constructor")),
+            None => self.report(
+                name.takes(0, args.len())
+                    .hint("the class has no constructor"),
+            ),
         }
     }
 
     /// `call` is `None` where `super();` is implied. Also gives `None` if there is nothing to call.
-    pub(super) fn super_constructor(&mut self, parent: ClassId, call: Option<&Call<'s>>, span: Span) -> Option<ExprId> {
-        let (name, args) = call.map_or((Name { text: "super", span }, &[][..]), |call| (call.name, &call.args));
+    pub(super) fn super_constructor(
+        &mut self,
+        parent: ClassId,
+        call: Option<&Call<'s>>,
+        span: Span,
+    ) -> Option<ExprId> {
+        let (name, args) = call.map_or(
+            (
+                Name {
+                    text: "super",
+                    span,
+                },
+                &[][..],
+            ),
+            |call| (call.name, &call.args),
+        );
         if let (None, Some(member)) = (call, self.classes[parent].constructor)
             && let Entity::Callable(Callable::Func(func, _)) = member.entity
             && !self.program.funcs[func].params.is_empty()
@@ -149,6 +236,14 @@ impl<'s> Checker<'_, 's> {
         }
         let Application { func, mut args, .. } = self.constructor(parent, name, args)??;
         args.insert(0, self.this(name.span)?);
-        self.node(ExprKind::Call { func, slot: None, args }, Type::Void, name.span)
+        self.node(
+            ExprKind::Call {
+                func,
+                slot: None,
+                args,
+            },
+            Type::Void,
+            name.span,
+        )
     }
 }

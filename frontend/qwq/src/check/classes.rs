@@ -45,11 +45,22 @@ pub struct Member {
 
 impl<'s> Checker<'_, 's> {
     pub(super) fn add_class(&mut self, declaration: ast::ClassId, context: Context<'s>) -> ClassId {
-        let context = Context { class: Some(self.classes.next_key()), ..context };
+        let context = Context {
+            class: Some(self.classes.next_key()),
+            ..context
+        };
         let members = HashMap::default();
-        let class =
-            self.classes.push(ClassInfo { declaration, context, state: State::Named, members, constructor: None });
-        self.program.classes.push(Class { name: self.show(Type::Class(class)), ..Class::default() })
+        let class = self.classes.push(ClassInfo {
+            declaration,
+            context,
+            state: State::Named,
+            members,
+            constructor: None,
+        });
+        self.program.classes.push(Class {
+            name: self.show(Type::Class(class)),
+            ..Class::default()
+        })
     }
 
     /// Makes the members of a class and of its ancestors known.
@@ -57,7 +68,9 @@ impl<'s> Checker<'_, 's> {
         let (mut waiting, mut next) = (Vec::new(), Some(class));
         while let Some(class) = next.filter(|&class| self.classes[class].state == State::Named) {
             self.classes[class].state = State::WaitingForParent;
-            next = self.under(self.classes[class].context.clone(), |it| it.parent_of(class));
+            next = self.under(self.classes[class].context.clone(), |it| {
+                it.parent_of(class)
+            });
             waiting.push((class, next));
         }
         for (class, parent) in waiting.into_iter().rev() {
@@ -73,21 +86,41 @@ impl<'s> Checker<'_, 's> {
         let name = self.ast.classes[self.classes[class].declaration].0.parent?;
         let span = self.ast.types[name].1;
         match self.try_resolve(name)? {
-            Type::Class(parent) if self.classes[parent].state != State::WaitingForParent => Some(parent),
-            Type::Class(parent) => {
-                self.error(span, format!("`{}` would be its own ancestor", self.show(Type::Class(parent))))
+            Type::Class(parent) if self.classes[parent].state != State::WaitingForParent => {
+                Some(parent)
             }
-            ty => self.error(span, format!("only a class can be extended, not `{}`", self.show(ty))),
+            Type::Class(parent) => self.error(
+                span,
+                format!(
+                    "`{}` would be its own ancestor",
+                    self.show(Type::Class(parent))
+                ),
+            ),
+            ty => self.error(
+                span,
+                format!("only a class can be extended, not `{}`", self.show(ty)),
+            ),
         }
     }
 
     fn inherit(&mut self, class: ClassId, parent: ClassId) -> Option<()> {
         if self.program.lineage(parent).count() > MAX_ANCESTORS {
             let name = self.ast.classes[self.classes[class].declaration].0.name;
-            return self.error(name.span, format!("this class has more than {MAX_ANCESTORS} ancestors"));
+            return self.error(
+                name.span,
+                format!("this class has more than {MAX_ANCESTORS} ancestors"),
+            );
         }
-        let Class { bytes, ref methods, .. } = self.program.classes[parent];
-        let methods = methods.iter().map(|&method| Method { is_overridden: false, ..method }).collect();
+        let Class {
+            bytes, ref methods, ..
+        } = self.program.classes[parent];
+        let methods = methods
+            .iter()
+            .map(|&method| Method {
+                is_overridden: false,
+                ..method
+            })
+            .collect();
         let data = &mut self.program.classes[class];
         (data.parent, data.bytes, data.methods) = (Some(parent), bytes, methods);
         self.classes[class].constructor = self.classes[parent].constructor;
@@ -96,7 +129,8 @@ impl<'s> Checker<'_, 's> {
 
     fn declare_members(&mut self, class: ClassId) {
         let declaration = &self.ast.classes[self.classes[class].declaration].0;
-        let (mut visibility, mut seen, mut has_initializers) = (Visibility::Public, HashMap::default(), false);
+        let (mut visibility, mut seen, mut has_initializers) =
+            (Visibility::Public, HashMap::default(), false);
         for member in &declaration.members {
             let (name, mut entity, is_constructor) = match member {
                 ast::Member::Label(label) => {
@@ -109,7 +143,11 @@ impl<'s> Checker<'_, 's> {
                 }
                 ast::Member::Method(id) => {
                     let method = &self.ast.functions[*id].0;
-                    (method.name, Entity::Callable(self.declare_function(*id)), method.constructs(declaration))
+                    (
+                        method.name,
+                        Entity::Callable(self.declare_function(*id)),
+                        method.constructs(declaration),
+                    )
                 }
             };
             if let Some(first) = seen.insert(name.text, name.span) {
@@ -119,7 +157,12 @@ impl<'s> Checker<'_, 's> {
             if !is_constructor {
                 entity = self.place_member(class, name, entity).unwrap_or(entity);
             }
-            let member = Member { entity, owner: class, visibility, span: name.span };
+            let member = Member {
+                entity,
+                owner: class,
+                visibility,
+                span: name.span,
+            };
             match is_constructor {
                 true => self.classes[class].constructor = Some(member),
                 false => _ = self.classes[class].members.insert(name.text, member),
@@ -143,20 +186,36 @@ impl<'s> Checker<'_, 's> {
 
     /// Gives a method its slot. An inherited name may only be overridden.
     fn place_member(&mut self, class: ClassId, name: Name, entity: Entity) -> Option<Entity> {
-        let as_func =
-            |entity| if let Entity::Callable(Callable::Func(func, slot)) = entity { Some((func, slot)) } else { None };
+        let as_func = |entity| {
+            if let Entity::Callable(Callable::Func(func, slot)) = entity {
+                Some((func, slot))
+            } else {
+                None
+            }
+        };
         let Some(inherited) = self.find_member(class, name.text) else {
             let (func, methods) = (as_func(entity)?.0, &mut self.program.classes[class].methods);
-            methods.push(Method { func, is_overridden: false });
-            return Some(Entity::Callable(Callable::Func(func, Some(methods.len() - 1))));
+            methods.push(Method {
+                func,
+                is_overridden: false,
+            });
+            return Some(Entity::Callable(Callable::Func(
+                func,
+                Some(methods.len() - 1),
+            )));
         };
         let (title, hint) = match (as_func(entity), as_func(inherited.entity)) {
             (Some((func, _)), Some((old, Some(slot)))) if self.same_signature(func, old) => {
                 for ancestor in self.program.lineage(class).collect::<Vec<_>>() {
                     let method = self.program.classes[ancestor].methods.get_mut(slot);
-                    method.into_iter().for_each(|method| method.is_overridden = true);
+                    method
+                        .into_iter()
+                        .for_each(|method| method.is_overridden = true);
                 }
-                self.program.classes[class].methods[slot] = Method { func, is_overridden: false };
+                self.program.classes[class].methods[slot] = Method {
+                    func,
+                    is_overridden: false,
+                };
                 self.program.funcs[func].overrides = Some(old);
                 return Some(Entity::Callable(Callable::Func(func, Some(slot))));
             }
@@ -164,27 +223,41 @@ impl<'s> Checker<'_, 's> {
                 "differs from the method that it overrides",
                 "the types of the parameters and of the result must be the same",
             ),
-            _ => ("is inherited already", "only a method that is not a template can be overridden"),
+            _ => (
+                "is inherited already",
+                "only a method that is not a template can be overridden",
+            ),
         };
         let error = Diagnostic::error(name.span, format!("`{}` {title}", name.text));
-        self.report(error.related(inherited.span, "inherited from here").hint(hint))
+        self.report(
+            error
+                .related(inherited.span, "inherited from here")
+                .hint(hint),
+        )
     }
 
     fn same_signature(&self, a: FuncId, b: FuncId) -> bool {
         let [a, b] = [a, b].map(|id| {
             let func = &self.program.funcs[id];
-            func.params.iter().map(|&param| self.program.vars[param].ty).chain([func.result])
+            func.params
+                .iter()
+                .map(|&param| self.program.vars[param].ty)
+                .chain([func.result])
         });
         a.eq(b)
     }
 
     /// The class must be complete, or be getting its members now.
     pub(super) fn find_member(&self, class: ClassId, name: &str) -> Option<Member> {
-        self.program.lineage(class).find_map(|class| self.classes[class].members.get(name).copied())
+        self.program
+            .lineage(class)
+            .find_map(|class| self.classes[class].members.get(name).copied())
     }
 
     pub(super) fn member_names(&self, class: ClassId) -> impl Iterator<Item = &'s str> {
-        self.program.lineage(class).flat_map(|class| self.classes[class].members.keys().copied())
+        self.program
+            .lineage(class)
+            .flat_map(|class| self.classes[class].members.keys().copied())
     }
 
     /// The member of a type, if it has one that may be used here.
@@ -211,16 +284,28 @@ impl<'s> Checker<'_, 's> {
     pub(super) fn accessible(&mut self, member: Member, name: Name) -> Option<Entity> {
         let is_allowed = match (member.visibility, self.context.class) {
             (Visibility::Public, _) => true,
-            (Visibility::Protected, Some(class)) => self.program.lineage(class).any(|it| it == member.owner),
+            (Visibility::Protected, Some(class)) => {
+                self.program.lineage(class).any(|it| it == member.owner)
+            }
             (_, class) => class == Some(member.owner),
         };
         if is_allowed {
             return Some(member.entity);
         }
         let owner = &self.program.classes[member.owner].name;
-        let title = match self.classes[member.owner].constructor.is_some_and(|it| it.span == member.span) {
-            true => format!("the constructor of `{owner}` is {}", member.visibility.spelling()),
-            false => format!("`{}` is {} in `{owner}`", name.text, member.visibility.spelling()),
+        let title = match self.classes[member.owner]
+            .constructor
+            .is_some_and(|it| it.span == member.span)
+        {
+            true => format!(
+                "the constructor of `{owner}` is {}",
+                member.visibility.spelling()
+            ),
+            false => format!(
+                "`{}` is {} in `{owner}`",
+                name.text,
+                member.visibility.spelling()
+            ),
         };
         self.report(Diagnostic::error(name.span, title).related(member.span, "declared here"))
     }

@@ -33,13 +33,23 @@ impl Checker<'_, '_> {
     }
 
     fn mismatch(&self, span: Span, wanted: Type, found: Type) -> Diagnostic {
-        Diagnostic::error(span, format!("expected `{}`, found `{}`", self.show(wanted), self.show(found)))
+        Diagnostic::error(
+            span,
+            format!(
+                "expected `{}`, found `{}`",
+                self.show(wanted),
+                self.show(found)
+            ),
+        )
     }
 
     fn converts(&mut self, from: Type, to: Type) -> bool {
         use Type::*;
         match (from, to) {
-            (Bool | Char | Int, Bool | Char | Int) | (Char | Int, Double) | (Double, Int) | (Null, Class(_)) => true,
+            (Bool | Char | Int, Bool | Char | Int)
+            | (Char | Int, Double)
+            | (Double, Int)
+            | (Null, Class(_)) => true,
             (Class(class), Class(ancestor)) => {
                 self.complete(class);
                 self.program.lineage(class).any(|it| it == ancestor)
@@ -56,7 +66,10 @@ impl Checker<'_, '_> {
             Type::Class(_) => Some("compare it, as in `a != null`"),
             ty => ty.is_number().then_some("compare it, as in `n != 0`"),
         };
-        self.report(self.mismatch(self.ast.exprs[id].1, Type::Bool, self.ty(value)).maybe_hint(hint))
+        self.report(
+            self.mismatch(self.ast.exprs[id].1, Type::Bool, self.ty(value))
+                .maybe_hint(hint),
+        )
     }
 
     /// An index or a bound.
@@ -77,21 +90,34 @@ impl Checker<'_, '_> {
                 let is_equality = matches!(relation, Relation::Equal | Relation::NotEqual);
                 (is_ordered || is_equality && self.are_comparable(a, b)).then_some(Type::Bool)
             }
-            (BinaryOp::Add, Type::String, Type::String | Type::Char) | (BinaryOp::Add, Type::Char, Type::String) => {
-                Some(Type::String)
-            }
+            (BinaryOp::Add, Type::String, Type::String | Type::Char)
+            | (BinaryOp::Add, Type::Char, Type::String) => Some(Type::String),
             (BinaryOp::Remainder | BinaryOp::FloorDivide, ..) => are_numbers.then_some(Type::Int),
-            _ => are_numbers.then_some(if a.is_integer() && b.is_integer() { Type::Int } else { Type::Double }),
+            _ => are_numbers.then_some(if a.is_integer() && b.is_integer() {
+                Type::Int
+            } else {
+                Type::Double
+            }),
         };
         ty.or_else(|| {
-            self.error(span, format!("`{}` does not take `{}` and `{}`", op.spelling(), self.show(a), self.show(b)))
+            self.error(
+                span,
+                format!(
+                    "`{}` does not take `{}` and `{}`",
+                    op.spelling(),
+                    self.show(a),
+                    self.show(b)
+                ),
+            )
         })
     }
 
     /// Whether arrays or references of these types can be equal.
     fn are_comparable(&mut self, a: Type, b: Type) -> bool {
         match (a, b) {
-            (Type::Class(_) | Type::Null, Type::Class(_) | Type::Null) => self.converts(a, b) || self.converts(b, a),
+            (Type::Class(_) | Type::Null, Type::Class(_) | Type::Null) => {
+                self.converts(a, b) || self.converts(b, a)
+            }
             _ => a.element().is_some() && a.element() == b.element(),
         }
     }

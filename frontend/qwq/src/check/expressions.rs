@@ -22,7 +22,14 @@ impl<'s> Checker<'_, 's> {
 
     pub(super) fn node(&mut self, kind: ExprKind<'s>, ty: Type, span: Span) -> Option<ExprId> {
         let events_end = self.program.events.len();
-        (ty != Type::Broken).then(|| self.program.exprs.push(Expr { kind, ty, span, events_end }))
+        (ty != Type::Broken).then(|| {
+            self.program.exprs.push(Expr {
+                kind,
+                ty,
+                span,
+                events_end,
+            })
+        })
     }
 
     /// An expression that must have a value.
@@ -42,7 +49,9 @@ impl<'s> Checker<'_, 's> {
             ast::Expr::Real(x) => it.node(ExprKind::Real(x), Type::Double, span),
             ast::Expr::Text(text) => it.node(ExprKind::Text(text), Type::String, span),
             ast::Expr::This => it.this(span),
-            ast::Expr::Name(name) => it.find(name).and_then(|entity| it.variable(None, entity, name)),
+            ast::Expr::Name(name) => it
+                .find(name)
+                .and_then(|entity| it.variable(None, entity, name)),
             ast::Expr::Paren(inner) => it.value(inner),
             ast::Expr::Member(object, name) => it.member_value(object, name),
             ast::Expr::Call(None, ref call) => it.call(call),
@@ -50,16 +59,38 @@ impl<'s> Checker<'_, 's> {
             ast::Expr::Index(written, index) => {
                 let (array, at) = it.value(written).zip(it.integer(index))?;
                 let element = it.element_of(array, written)?;
-                it.node(ExprKind::Index(array, at), element.ty, it.ast.exprs[index].1)
+                it.node(
+                    ExprKind::Index(array, at),
+                    element.ty,
+                    it.ast.exprs[index].1,
+                )
             }
             ast::Expr::Slice(array, start, end) => it.slice(array, [start, end], span),
-            ast::Expr::Step { place, by, is_prefix } => {
+            ast::Expr::Step {
+                place,
+                by,
+                is_prefix,
+            } => {
                 let place = it.place(place)?;
                 if it.ty(place) != Type::Int {
-                    return it.error(span, format!("`++` and `--` take an `int`, not `{}`", it.show(it.ty(place))));
+                    return it.error(
+                        span,
+                        format!(
+                            "`++` and `--` take an `int`, not `{}`",
+                            it.show(it.ty(place))
+                        ),
+                    );
                 }
                 it.note_change(place);
-                it.node(ExprKind::Step { place, by, is_prefix }, Type::Int, span)
+                it.node(
+                    ExprKind::Step {
+                        place,
+                        by,
+                        is_prefix,
+                    },
+                    Type::Int,
+                    span,
+                )
             }
             ast::Expr::Unary(op, operand) => it.unary(op, operand, span),
             ast::Expr::Binary(..) => it.chain(id),
@@ -84,7 +115,10 @@ impl<'s> Checker<'_, 's> {
         let var = match entity {
             Entity::Var(var) => var,
             Entity::Callable(_) => {
-                let error = Diagnostic::error(name.span, format!("`{}` is a function, not a value", name.text));
+                let error = Diagnostic::error(
+                    name.span,
+                    format!("`{}` is a function, not a value", name.text),
+                );
                 return self.report(error.hint(format!("call it, like `{}()`", name.text)));
             }
             Entity::Type(_) | Entity::ClassTemplate(_) => {
@@ -100,9 +134,18 @@ impl<'s> Checker<'_, 's> {
 
     fn member_value(&mut self, object: ast::ExprId, name: Name) -> Option<ExprId> {
         let object = self.value(object)?;
-        match TRANSFORMS.iter().find(|it| it.0 == name.text && self.ty(object) == Type::String) {
-            Some(&(_, function)) => self.node(ExprKind::Transform(function, object), Type::String, name.span),
-            None => self.member(self.ty(object), name).and_then(|entity| self.variable(Some(object), entity, name)),
+        match TRANSFORMS
+            .iter()
+            .find(|it| it.0 == name.text && self.ty(object) == Type::String)
+        {
+            Some(&(_, function)) => self.node(
+                ExprKind::Transform(function, object),
+                Type::String,
+                name.span,
+            ),
+            None => self
+                .member(self.ty(object), name)
+                .and_then(|entity| self.variable(Some(object), entity, name)),
         }
     }
 
@@ -116,20 +159,38 @@ impl<'s> Checker<'_, 's> {
     }
 
     fn note_change(&mut self, place: ExprId) {
-        if let Some(var) = self.program.root(place).filter(|&var| self.program.vars[var].ty.element().is_some()) {
+        if let Some(var) = self
+            .program
+            .root(place)
+            .filter(|&var| self.program.vars[var].ty.element().is_some())
+        {
             self.program.vars[var].is_changed = true;
             self.program.events.push(Event::Write(var));
         }
     }
 
-    fn slice(&mut self, written: ast::ExprId, bounds: [Option<ast::ExprId>; 2], span: Span) -> Option<ExprId> {
-        let (array, [start, end]) = (self.value(written), bounds.map(|bound| bound.map(|bound| self.integer(bound))));
+    fn slice(
+        &mut self,
+        written: ast::ExprId,
+        bounds: [Option<ast::ExprId>; 2],
+        span: Span,
+    ) -> Option<ExprId> {
+        let (array, [start, end]) = (
+            self.value(written),
+            bounds.map(|bound| bound.map(|bound| self.integer(bound))),
+        );
         let (array, ty) = (array?, self.ty(array?));
         let Some(element) = ty.element() else {
-            let error = Diagnostic::error(span, format!("only an array can be sliced, not `{}`", self.show(ty)));
-            return self.report(error.maybe_hint((ty == Type::String).then_some("use `.substr(lo, hi)`")));
+            let error = Diagnostic::error(
+                span,
+                format!("only an array can be sliced, not `{}`", self.show(ty)),
+            );
+            return self
+                .report(error.maybe_hint((ty == Type::String).then_some("use `.substr(lo, hi)`")));
         };
-        let literal = |bound: Option<ast::ExprId>, omitted| match bound.map(|bound| &self.ast.exprs[bound].0) {
+        let literal = |bound: Option<ast::ExprId>, omitted| match bound
+            .map(|bound| &self.ast.exprs[bound].0)
+        {
             None => Some(omitted),
             Some(&ast::Expr::Word(n, Type::Int)) => Some(n),
             Some(_) => None,
@@ -139,13 +200,20 @@ impl<'s> Checker<'_, 's> {
             && let Some((low, high)) = literal(bounds[0], 0).zip(literal(bounds[1], length as i32))
         {
             if low < 0 || high < low || high > length as i32 {
-                return self.error(span, format!("range [{low}, {high}) is invalid for length {length}"));
+                return self.error(
+                    span,
+                    format!("range [{low}, {high}) is invalid for length {length}"),
+                );
             }
             if low < high {
                 result = Type::Array(element, (high - low) as u32);
             }
         }
-        self.node(ExprKind::Slice(array, start.flatten(), end.flatten()), result, span)
+        self.node(
+            ExprKind::Slice(array, start.flatten(), end.flatten()),
+            result,
+            span,
+        )
     }
 
     fn unary(&mut self, op: UnaryOp, operand: ast::ExprId, span: Span) -> Option<ExprId> {
@@ -157,9 +225,22 @@ impl<'s> Checker<'_, 's> {
         let ty = match self.ty(value) {
             Type::Int | Type::Char => Type::Int,
             Type::Double => Type::Double,
-            ty => return self.error(span, format!("a sign takes a number, not `{}`", self.show(ty))),
+            ty => {
+                return self.error(
+                    span,
+                    format!("a sign takes a number, not `{}`", self.show(ty)),
+                );
+            }
         };
-        self.node(if op == UnaryOp::Minus { ExprKind::Negate(value) } else { ExprKind::Convert(value) }, ty, span)
+        self.node(
+            if op == UnaryOp::Minus {
+                ExprKind::Negate(value)
+            } else {
+                ExprKind::Convert(value)
+            },
+            ty,
+            span,
+        )
     }
 
     /// Walks down the left operands in a loop, so that a long sum takes no stack.

@@ -18,15 +18,23 @@ pub enum Body {
 impl<'a, 's> Checker<'a, 's> {
     pub(super) fn declare_function(&mut self, id: ast::FunctionId) -> Callable {
         match self.ast.functions[id].0.generic {
-            Some(_) => Callable::Template(self.templates.functions.push((id, self.context.clone()))),
+            Some(_) => {
+                Callable::Template(self.templates.functions.push((id, self.context.clone())))
+            }
             None => Callable::Func(self.add_function(id), None),
         }
     }
 
     pub(super) fn add_function(&mut self, id: ast::FunctionId) -> FuncId {
         let function = &self.ast.functions[id].0;
-        let owner = self.context.class.map(|class| format!("{}::", self.program.classes[class].name));
-        let argument = function.generic.and(self.context.origin).map(|(_, ty)| format!("<{}>", self.show(ty)));
+        let owner = self
+            .context
+            .class
+            .map(|class| format!("{}::", self.program.classes[class].name));
+        let argument = function
+            .generic
+            .and(self.context.origin)
+            .map(|(_, ty)| format!("<{}>", self.show(ty)));
         let name = owner.unwrap_or_default() + function.name.text + &argument.unwrap_or_default();
         let func = self.add_func(name, function.name.span, Body::Function(id));
         for &(ty, name) in &function.params {
@@ -72,7 +80,9 @@ impl<'a, 's> Checker<'a, 's> {
                 self.stmt(id, &mut body);
                 continue;
             };
-            let Entity::Var(var) = self.top[declaration.name.text].0 else { continue };
+            let Entity::Var(var) = self.top[declaration.name.text].0 else {
+                continue;
+            };
             let ty = self.program.vars[var].ty;
             let value = self.initial_value(declaration, ty);
             self.declared.insert(var);
@@ -85,25 +95,43 @@ impl<'a, 's> Checker<'a, 's> {
     }
 
     fn field_initializers(&mut self, class: ClassId) -> Vec<Stmt> {
-        let members = self.ast.classes[self.classes[class].declaration].0.members.iter();
-        let fields =
-            members.filter_map(|member| if let ast::Member::Field(field) = member { Some(field) } else { None });
+        let members = self.ast.classes[self.classes[class].declaration]
+            .0
+            .members
+            .iter();
+        let fields = members.filter_map(|member| {
+            if let ast::Member::Field(field) = member {
+                Some(field)
+            } else {
+                None
+            }
+        });
         let fields = fields.zip(self.program.classes[class].fields.clone());
         let initialized = fields.filter(|(field, _)| !matches!(field.init, Init::Default));
         initialized
-            .map(|(field, var)| Stmt::Declare(var, self.initial_value(field, self.program.vars[var].ty)))
+            .map(|(field, var)| {
+                Stmt::Declare(var, self.initial_value(field, self.program.vars[var].ty))
+            })
             .collect()
     }
 
     fn function_body(&mut self, function: &'a ast::Function<'s>) -> Vec<Stmt> {
         self.scoped(|it| {
-            it.program.funcs[it.current].params.clone().into_iter().for_each(|param| it.declare_local(param));
+            it.program.funcs[it.current]
+                .params
+                .clone()
+                .into_iter()
+                .for_each(|param| it.declare_local(param));
             let (mut body, mut rest) = (Vec::new(), &function.body[..]);
-            let class =
-                it.context.class.filter(|&class| function.constructs(&it.ast.classes[it.classes[class].declaration].0));
+            let class = it.context.class.filter(|&class| {
+                function.constructs(&it.ast.classes[it.classes[class].declaration].0)
+            });
             if let Some(parent) = class.and_then(|class| it.program.classes[class].parent) {
                 let explicit = rest.first().and_then(|&first| it.as_super_call(first));
-                body.extend(it.super_constructor(parent, explicit, function.name.span).map(Stmt::Expr));
+                body.extend(
+                    it.super_constructor(parent, explicit, function.name.span)
+                        .map(Stmt::Expr),
+                );
                 rest = &rest[usize::from(explicit.is_some())..];
             }
             it.block(rest, &mut body);
@@ -112,7 +140,9 @@ impl<'a, 's> Checker<'a, 's> {
     }
 
     fn as_super_call(&self, stmt: ast::StmtId) -> Option<&'a Call<'s>> {
-        let ast::Stmt::Expr(expr) = self.ast.stmts[stmt].0 else { return None };
+        let ast::Stmt::Expr(expr) = self.ast.stmts[stmt].0 else {
+            return None;
+        };
         match &self.ast.exprs[expr].0 {
             ast::Expr::Call(None, call) if call.name.text == "super" => Some(call),
             _ => None,

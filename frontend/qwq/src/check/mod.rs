@@ -127,7 +127,11 @@ impl<'s> Checker<'_, 's> {
                 Item::Stmt(id) => {
                     if let ast::Stmt::Declare(declaration) = &self.ast.stmts[id].0 {
                         let ty = self.resolve(declaration.ty);
-                        let var = self.add_var(declaration.name, ty, VarKind::Global { is_shared: false });
+                        let var = self.add_var(
+                            declaration.name,
+                            ty,
+                            VarKind::Global { is_shared: false },
+                        );
                         self.declare_top(declaration.name, Entity::Var(var));
                     }
                 }
@@ -138,13 +142,22 @@ impl<'s> Checker<'_, 's> {
     fn declare_top(&mut self, name: Name<'s>, entity: Entity) {
         let other = self.top.entry(name.text).or_insert((entity, name.span)).1;
         if other != name.span {
-            let [first, span] = if other.start < name.span.start { [other, name.span] } else { [name.span, other] };
+            let [first, span] = if other.start < name.span.start {
+                [other, name.span]
+            } else {
+                [name.span, other]
+            };
             self.report::<()>(Name { span, ..name }.defined_twice(first));
         }
     }
 
     fn add_var(&mut self, name: Name<'s>, ty: Type, kind: VarKind) -> VarId {
-        self.program.vars.push(Var { name, ty, kind, is_changed: false })
+        self.program.vars.push(Var {
+            name,
+            ty,
+            kind,
+            is_changed: false,
+        })
     }
 
     fn declare_local(&mut self, var: VarId) {
@@ -158,7 +171,11 @@ impl<'s> Checker<'_, 's> {
         if let Some(var) = self.locals.find(name.text) {
             return Some(Entity::Var(var));
         }
-        if let Some(member) = self.context.class.and_then(|class| self.find_member(class, name.text)) {
+        if let Some(member) = self
+            .context
+            .class
+            .and_then(|class| self.find_member(class, name.text))
+        {
             return self.accessible(member, name);
         }
         let entity = self.find_outside(name)?;
@@ -166,26 +183,49 @@ impl<'s> Checker<'_, 's> {
             if self.current != FuncId::MAIN {
                 self.program.vars[var].kind = VarKind::Global { is_shared: true };
             } else if !self.declared.contains(var) {
-                let error = Diagnostic::error(name.span, format!("`{}` is used before its declaration", name.text));
-                return self.report(error.related(self.program.vars[var].name.span, "declared here"));
+                let error = Diagnostic::error(
+                    name.span,
+                    format!("`{}` is used before its declaration", name.text),
+                );
+                return self
+                    .report(error.related(self.program.vars[var].name.span, "declared here"));
             }
         }
         Some(entity)
     }
 
     fn find_outside(&mut self, name: Name) -> Option<Entity> {
-        let bound = self.context.bindings.iter().rfind(|binding| binding.0 == name.text).map(|it| Entity::Type(it.1));
+        let bound = self
+            .context
+            .bindings
+            .iter()
+            .rfind(|binding| binding.0 == name.text)
+            .map(|it| Entity::Type(it.1));
         let found = bound.or_else(|| Some(self.top.get(name.text)?.0));
         if found.is_some() || self.diagnostics.is_full() {
             return found;
         }
-        let of_super = (name.text == "super").then_some("`super.name(...)` calls a method; a field is `this.name`");
+        let of_super = (name.text == "super")
+            .then_some("`super.name(...)` calls a method; a field is `this.name`");
         let habit = Token::habit(name.text).or(of_super).map(str::to_owned);
-        let members = self.context.class.into_iter().flat_map(|class| self.member_names(class));
-        let known =
-            self.locals.visible().chain(members).chain(self.top.keys().copied()).chain(["true", "false", "null"]);
-        let hint = habit.or_else(|| name.suggestion(known.chain(["bool", "char", "int", "double", "string", "print"])));
-        self.report(Diagnostic::error(name.span, format!("`{}` is not declared", name.text)).maybe_hint(hint))
+        let members = self
+            .context
+            .class
+            .into_iter()
+            .flat_map(|class| self.member_names(class));
+        let known = self
+            .locals
+            .visible()
+            .chain(members)
+            .chain(self.top.keys().copied())
+            .chain(["true", "false", "null"]);
+        let hint = habit.or_else(|| {
+            name.suggestion(known.chain(["bool", "char", "int", "double", "string", "print"]))
+        });
+        self.report(
+            Diagnostic::error(name.span, format!("`{}` is not declared", name.text))
+                .maybe_hint(hint),
+        )
     }
 
     fn under<T>(&mut self, context: Context<'s>, check: impl FnOnce(&mut Self) -> T) -> T {
@@ -204,7 +244,13 @@ impl<'s> Checker<'_, 's> {
 
     fn report<T>(&mut self, mut error: Diagnostic) -> Option<T> {
         if let Some((span, argument)) = self.context.origin {
-            error = error.related(span, format!("in the copy that is made here for `{}`", self.show(argument)));
+            error = error.related(
+                span,
+                format!(
+                    "in the copy that is made here for `{}`",
+                    self.show(argument)
+                ),
+            );
         }
         self.diagnostics.report(error);
         None

@@ -27,18 +27,36 @@ pub struct Templates<'s> {
 }
 
 impl<'s> Checker<'_, 's> {
-    pub(super) fn class_instance(&mut self, template: ast::ClassId, argument: Type, at: Span) -> Option<ClassId> {
+    pub(super) fn class_instance(
+        &mut self,
+        template: ast::ClassId,
+        argument: Type,
+        at: Span,
+    ) -> Option<ClassId> {
         if let Some(&class) = self.templates.class_copies.get(&(template, argument)) {
             return Some(class);
         }
         let (declaration, text) = &self.ast.classes[template];
-        let context = self.bind(Context::default(), declaration.generic?, argument, *text, at)?;
+        let context = self.bind(
+            Context::default(),
+            declaration.generic?,
+            argument,
+            *text,
+            at,
+        )?;
         let class = self.add_class(template, context);
-        self.templates.class_copies.insert((template, argument), class);
+        self.templates
+            .class_copies
+            .insert((template, argument), class);
         Some(class)
     }
 
-    pub(super) fn function_instance(&mut self, template: TemplateId, argument: Type, at: Span) -> Option<FuncId> {
+    pub(super) fn function_instance(
+        &mut self,
+        template: TemplateId,
+        argument: Type,
+        at: Span,
+    ) -> Option<FuncId> {
         if let Some(&func) = self.templates.function_copies.get(&(template, argument)) {
             return Some(func);
         }
@@ -46,7 +64,9 @@ impl<'s> Checker<'_, 's> {
         let (declaration, text) = &self.ast.functions[id];
         let context = self.bind(outer, declaration.generic?, argument, *text, at)?;
         let func = self.under(context, |it| it.add_function(id));
-        self.templates.function_copies.insert((template, argument), func);
+        self.templates
+            .function_copies
+            .insert((template, argument), func);
         Some(func)
     }
 
@@ -65,32 +85,58 @@ impl<'s> Checker<'_, 's> {
         } else if self.context.depth == MAX_DEPTH {
             format!("templates are instantiated more than {MAX_DEPTH} deep here")
         } else if self.templates.copied_bytes > MAX_COPIED_BYTES {
-            format!("the copies of templates are larger than {} MiB in all", MAX_COPIED_BYTES >> 20)
+            format!(
+                "the copies of templates are larger than {} MiB in all",
+                MAX_COPIED_BYTES >> 20
+            )
         } else {
             outer.bindings.push((param.text, argument));
-            return Some(Context { depth: self.context.depth + 1, origin: Some((at, argument)), ..outer });
+            return Some(Context {
+                depth: self.context.depth + 1,
+                origin: Some((at, argument)),
+                ..outer
+            });
         };
         self.templates.has_refused = true;
-        self.report(Diagnostic::error(at, complaint).hint("a template may be using itself with an ever larger type"))
+        self.report(
+            Diagnostic::error(at, complaint)
+                .hint("a template may be using itself with an ever larger type"),
+        )
     }
 
-    pub(super) fn deduce(&mut self, template: TemplateId, name: Name, args: &[ExprId]) -> Option<Type> {
+    pub(super) fn deduce(
+        &mut self,
+        template: TemplateId,
+        name: Name,
+        args: &[ExprId],
+    ) -> Option<Type> {
         let function = &self.ast.functions[self.templates.functions[template].0].0;
         if function.params.len() != args.len() {
             return self.report(name.takes(function.params.len(), args.len()));
         }
         let param = function.generic?.text;
         let pairs = function.params.iter().zip(args);
-        let found: Vec<Type> =
-            pairs.filter_map(|(&(pattern, _), &arg)| self.matched(param, pattern, self.ty(arg))).collect();
-        let title = match (found.first(), found.iter().find(|ty| Some(*ty) != found.first())) {
+        let found: Vec<Type> = pairs
+            .filter_map(|(&(pattern, _), &arg)| self.matched(param, pattern, self.ty(arg)))
+            .collect();
+        let title = match (
+            found.first(),
+            found.iter().find(|ty| Some(*ty) != found.first()),
+        ) {
             (Some(&only), None) => return Some(only),
             (Some(&first), Some(&other)) => {
-                format!("`{param}` would be both `{}` and `{}`", self.show(first), self.show(other))
+                format!(
+                    "`{param}` would be both `{}` and `{}`",
+                    self.show(first),
+                    self.show(other)
+                )
             }
             (None, _) => format!("no argument shows what `{param}` is"),
         };
-        self.report(Diagnostic::error(name.span, title).hint(format!("name the type, like `{}<int>(...)`", name.text)))
+        self.report(
+            Diagnostic::error(name.span, title)
+                .hint(format!("name the type, like `{}<int>(...)`", name.text)),
+        )
     }
 
     /// What `param` is if the pattern is to name this type.
@@ -99,11 +145,18 @@ impl<'s> Checker<'_, 's> {
             (pattern, ty) = match (self.ast.types[pattern].0, ty) {
                 (_, Type::Null | Type::Slice(_)) => return None,
                 (TypeName::Named(name, None), _) => return (name.text == param).then_some(ty),
-                (TypeName::Array(inner, _), Type::Array(element, _)) => (inner, self.program.elements[element].ty),
+                (TypeName::Array(inner, _), Type::Array(element, _)) => {
+                    (inner, self.program.elements[element].ty)
+                }
                 (TypeName::Named(name, Some(inner)), Type::Class(class)) => {
-                    let &(Entity::ClassTemplate(template), _) = self.top.get(name.text)? else { return None };
+                    let &(Entity::ClassTemplate(template), _) = self.top.get(name.text)? else {
+                        return None;
+                    };
                     self.complete(class);
-                    let copy = self.program.lineage(class).find(|&it| self.classes[it].declaration == template)?;
+                    let copy = self
+                        .program
+                        .lineage(class)
+                        .find(|&it| self.classes[it].declaration == template)?;
                     (inner, self.classes[copy].argument()?)
                 }
                 _ => return None,

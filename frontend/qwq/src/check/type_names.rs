@@ -26,7 +26,10 @@ impl Checker<'_, '_> {
                 if u64::from(element.bytes()) * length as u64 > MAX_ARRAY_BYTES {
                     return it.error(span, "this array is larger than 1 GiB");
                 }
-                Some(Type::Array(it.program.elements.intern(element), length as u32))
+                Some(Type::Array(
+                    it.program.elements.intern(element),
+                    length as u32,
+                ))
             }
             TypeName::Named(name, argument) => {
                 let entity = it.find_outside(name)?;
@@ -35,16 +38,25 @@ impl Checker<'_, '_> {
         })
     }
 
-    pub(super) fn as_type(&mut self, entity: Entity, name: Name, argument: Option<TypeId>) -> Option<Type> {
+    pub(super) fn as_type(
+        &mut self,
+        entity: Entity,
+        name: Name,
+        argument: Option<TypeId>,
+    ) -> Option<Type> {
         match (entity, argument) {
             (Entity::Type(ty), None) => Some(ty),
-            (Entity::Type(_), Some(_)) => self.error(name.span, format!("`{}` is not a template", name.text)),
+            (Entity::Type(_), Some(_)) => {
+                self.error(name.span, format!("`{}` is not a template", name.text))
+            }
             (Entity::ClassTemplate(template), Some(argument)) => {
                 let argument = self.try_resolve(argument)?;
-                self.class_instance(template, argument, name.span).map(Type::Class)
+                self.class_instance(template, argument, name.span)
+                    .map(Type::Class)
             }
             (Entity::ClassTemplate(_), None) => {
-                let error = Diagnostic::error(name.span, format!("`{}` needs a type argument", name.text));
+                let error =
+                    Diagnostic::error(name.span, format!("`{}` needs a type argument", name.text));
                 self.report(error.hint(format!("write it like `{}<int>`", name.text)))
             }
             (Entity::Var(_) | Entity::Callable(_), _) => {
@@ -58,12 +70,23 @@ impl Checker<'_, '_> {
     }
 
     fn show_within(&self, ty: Type, depth: usize) -> String {
-        let inner = |ty| if depth == 0 { "...".to_owned() } else { self.show_within(ty, depth - 1) };
+        let inner = |ty| {
+            if depth == 0 {
+                "...".to_owned()
+            } else {
+                self.show_within(ty, depth - 1)
+            }
+        };
         let plain = match ty {
             Type::Array(element, length) => {
-                return format!("array<{}, {length}>", inner(self.program.elements[element].ty));
+                return format!(
+                    "array<{}, {length}>",
+                    inner(self.program.elements[element].ty)
+                );
             }
-            Type::Slice(element) => return format!("array<{}, ?>", inner(self.program.elements[element].ty)),
+            Type::Slice(element) => {
+                return format!("array<{}, ?>", inner(self.program.elements[element].ty));
+            }
             Type::Class(class) => {
                 let info = &self.classes[class];
                 let name = self.ast.classes[info.declaration].0.name.text;

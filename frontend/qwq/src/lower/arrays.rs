@@ -39,7 +39,11 @@ pub enum Owner {
 impl View {
     /// The owner of a part of it.
     fn shared(self) -> Owner {
-        if self.owner == Owner::Nobody { Owner::Lender } else { self.owner }
+        if self.owner == Owner::Nobody {
+            Owner::Lender
+        } else {
+            self.owner
+        }
     }
 }
 
@@ -65,8 +69,16 @@ impl Lowering<'_> {
                 let high = high.map_or(view.length, |high| self.scalar(high));
                 self.at(expr.span);
                 self.checks().range(low, high, view.length);
-                let (start, length) = (self.start_of(view, low), self.b.binary(BinOp::Sub, high, low));
-                View { start, length, owner: view.shared(), ..view }
+                let (start, length) = (
+                    self.start_of(view, low),
+                    self.b.binary(BinOp::Sub, high, low),
+                );
+                View {
+                    start,
+                    length,
+                    owner: view.shared(),
+                    ..view
+                }
             }
             ExprKind::Convert(slice) => {
                 let view = self.array(slice);
@@ -79,7 +91,11 @@ impl Lowering<'_> {
                     "a slice of length %d does not fit length %d",
                     &[found, length],
                 );
-                View { length, owner: view.shared(), ..view }
+                View {
+                    length,
+                    owner: view.shared(),
+                    ..view
+                }
             }
             ExprKind::Assign(place, value) => {
                 let (to, from) = (self.array(place), self.array(value));
@@ -89,16 +105,24 @@ impl Lowering<'_> {
             }
             _ => {
                 let object = self.call(id);
-                View { owner: Owner::Nobody, ..self.whole(expr.ty, object) }
+                View {
+                    owner: Owner::Nobody,
+                    ..self.whole(expr.ty, object)
+                }
             }
         }
     }
 
     /// An array whose value must last until these events have passed.
     pub(super) fn held(&mut self, id: ExprId, events_end: usize) -> View {
-        let (view, events) = (self.array(id), self.program.exprs[id].events_end..events_end);
+        let (view, events) = (
+            self.array(id),
+            self.program.exprs[id].events_end..events_end,
+        );
         match view.owner {
-            Owner::Var(var) if self.changes.may_change(self.program, var, events) => self.duplicate(view),
+            Owner::Var(var) if self.changes.may_change(self.program, var, events) => {
+                self.duplicate(view)
+            }
             _ => view,
         }
     }
@@ -128,31 +152,58 @@ impl Lowering<'_> {
                 self.read(cell)
             }
         };
-        View { owner: Owner::Var(var), ..self.whole(self.program.vars[var].ty, address) }
+        View {
+            owner: Owner::Var(var),
+            ..self.whole(self.program.vars[var].ty, address)
+        }
     }
 
     /// Declares a local array that starts as a view which will not change. It is copied only if the variable changes.
     pub(super) fn borrow(&mut self, var: VarId, view: View) {
         match self.program.vars[var].is_changed {
             true => self.adopt(var, view),
-            false => self.homes[var] = Some(Home::LocalArray(View { owner: Owner::Lender, ..view })),
+            false => {
+                self.homes[var] = Some(Home::LocalArray(View {
+                    owner: Owner::Lender,
+                    ..view
+                }))
+            }
         }
     }
 
     /// Declares a local array with an object of its own.
     pub(super) fn adopt(&mut self, var: VarId, view: View) {
-        let view = if view.owner == Owner::Nobody { view } else { self.duplicate(view) };
-        self.homes[var] = Some(Home::LocalArray(View { owner: Owner::Var(var), ..view }));
+        let view = if view.owner == Owner::Nobody {
+            view
+        } else {
+            self.duplicate(view)
+        };
+        self.homes[var] = Some(Home::LocalArray(View {
+            owner: Owner::Var(var),
+            ..view
+        }));
     }
 
     pub(super) fn whole(&mut self, ty: Type, object: Value) -> View {
-        let Type::Array(element, length) = ty else { unreachable!("only a slice has no static length") };
-        View { object, start: self.b.int(0), length: self.b.int(length as i32), element, owner: Owner::Lender }
+        let Type::Array(element, length) = ty else {
+            unreachable!("only a slice has no static length")
+        };
+        View {
+            object,
+            start: self.b.int(0),
+            length: self.b.int(length as i32),
+            element,
+            owner: Owner::Lender,
+        }
     }
 
     /// The element that starts there, if it is an array itself.
     pub(super) fn row(&mut self, view: View, start: Value) -> View {
-        View { start, owner: view.shared(), ..self.whole(self.program.elements[view.element].ty, view.object) }
+        View {
+            start,
+            owner: view.shared(),
+            ..self.whole(self.program.elements[view.element].ty, view.object)
+        }
     }
 
     pub(super) fn start_of(&mut self, view: View, index: Value) -> Value {
@@ -168,7 +219,9 @@ impl Lowering<'_> {
     fn times(&mut self, value: Value, factor: u32) -> Value {
         match factor {
             1 => value,
-            _ if factor.is_power_of_two() => self.b.binary_imm(BinOp::Shl, value, factor.ilog2() as i32),
+            _ if factor.is_power_of_two() => {
+                self.b.binary_imm(BinOp::Shl, value, factor.ilog2() as i32)
+            }
             _ => self.b.binary_imm(BinOp::Mul, value, factor as i32),
         }
     }
@@ -180,7 +233,12 @@ impl Lowering<'_> {
     /// The scalar at this position in the view's object.
     pub(super) fn element(&mut self, view: View, position: Value) -> Place {
         let (access, offset) = self.address(view, position);
-        Place::Memory { access, object: view.object, offset, is_string: self.scalar_type(view) == Type::String }
+        Place::Memory {
+            access,
+            object: view.object,
+            offset,
+            is_string: self.scalar_type(view) == Type::String,
+        }
     }
 
     /// The scalar at this position in the view.
@@ -199,13 +257,22 @@ impl Lowering<'_> {
             Type::Class(class) => (self.program.classes[class].name.as_str(), Width::Word),
             _ => ("int", Width::Word),
         };
-        let (class, bytes) = (self.module.tables.class(ClassKind::Element, name), self.times(position, ty.bytes()));
-        (Access { class, width }, self.b.binary_imm(BinOp::Add, bytes, HEADER_BYTES))
+        let (class, bytes) = (
+            self.module.tables.class(ClassKind::Element, name),
+            self.times(position, ty.bytes()),
+        );
+        (
+            Access { class, width },
+            self.b.binary_imm(BinOp::Add, bytes, HEADER_BYTES),
+        )
     }
 
     /// The size of the object.
     pub(super) fn array_bytes(&self, ty: Type) -> u32 {
-        HEADER_BYTES as u32 + ElementData::of(ty, &self.program.elements).bytes().next_multiple_of(4)
+        HEADER_BYTES as u32
+            + ElementData::of(ty, &self.program.elements)
+                .bytes()
+                .next_multiple_of(4)
     }
 
     pub(super) fn is_small_array(&self, ty: Type) -> bool {
@@ -214,19 +281,34 @@ impl Lowering<'_> {
 
     /// With any contents.
     pub(super) fn frame_array(&mut self, ty: Type) -> View {
-        let object = self.b.value(Op::Slot(self.array_bytes(ty)), &[], ir::Type::I32);
-        View { owner: Owner::Nobody, ..self.whole(ty, object) }
+        let object = self
+            .b
+            .value(Op::Slot(self.array_bytes(ty)), &[], ir::Type::I32);
+        View {
+            owner: Owner::Nobody,
+            ..self.whole(ty, object)
+        }
     }
 
     /// With default elements.
     pub(super) fn heap_array(&mut self, ty: Type) -> View {
         let bytes = self.b.int(self.array_bytes(ty) as i32);
         let object = self.allocate(ty, bytes);
-        View { owner: Owner::Nobody, ..self.whole(ty, object) }
+        View {
+            owner: Owner::Nobody,
+            ..self.whole(ty, object)
+        }
     }
 
     fn allocate(&mut self, ty: Type, bytes: Value) -> Value {
-        self.b.alloc(if self.holds_addresses(ty) { Contents::Pointers } else { Contents::Data }, bytes)
+        self.b.alloc(
+            if self.holds_addresses(ty) {
+                Contents::Pointers
+            } else {
+                Contents::Data
+            },
+            bytes,
+        )
     }
 
     fn element_bytes(&mut self, view: View) -> Value {
@@ -236,8 +318,13 @@ impl Lowering<'_> {
     pub(super) fn duplicate(&mut self, view: View) -> View {
         let length = self.b.func.as_int(view.length).map(i32::cast_unsigned);
         // Code that a failed check keeps from running may have any length.
-        let ty = length.filter(|&length| length <= MAX_FRAME_BYTES / self.program.elements[view.element].bytes());
-        let object = match ty.map(|length| Type::Array(view.element, length)).filter(|&ty| self.is_small_array(ty)) {
+        let ty = length.filter(|&length| {
+            length <= MAX_FRAME_BYTES / self.program.elements[view.element].bytes()
+        });
+        let object = match ty
+            .map(|length| Type::Array(view.element, length))
+            .filter(|&ty| self.is_small_array(ty))
+        {
             Some(ty) => self.frame_array(ty).object,
             None => {
                 let bytes = self.element_bytes(view);
@@ -246,7 +333,12 @@ impl Lowering<'_> {
                 self.allocate(Type::Slice(view.element), size)
             }
         };
-        let copy = View { object, start: self.b.int(0), owner: Owner::Nobody, ..view };
+        let copy = View {
+            object,
+            start: self.b.int(0),
+            owner: Owner::Nobody,
+            ..view
+        };
         self.copy(copy, view);
         copy
     }
@@ -257,9 +349,13 @@ impl Lowering<'_> {
         if are_apart || !matches!(from.owner, Owner::Var(_)) || self.unrolled(to).is_some() {
             return self.copy(to, from);
         }
-        let [objects, starts] =
-            [(to.object, from.object), (to.start, from.start)].map(|(a, b)| self.b.binary(BinOp::Ne, a, b));
-        let (differ, copy, done) = (self.b.binary(BinOp::Or, objects, starts), self.b.add_block(), self.b.add_block());
+        let [objects, starts] = [(to.object, from.object), (to.start, from.start)]
+            .map(|(a, b)| self.b.binary(BinOp::Ne, a, b));
+        let (differ, copy, done) = (
+            self.b.binary(BinOp::Or, objects, starts),
+            self.b.add_block(),
+            self.b.add_block(),
+        );
         self.b.branch(differ, copy, done);
         self.b.switch_to(copy);
         self.copy(to, from);
@@ -268,7 +364,11 @@ impl Lowering<'_> {
 
     fn unrolled(&mut self, view: View) -> Option<Vec<Value>> {
         let cells = self.cells(view);
-        Some((0..self.b.func.as_int(cells).filter(|&it| it <= MAX_UNROLLED)?).map(|index| self.b.int(index)).collect())
+        Some(
+            (0..self.b.func.as_int(cells).filter(|&it| it <= MAX_UNROLLED)?)
+                .map(|index| self.b.int(index))
+                .collect(),
+        )
     }
 
     pub(super) fn copy(&mut self, to: View, from: View) {
@@ -280,20 +380,36 @@ impl Lowering<'_> {
             }
             return;
         }
-        let ((access, target), (_, source)) = (self.address(to, to.start), self.address(from, from.start));
+        let ((access, target), (_, source)) =
+            (self.address(to, to.start), self.address(from, from.start));
         let bytes = self.element_bytes(to);
-        self.b.emit(Op::Copy(access.class, access.class), &[to.object, target, from.object, source, bytes], &[]);
+        self.b.emit(
+            Op::Copy(access.class, access.class),
+            &[to.object, target, from.object, source, bytes],
+            &[],
+        );
     }
 
     pub(super) fn clear(&mut self, view: View) {
         if let Some(indices) = self.unrolled(view) {
             for index in indices {
-                let (place, zero) = (self.nth(view, index), self.b.func.zero(ir_type(self.scalar_type(view))));
+                let (place, zero) = (
+                    self.nth(view, index),
+                    self.b.func.zero(ir_type(self.scalar_type(view))),
+                );
                 self.write(place, zero);
             }
             return;
         }
-        let ((access, offset), zero, bytes) = (self.address(view, view.start), self.b.int(0), self.element_bytes(view));
-        self.b.emit(Op::Fill(access.class), &[view.object, offset, zero, bytes], &[]);
+        let ((access, offset), zero, bytes) = (
+            self.address(view, view.start),
+            self.b.int(0),
+            self.element_bytes(view),
+        );
+        self.b.emit(
+            Op::Fill(access.class),
+            &[view.object, offset, zero, bytes],
+            &[],
+        );
     }
 }

@@ -15,35 +15,69 @@ impl Lowering<'_> {
     pub(super) fn signature(&self, id: FuncId) -> (Vec<ir::Type>, Vec<ir::Type>) {
         let func = &self.program.funcs[id];
         let has_destination = self.is_small_array(func.result);
-        let mut params = vec![ir::Type::I32; usize::from(func.is_method) + usize::from(has_destination)];
+        let mut params =
+            vec![ir::Type::I32; usize::from(func.is_method) + usize::from(has_destination)];
         for ty in func.params.iter().map(|&param| self.program.vars[param].ty) {
-            params.extend(std::iter::repeat_n(ir_type(ty), 1 + usize::from(ty.element().is_some())));
+            params.extend(std::iter::repeat_n(
+                ir_type(ty),
+                1 + usize::from(ty.element().is_some()),
+            ));
         }
-        (params, if has_destination || func.result == Type::Void { Vec::new() } else { vec![ir_type(func.result)] })
+        (
+            params,
+            if has_destination || func.result == Type::Void {
+                Vec::new()
+            } else {
+                vec![ir_type(func.result)]
+            },
+        )
     }
 
     /// Gives the result, which for an array is its object.
     pub(super) fn call(&mut self, id: ExprId) -> Value {
         let expr = &self.program.exprs[id];
         match expr.kind {
-            ExprKind::New { class, constructor, ref args } => {
+            ExprKind::New {
+                class,
+                constructor,
+                ref args,
+            } => {
                 let mut values = self.arguments(args, id);
                 let object = self.b.call(self.makers[class], &[], &[ir::Type::I32])[0];
                 values.insert(0, object);
-                constructor.into_iter().for_each(|func| _ = self.b.call(self.funcs[func], &values, &[]));
+                constructor
+                    .into_iter()
+                    .for_each(|func| _ = self.b.call(self.funcs[func], &values, &[]));
                 object
             }
             ExprKind::Call { func, ref args, .. } => {
                 let (receiver, args) = args.split_at(self.program.funcs[func].is_method.into());
-                let receiver = receiver.first().map(|&receiver| self.receiver(receiver, expr.span));
+                let receiver = receiver
+                    .first()
+                    .map(|&receiver| self.receiver(receiver, expr.span));
                 let args = self.arguments(args, id);
-                let destination = self.is_small_array(expr.ty).then(|| self.frame_array(expr.ty).object);
-                let target =
-                    self.program.dispatch(expr).zip(receiver).map(|((class, slot), it)| self.look_up(class, it, slot));
-                let op = if target.is_some() { Op::CallIndirect } else { Op::Call(self.funcs[func]) };
-                let values: Vec<Value> = [target, receiver, destination].into_iter().flatten().chain(args).collect();
+                let destination = self
+                    .is_small_array(expr.ty)
+                    .then(|| self.frame_array(expr.ty).object);
+                let target = self
+                    .program
+                    .dispatch(expr)
+                    .zip(receiver)
+                    .map(|((class, slot), it)| self.look_up(class, it, slot));
+                let op = if target.is_some() {
+                    Op::CallIndirect
+                } else {
+                    Op::Call(self.funcs[func])
+                };
+                let values: Vec<Value> = [target, receiver, destination]
+                    .into_iter()
+                    .flatten()
+                    .chain(args)
+                    .collect();
                 let results = self.b.emit(op, &values, &self.signature(func).1);
-                destination.or(results.first().copied()).unwrap_or(self.b.int(0))
+                destination
+                    .or(results.first().copied())
+                    .unwrap_or(self.b.int(0))
             }
             _ => unreachable!("this is not a call"),
         }
@@ -76,7 +110,14 @@ impl Lowering<'_> {
                 // A local's object is free once the function ends.
                 let is_local = matches!(expr.kind, ExprKind::Var(var)
                     if view.owner == Owner::Var(var) && self.program.vars[var].kind == VarKind::Local);
-                Some(if is_local || view.owner == Owner::Nobody { view } else { self.duplicate(view) }.object)
+                Some(
+                    if is_local || view.owner == Owner::Nobody {
+                        view
+                    } else {
+                        self.duplicate(view)
+                    }
+                    .object,
+                )
             }
             _ => Some(self.scalar(id)),
         };

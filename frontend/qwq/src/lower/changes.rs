@@ -15,12 +15,19 @@ const MAX_EVENTS: usize = 1000;
 pub struct Changes(SecondaryMap<FuncId, u64>);
 
 fn bit(program: &Program, var: VarId) -> u64 {
-    if program.vars[var].kind == VarKind::Local { 0 } else { 1 << (var.index() % 64) }
+    if program.vars[var].kind == VarKind::Local {
+        0
+    } else {
+        1 << (var.index() % 64)
+    }
 }
 
 impl Changes {
     pub fn new(program: &Program) -> Changes {
-        let (mut sets, mut callers) = (SecondaryMap::<_, u64>::new(), SecondaryMap::<_, Vec<FuncId>>::new());
+        let (mut sets, mut callers) = (
+            SecondaryMap::<_, u64>::new(),
+            SecondaryMap::<_, Vec<FuncId>>::new(),
+        );
         for (id, func) in &program.funcs {
             callers[id].extend(func.overrides);
             for &event in &program.events[func.events.clone()] {
@@ -47,6 +54,7 @@ impl Changes {
             Event::Write(written) => written == var,
             Event::Call(callee) => self.0[callee] & bit(program, var) != 0,
         };
-        program.vars[var].is_changed && (events.len() > MAX_EVENTS || program.events[events].iter().any(changes))
+        program.vars[var].is_changed
+            && (events.len() > MAX_EVENTS || program.events[events].iter().any(changes))
     }
 }

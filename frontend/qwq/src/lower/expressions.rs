@@ -37,7 +37,11 @@ impl Lowering<'_> {
                 self.write(place, value);
                 value
             }
-            ExprKind::Step { place, by, is_prefix } => {
+            ExprKind::Step {
+                place,
+                by,
+                is_prefix,
+            } => {
                 let place = self.place(place);
                 let old = self.read(place);
                 let new = self.b.binary_imm(BinOp::Add, old, by);

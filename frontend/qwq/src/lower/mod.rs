@@ -28,14 +28,28 @@ pub fn lower(source: &Source, program: &Program, checks: bool) -> Module {
     module.tables.collected = true;
     let mut funcs = SecondaryMap::new();
     for (id, func) in &program.funcs {
-        funcs[id] = if id == FuncId::MAIN { module.entry } else { module.add_func(&func.name) };
+        funcs[id] = if id == FuncId::MAIN {
+            module.entry
+        } else {
+            module.add_func(&func.name)
+        };
     }
     let mut used_slots: HashMap<ClassId, HashSet<usize>> = HashMap::default();
-    for (class, slot) in program.exprs.values().filter_map(|expr| program.dispatch(expr)) {
-        used_slots.entry(program.family(class)).or_default().insert(slot);
+    for (class, slot) in program
+        .exprs
+        .values()
+        .filter_map(|expr| program.dispatch(expr))
+    {
+        used_slots
+            .entry(program.family(class))
+            .or_default()
+            .insert(slot);
     }
     let (homes, makers, name, this, destination, loops) = Default::default();
-    let (b, changes) = (Builder::new(&ir::Function::default(), &[], &[]), Changes::new(program));
+    let (b, changes) = (
+        Builder::new(&ir::Function::default(), &[], &[]),
+        Changes::new(program),
+    );
     let mut lowering = Lowering {
         source,
         program,
@@ -51,8 +65,14 @@ pub fn lower(source: &Source, program: &Program, checks: bool) -> Module {
         destination,
         loops,
     };
-    program.classes.keys().for_each(|class| lowering.maker(class));
-    program.funcs.keys().for_each(|func| lowering.function(func));
+    program
+        .classes
+        .keys()
+        .for_each(|class| lowering.maker(class));
+    program
+        .funcs
+        .keys()
+        .for_each(|func| lowering.function(func));
     lowering.module
 }
 
@@ -91,17 +111,37 @@ enum Home {
 impl Lowering<'_> {
     fn function(&mut self, id: FuncId) {
         let func = &self.program.funcs[id];
-        let (params, results) = if id == FuncId::MAIN { (Vec::new(), vec![ir::Type::I32]) } else { self.signature(id) };
-        let mut values = self.begin(self.funcs[id], &func.name, &params, &results).into_iter();
-        let mut next = || values.next().expect("the signature has a value for each part");
+        let (params, results) = if id == FuncId::MAIN {
+            (Vec::new(), vec![ir::Type::I32])
+        } else {
+            self.signature(id)
+        };
+        let mut values = self
+            .begin(self.funcs[id], &func.name, &params, &results)
+            .into_iter();
+        let mut next = || {
+            values
+                .next()
+                .expect("the signature has a value for each part")
+        };
         self.at(func.span);
-        self.this = if func.is_method { next() } else { self.b.int(0) };
+        self.this = if func.is_method {
+            next()
+        } else {
+            self.b.int(0)
+        };
         self.destination = self.is_small_array(func.result).then(&mut next);
         for &param in &func.params {
             match self.program.vars[param].ty {
                 ty @ Type::Array(..) => {
                     let view = self.whole(ty, next());
-                    self.borrow(param, View { start: next(), ..view });
+                    self.borrow(
+                        param,
+                        View {
+                            start: next(),
+                            ..view
+                        },
+                    );
                 }
                 _ => self.define(param, next()),
             }
@@ -116,7 +156,12 @@ impl Lowering<'_> {
                 let status = (id == FuncId::MAIN).then(|| self.b.int(0));
                 self.b.ret(status.as_slice());
             }
-            _ => self.b.fault(self.module.tables.format("the function ends without returning a value"), &[]),
+            _ => self.b.fault(
+                self.module
+                    .tables
+                    .format("the function ends without returning a value"),
+                &[],
+            ),
         }
         self.finish(self.funcs[id]);
     }
@@ -125,16 +170,27 @@ impl Lowering<'_> {
     fn globals(&mut self) {
         let mut room = MAX_STATIC_BYTES;
         for (id, var) in &self.program.vars {
-            let VarKind::Global { is_shared } = var.kind else { continue };
+            let VarKind::Global { is_shared } = var.kind else {
+                continue;
+            };
             let is_array = var.ty.element().is_some();
             if !is_array && !is_shared {
                 continue;
             }
             let is_static = is_array && self.array_bytes(var.ty) <= room;
-            let bytes = if is_static { self.array_bytes(var.ty) } else { var.ty.bytes().max(4) };
+            let bytes = if is_static {
+                self.array_bytes(var.ty)
+            } else {
+                var.ty.bytes().max(4)
+            };
             let global = self.module.tables.add_global(var.name.text, bytes);
-            self.module.tables.globals[global].root = self.holds_addresses(var.ty) || is_array && !is_static;
-            self.homes[id] = Some(if is_static { Home::StaticArray(global) } else { Home::Global(global) });
+            self.module.tables.globals[global].root =
+                self.holds_addresses(var.ty) || is_array && !is_static;
+            self.homes[id] = Some(if is_static {
+                Home::StaticArray(global)
+            } else {
+                Home::Global(global)
+            });
             if is_static {
                 room -= bytes;
             } else if is_array {
@@ -146,19 +202,32 @@ impl Lowering<'_> {
     }
 
     /// Returns the parameters.
-    fn begin(&mut self, id: ir::FuncId, name: &str, params: &[ir::Type], results: &[ir::Type]) -> Vec<Value> {
+    fn begin(
+        &mut self,
+        id: ir::FuncId,
+        name: &str,
+        params: &[ir::Type],
+        results: &[ir::Type],
+    ) -> Vec<Value> {
         self.b = Builder::new(&self.module.funcs[id], params, results);
         self.name = self.module.tables.symbol(name);
         self.b.func.params().to_vec()
     }
 
     fn finish(&mut self, id: ir::FuncId) {
-        self.module.funcs[id] =
-            std::mem::replace(&mut self.b, Builder::new(&ir::Function::default(), &[], &[])).finish();
+        self.module.funcs[id] = std::mem::replace(
+            &mut self.b,
+            Builder::new(&ir::Function::default(), &[], &[]),
+        )
+        .finish();
     }
 
     fn holds_addresses(&self, ty: Type) -> bool {
-        matches!(ty.element().map_or(ty, |it| self.program.elements[it].scalar), Type::String | Type::Class(_))
+        matches!(
+            ty.element()
+                .map_or(ty, |it| self.program.elements[it].scalar),
+            Type::String | Type::Class(_)
+        )
     }
 
     fn runtime(&mut self, name: &str, args: &[Value], result: ir::Type) -> Value {
@@ -175,10 +244,17 @@ impl Lowering<'_> {
     }
 
     fn checks(&mut self) -> Checks<'_> {
-        Checks { builder: &mut self.b, tables: &mut self.module.tables }
+        Checks {
+            builder: &mut self.b,
+            tables: &mut self.module.tables,
+        }
     }
 }
 
 fn ir_type(ty: Type) -> ir::Type {
-    if ty == Type::Double { ir::Type::F64 } else { ir::Type::I32 }
+    if ty == Type::Double {
+        ir::Type::F64
+    } else {
+        ir::Type::I32
+    }
 }

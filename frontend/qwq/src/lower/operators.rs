@@ -18,7 +18,11 @@ impl Lowering<'_> {
                     let (a, b) = (self.held(left, exprs[id].events_end), self.array(right));
                     self.at(exprs[id].span);
                     let equal = self.arrays_equal(a, b);
-                    break self.b.binary_imm(BinOp::Eq, equal, (op == BinaryOp::Compare(Relation::Equal)).into());
+                    break self.b.binary_imm(
+                        BinOp::Eq,
+                        equal,
+                        (op == BinaryOp::Compare(Relation::Equal)).into(),
+                    );
                 }
                 ExprKind::Binary(left, op, right) => {
                     links.push((exprs[left].ty, op, right, exprs[id].span));
@@ -30,9 +34,13 @@ impl Lowering<'_> {
         for (left, op, right, span) in links.into_iter().rev() {
             let operands = [(value, left), (self.scalar(right), exprs[right].ty)];
             self.at(span);
-            let wider = [Type::String, Type::Double].into_iter().find(|&ty| ty == left || ty == exprs[right].ty);
+            let wider = [Type::String, Type::Double]
+                .into_iter()
+                .find(|&ty| ty == left || ty == exprs[right].ty);
             let [a, b] = operands.map(|(value, ty)| match (ty, wider) {
-                (Type::Char, Some(Type::String)) => self.runtime("rt.qwqCharText", &[value], ir::Type::I32),
+                (Type::Char, Some(Type::String)) => {
+                    self.runtime("rt.qwqCharText", &[value], ir::Type::I32)
+                }
                 _ => self.convert(value, ty, wider.unwrap_or(ty)),
             });
             value = self.binary(op, a, b, wider.unwrap_or(Type::Int));
@@ -67,7 +75,13 @@ impl Lowering<'_> {
                 let zero = self.b.int(0);
                 let is_reciprocal = self.b.binary(BinOp::Lt, b, zero);
                 let is_invertible = self.b.binary(BinOp::Ne, a, zero);
-                self.checks().require(BinOp::Le, is_reciprocal, is_invertible, "division by zero", &[]);
+                self.checks().require(
+                    BinOp::Le,
+                    is_reciprocal,
+                    is_invertible,
+                    "division by zero",
+                    &[],
+                );
                 self.runtime("rt.qwqPower", &[a, b], ir::Type::I32)
             }
         }
@@ -87,15 +101,24 @@ impl Lowering<'_> {
             return self.b.binary(BinOp::Xor, quotient, mask);
         }
         let quotient = self.checks().divide(BinOp::Div, a, b);
-        let (product, signs) = (self.b.binary(BinOp::Mul, quotient, b), self.b.binary(BinOp::Xor, a, b));
-        let (is_inexact, signs_differ) = (self.b.binary(BinOp::Ne, product, a), self.b.binary_imm(BinOp::Lt, signs, 0));
+        let (product, signs) = (
+            self.b.binary(BinOp::Mul, quotient, b),
+            self.b.binary(BinOp::Xor, a, b),
+        );
+        let (is_inexact, signs_differ) = (
+            self.b.binary(BinOp::Ne, product, a),
+            self.b.binary_imm(BinOp::Lt, signs, 0),
+        );
         let excess = self.b.binary(BinOp::And, is_inexact, signs_differ);
         self.b.binary(BinOp::Sub, quotient, excess)
     }
 
     fn compare(&mut self, relation: Relation, mut a: Value, mut b: Value, ty: Type) -> Value {
         if ty == Type::String {
-            (a, b) = (self.runtime("rt.qwqCompare", &[a, b], ir::Type::I32), self.b.int(0));
+            (a, b) = (
+                self.runtime("rt.qwqCompare", &[a, b], ir::Type::I32),
+                self.b.int(0),
+            );
         }
         match relation {
             Relation::Equal => self.b.arithmetic(BinOp::Eq, FloatOp::Eq, a, b),
@@ -115,7 +138,9 @@ impl Lowering<'_> {
         self.b.switch_to(elements);
         let cells = self.cells(a);
         self.count(cells, |it, index, [next, _]| {
-            let [x, y] = [a, b].map(|view| it.nth(view, index)).map(|place| it.read(place));
+            let [x, y] = [a, b]
+                .map(|view| it.nth(view, index))
+                .map(|place| it.read(place));
             let same = it.compare(Relation::Equal, x, y, it.scalar_type(a));
             it.b.set(equal, same);
             it.b.branch(same, next, done);

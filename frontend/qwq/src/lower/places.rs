@@ -11,7 +11,12 @@ use crate::types::Type;
 #[derive(Clone, Copy)]
 pub enum Place {
     Local(Variable),
-    Memory { access: Access, object: Value, offset: Value, is_string: bool },
+    Memory {
+        access: Access,
+        object: Value,
+        offset: Value,
+        is_string: bool,
+    },
 }
 
 impl Lowering<'_> {
@@ -46,17 +51,34 @@ impl Lowering<'_> {
             ),
             (_, Some(Home::Local(variable))) => return Place::Local(variable),
             (_, Some(Home::Global(global))) => (var.name.text.to_owned(), self.b.global(global), 0),
-            (_, Some(Home::StaticArray(_) | Home::LocalArray(_)) | None) => unreachable!("no cell holds these"),
+            (_, Some(Home::StaticArray(_) | Home::LocalArray(_)) | None) => {
+                unreachable!("no cell holds these")
+            }
         };
-        let width = if var.ty == Type::Double { Width::Double } else { Width::Word };
-        let access = Access { class: self.module.tables.class(ClassKind::Field, &name), width };
-        Place::Memory { access, object, offset: self.b.int(offset as i32), is_string: var.ty == Type::String }
+        let width = if var.ty == Type::Double {
+            Width::Double
+        } else {
+            Width::Word
+        };
+        let access = Access {
+            class: self.module.tables.class(ClassKind::Field, &name),
+            width,
+        };
+        Place::Memory {
+            access,
+            object,
+            offset: self.b.int(offset as i32),
+            is_string: var.ty == Type::String,
+        }
     }
 
     /// Declares a scalar local.
     pub(super) fn define(&mut self, id: VarId, value: Value) {
         let var = &self.program.vars[id];
-        let variable = self.b.variable(ir_type(var.ty), Some(self.module.tables.symbol(var.name.text)));
+        let variable = self.b.variable(
+            ir_type(var.ty),
+            Some(self.module.tables.symbol(var.name.text)),
+        );
         self.homes[id] = Some(Home::Local(variable));
         self.b.set(variable, value);
     }
@@ -64,7 +86,12 @@ impl Lowering<'_> {
     pub(super) fn read(&mut self, place: Place) -> Value {
         match place {
             Place::Local(variable) => self.b.get(variable),
-            Place::Memory { access, object, offset, is_string } => {
+            Place::Memory {
+                access,
+                object,
+                offset,
+                is_string,
+            } => {
                 let value = self.b.load(access, object, offset);
                 if !is_string {
                     return value;
@@ -78,7 +105,12 @@ impl Lowering<'_> {
     pub(super) fn write(&mut self, place: Place, value: Value) {
         match place {
             Place::Local(variable) => self.b.set(variable, value),
-            Place::Memory { access, object, offset, .. } => self.b.store(access, object, offset, value),
+            Place::Memory {
+                access,
+                object,
+                offset,
+                ..
+            } => self.b.store(access, object, offset, value),
         }
     }
 }

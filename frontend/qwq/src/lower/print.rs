@@ -37,13 +37,22 @@ impl Lowering<'_> {
     fn print_scalar(&mut self, value: Value, ty: Type) {
         match ty {
             Type::Char => _ = self.b.host(Host::PutChar, &[value]),
-            Type::Double => _ = self.b.call(self.module.func_named("rt.qwqPrintDouble"), &[value], &[]),
-            Type::String => _ = self.b.call(self.module.func_named("rt.qwqPrintText"), &[value], &[]),
+            Type::Double => {
+                _ = self
+                    .b
+                    .call(self.module.func_named("rt.qwqPrintDouble"), &[value], &[])
+            }
+            Type::String => {
+                _ = self
+                    .b
+                    .call(self.module.func_named("rt.qwqPrintText"), &[value], &[])
+            }
             _ => self.printf("%d", &[value]),
         }
     }
 
     fn printf(&mut self, format: &str, operands: &[Value]) {
-        self.b.emit(Op::Print(self.module.tables.format(format)), operands, &[]);
+        self.b
+            .emit(Op::Print(self.module.tables.format(format)), operands, &[]);
     }
 }

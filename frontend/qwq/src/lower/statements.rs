@@ -35,20 +35,38 @@ impl Lowering<'_> {
                 self.stmts(otherwise);
                 self.continue_in(done);
             }
-            Stmt::Loop { condition, step, ref body } => {
+            Stmt::Loop {
+                condition,
+                step,
+                ref body,
+            } => {
                 let [top, next, done] = self.blocks();
                 self.continue_in(top);
-                condition.into_iter().for_each(|condition| self.unless(condition, done));
+                condition
+                    .into_iter()
+                    .for_each(|condition| self.unless(condition, done));
                 self.loop_body(body, [next, done]);
                 self.continue_in(next);
                 step.into_iter().for_each(|step| self.discard(step));
                 self.b.jump(top, &[]);
                 self.b.switch_to(done);
             }
-            Stmt::Each { var, source, ref body, events_end } => self.each(var, source, body, events_end),
+            Stmt::Each {
+                var,
+                source,
+                ref body,
+                events_end,
+            } => self.each(var, source, body, events_end),
             Stmt::Break | Stmt::Continue => {
                 let &[next, done] = self.loops.last().expect("the checker has found a loop");
-                self.b.jump(if matches!(stmt, Stmt::Break) { done } else { next }, &[]);
+                self.b.jump(
+                    if matches!(stmt, Stmt::Break) {
+                        done
+                    } else {
+                        next
+                    },
+                    &[],
+                );
             }
             Stmt::Return(Some(value)) => self.return_value(value),
             Stmt::Return(None) => self.b.ret(&[]),
@@ -104,9 +122,19 @@ impl Lowering<'_> {
     /// Both operands of `&&` and `||` count as evaluated, but one that can do nothing may as well be skipped.
     fn test(&mut self, condition: ExprId, [yes, no]: [Block; 2], depth: usize) {
         match self.program.exprs[condition].kind {
-            ExprKind::Binary(left, op @ (BinaryOp::And | BinaryOp::Or), right) if self.is_harmless(right, depth) => {
+            ExprKind::Binary(left, op @ (BinaryOp::And | BinaryOp::Or), right)
+                if self.is_harmless(right, depth) =>
+            {
                 let undecided = self.b.add_block();
-                self.test(left, if op == BinaryOp::And { [undecided, no] } else { [yes, undecided] }, depth - 1);
+                self.test(
+                    left,
+                    if op == BinaryOp::And {
+                        [undecided, no]
+                    } else {
+                        [yes, undecided]
+                    },
+                    depth - 1,
+                );
                 self.b.switch_to(undecided);
                 self.test(right, [yes, no], depth - 1);
             }
@@ -125,7 +153,9 @@ impl Lowering<'_> {
             _ if depth == 0 || expr.ty == Type::String => false,
             ExprKind::Word(_) | ExprKind::Real(_) | ExprKind::Var(_) => true,
             ExprKind::Field(object, _) => matches!(self.program.exprs[object].kind, ExprKind::This),
-            ExprKind::Not(operand) | ExprKind::Negate(operand) => self.is_harmless(operand, depth - 1),
+            ExprKind::Not(operand) | ExprKind::Negate(operand) => {
+                self.is_harmless(operand, depth - 1)
+            }
             ExprKind::Binary(left, Add | Subtract | Multiply | Compare(_) | And | Or, right) => {
                 self.is_harmless(left, depth - 1) && self.is_harmless(right, depth - 1)
             }

@@ -11,7 +11,8 @@ impl Machine<'_> {
             ("print" | "println" | "printInt" | "printlnInt", [value]) => {
                 let text = text(value)?;
                 self.spend(text.len() / BYTES_PER_STEP)?;
-                self.output.extend(text.into_iter().chain(name.contains("ln").then_some(b'\n')));
+                self.output
+                    .extend(text.into_iter().chain(name.contains("ln").then_some(b'\n')));
                 Ok(Value::Null)
             }
             ("toString", [value]) => self.string(text(value)?),
@@ -22,7 +23,12 @@ impl Machine<'_> {
             }
             ("getString", []) => {
                 let input = self.input.trim_ascii_start();
-                let (word, rest) = input.split_at(input.iter().take_while(|byte| !byte.is_ascii_whitespace()).count());
+                let (word, rest) = input.split_at(
+                    input
+                        .iter()
+                        .take_while(|byte| !byte.is_ascii_whitespace())
+                        .count(),
+                );
                 self.input = rest;
                 self.string(word.to_vec())
             }
@@ -30,15 +36,24 @@ impl Machine<'_> {
         }
     }
 
-    pub(super) fn string_method(&mut self, text: &[u8], name: &str, arguments: &[Value]) -> Evaluated<Value> {
+    pub(super) fn string_method(
+        &mut self,
+        text: &[u8],
+        name: &str,
+        arguments: &[Value],
+    ) -> Evaluated<Value> {
         let out_of_range = Halt::Fault(FaultKind::Range);
         match (name, arguments) {
             ("length", []) => Ok(Value::Int(text.len() as i32)),
             ("parseInt", []) => Ok(Value::Int(leading_number(text).0)),
-            ("ord", &[Value::Int(at)]) => Ok(Value::Int((*text.get(at as usize).ok_or(out_of_range)?).into())),
-            ("substring", &[Value::Int(from), Value::Int(to)]) => {
-                self.string(text.get(from as usize..to as usize).ok_or(out_of_range)?.to_vec())
-            }
+            ("ord", &[Value::Int(at)]) => Ok(Value::Int(
+                (*text.get(at as usize).ok_or(out_of_range)?).into(),
+            )),
+            ("substring", &[Value::Int(from), Value::Int(to)]) => self.string(
+                text.get(from as usize..to as usize)
+                    .ok_or(out_of_range)?
+                    .to_vec(),
+            ),
             _ => Err(Halt::GiveUp),
         }
     }
@@ -48,7 +63,11 @@ impl Machine<'_> {
         let mut joined = Vec::new();
         for (index, part) in parts.iter().enumerate() {
             let text = text(part)?;
-            joined.extend(if index % 2 == 0 { String::from_utf8_lossy(&text).replace("$$", "$").into() } else { text });
+            joined.extend(if index % 2 == 0 {
+                String::from_utf8_lossy(&text).replace("$$", "$").into()
+            } else {
+                text
+            });
         }
         self.string(joined)
     }
@@ -75,15 +94,24 @@ fn leading_number(text: &[u8]) -> (i32, &[u8]) {
         [b'+', rest @ ..] => (1, rest),
         _ => (1, text),
     };
-    let (digits, rest) = unsigned.split_at(unsigned.iter().take_while(|byte| byte.is_ascii_digit()).count());
-    let magnitude = digits.iter().fold(0i32, |sum, digit| sum.wrapping_mul(10).wrapping_add((digit - b'0').into()));
+    let (digits, rest) = unsigned.split_at(
+        unsigned
+            .iter()
+            .take_while(|byte| byte.is_ascii_digit())
+            .count(),
+    );
+    let magnitude = digits.iter().fold(0i32, |sum, digit| {
+        sum.wrapping_mul(10).wrapping_add((digit - b'0').into())
+    });
     (magnitude.wrapping_mul(sign), rest)
 }
 
 pub(super) fn unescape(literal: &str) -> Vec<u8> {
     let mut rest = literal.bytes();
     let next = || match rest.next()? {
-        b'\\' => rest.next().map(|escaped| if escaped == b'n' { b'\n' } else { escaped }),
+        b'\\' => rest
+            .next()
+            .map(|escaped| if escaped == b'n' { b'\n' } else { escaped }),
         byte => Some(byte),
     };
     std::iter::from_fn(next).collect()

@@ -46,7 +46,10 @@ impl<'a> Machine<'a> {
                 self.value(arm)?
             }
             (kind, operands) => {
-                let operands = operands.iter().map(|operand| self.value(operand)).collect::<Evaluated<_>>()?;
+                let operands = operands
+                    .iter()
+                    .map(|operand| self.value(operand))
+                    .collect::<Evaluated<_>>()?;
                 self.apply(kind, operands)?
             }
         };
@@ -55,14 +58,20 @@ impl<'a> Machine<'a> {
     }
 
     pub(super) fn test(&mut self, node: &'a Node<'a>) -> Evaluated<bool> {
-        if let Value::Bool(value) = self.value(node)? { Ok(value) } else { Err(Halt::GiveUp) }
+        if let Value::Bool(value) = self.value(node)? {
+            Ok(value)
+        } else {
+            Err(Halt::GiveUp)
+        }
     }
 
     /// The operations that first evaluate all their operands.
     fn apply(&mut self, kind: Kind<'a>, mut operands: Vec<Value>) -> Evaluated<Value> {
         match kind {
             Kind::Call(name) => {
-                let method = self.this().and_then(|this| function(self.heap[this].members, name));
+                let method = self
+                    .this()
+                    .and_then(|this| function(self.heap[this].members, name));
                 match method.or_else(|| function(self.items, name)) {
                     Some(callee) => self.call(callee, method.and(self.this()), operands),
                     None => self.builtin_function(name, &operands),
@@ -74,7 +83,9 @@ impl<'a> Machine<'a> {
                     let this = receiver.reference()?;
                     match function(self.heap[this].members, name) {
                         Some(method) => self.call(method, Some(this), operands),
-                        None if name == "size" => Ok(Value::Int(self.heap[this].slots.len() as i32)),
+                        None if name == "size" => {
+                            Ok(Value::Int(self.heap[this].slots.len() as i32))
+                        }
                         None => Err(Halt::GiveUp),
                     }
                 }
@@ -112,7 +123,11 @@ impl<'a> Machine<'a> {
             ">>" => a >> (b & 31),
             _ if b == 0 => return Err(Halt::Fault(FaultKind::Division)),
             _ => {
-                let (result, overflowed) = if operator == "/" { a.overflowing_div(b) } else { a.overflowing_rem(b) };
+                let (result, overflowed) = if operator == "/" {
+                    a.overflowing_div(b)
+                } else {
+                    a.overflowing_rem(b)
+                };
                 self.overflowed |= overflowed;
                 result
             }
@@ -132,9 +147,14 @@ impl<'a> Machine<'a> {
         Ok(match (node.kind, node.children.as_slice()) {
             (Kind::Name(name), _) => {
                 let base = self.frames.last().map_or(0, |frame| frame.base);
-                let local = self.locals[base..].iter().rposition(|&(own, _)| own == name);
+                let local = self.locals[base..]
+                    .iter()
+                    .rposition(|&(own, _)| own == name);
                 let member = || self.field(self.this()?, name);
-                local.map(|index| Place::Local(base + index)).or_else(member).unwrap_or(Place::Global(name))
+                local
+                    .map(|index| Place::Local(base + index))
+                    .or_else(member)
+                    .unwrap_or(Place::Global(name))
             }
             (Kind::Member(name), [object]) => {
                 let object = self.value(object)?.reference()?;
@@ -143,7 +163,10 @@ impl<'a> Machine<'a> {
             (Kind::Index, [array, index]) => {
                 let (array, index) = (self.value(array)?, self.value(index)?.int()? as usize);
                 let array = array.reference()?;
-                self.heap[array].slots.get(index).ok_or(Halt::Fault(FaultKind::Range))?;
+                self.heap[array]
+                    .slots
+                    .get(index)
+                    .ok_or(Halt::Fault(FaultKind::Range))?;
                 Place::Slot(array, index)
             }
             (Kind::Prefix(operator), [operand]) => self.step(operator, operand)?.0,
@@ -161,7 +184,10 @@ impl<'a> Machine<'a> {
 
     fn field(&self, object: usize, name: &str) -> Option<Place<'a>> {
         let is_named = |member: &Node| matches!(member.kind, Kind::Variable(_, own) if own == name);
-        Some(Place::Slot(object, self.heap[object].members.iter().position(is_named)?))
+        Some(Place::Slot(
+            object,
+            self.heap[object].members.iter().position(is_named)?,
+        ))
     }
 
     fn this(&self) -> Option<usize> {
@@ -169,8 +195,19 @@ impl<'a> Machine<'a> {
     }
 
     fn new_object(&mut self, name: &str) -> Evaluated<Value> {
-        let members = &self.items.iter().find(|item| item.kind == Kind::Class(name)).ok_or(Halt::GiveUp)?.children;
-        let zero = |member: &Node| if let Kind::Variable(ty, _) = member.kind { Value::zero(ty) } else { Value::Null };
+        let members = &self
+            .items
+            .iter()
+            .find(|item| item.kind == Kind::Class(name))
+            .ok_or(Halt::GiveUp)?
+            .children;
+        let zero = |member: &Node| {
+            if let Kind::Variable(ty, _) = member.kind {
+                Value::zero(ty)
+            } else {
+                Value::Null
+            }
+        };
         let object = self.allocate(members, members.iter().map(zero).collect());
         if let Some(constructor) = function(members, name) {
             self.call(constructor, Some(object.reference()?), Vec::new())?;
@@ -179,14 +216,21 @@ impl<'a> Machine<'a> {
     }
 
     fn new_array(&mut self, ty: Type, sizes: &[Value]) -> Evaluated<Value> {
-        let [size, inner @ ..] = sizes else { return Ok(Value::zero(ty)) };
+        let [size, inner @ ..] = sizes else {
+            return Ok(Value::zero(ty));
+        };
         if sizes.iter().any(|size| matches!(size, Value::Int(..0))) {
             return Err(Halt::Fault(FaultKind::NegativeSize));
         }
         let size = size.int()? as usize;
         self.spend(size)?;
-        let element = Type { dimensions: ty.dimensions - 1, ..ty };
-        let slots = (0..size).map(|_| self.new_array(element, inner)).collect::<Evaluated<_>>()?;
+        let element = Type {
+            dimensions: ty.dimensions - 1,
+            ..ty
+        };
+        let slots = (0..size)
+            .map(|_| self.new_array(element, inner))
+            .collect::<Evaluated<_>>()?;
         Ok(self.allocate(&[], slots))
     }
 

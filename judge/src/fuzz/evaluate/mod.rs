@@ -38,13 +38,24 @@ pub enum FaultKind {
 
 /// Gives up on a program that is ill-typed where it runs, or takes more than `max_steps`.
 pub(super) fn evaluate(program: &Node, input: &[u8], max_steps: usize) -> Option<Expected> {
-    let mut machine = Machine { input, fuel: max_steps, ..Machine::default() };
+    let mut machine = Machine {
+        input,
+        fuel: max_steps,
+        ..Machine::default()
+    };
     let end = match machine.start(program) {
         Ok(status) => Ok(status as u8),
-        Err(Halt::Fault(kind)) => Err(Fault { kind, lines: machine.frames.iter().rev().map(|f| f.line).collect() }),
+        Err(Halt::Fault(kind)) => Err(Fault {
+            kind,
+            lines: machine.frames.iter().rev().map(|f| f.line).collect(),
+        }),
         Err(Halt::GiveUp) => return None,
     };
-    Some(Expected { output: machine.output, needs_checks: machine.overflowed || end.is_err(), end })
+    Some(Expected {
+        output: machine.output,
+        needs_checks: machine.overflowed || end.is_err(),
+        end,
+    })
 }
 
 enum Halt {
@@ -76,7 +87,11 @@ impl Value {
     }
 
     fn int(&self) -> Evaluated<i32> {
-        if let Value::Int(value) = *self { Ok(value) } else { Err(Halt::GiveUp) }
+        if let Value::Int(value) = *self {
+            Ok(value)
+        } else {
+            Err(Halt::GiveUp)
+        }
     }
 
     fn reference(&self) -> Evaluated<usize> {
@@ -134,29 +149,54 @@ impl<'a> Machine<'a> {
         }
         for item in self.items {
             if let (Kind::Variable(_, name), [value]) = (item.kind, item.children.as_slice()) {
-                self.frames.push(Frame { line: item.line, ..Frame::default() });
+                self.frames.push(Frame {
+                    line: item.line,
+                    ..Frame::default()
+                });
                 let value = self.value(value)?;
                 self.globals.insert(name, value);
                 self.frames.pop();
             }
         }
-        self.call(function(self.items, "main").ok_or(Halt::GiveUp)?, None, Vec::new())?.int()
+        self.call(
+            function(self.items, "main").ok_or(Halt::GiveUp)?,
+            None,
+            Vec::new(),
+        )?
+        .int()
     }
 
-    fn call(&mut self, function: &'a Node<'a>, this: Option<usize>, arguments: Vec<Value>) -> Evaluated<Value> {
-        let (Kind::Function(result, _), [parameters @ .., body]) = (function.kind, function.children.as_slice()) else {
+    fn call(
+        &mut self,
+        function: &'a Node<'a>,
+        this: Option<usize>,
+        arguments: Vec<Value>,
+    ) -> Evaluated<Value> {
+        let (Kind::Function(result, _), [parameters @ .., body]) =
+            (function.kind, function.children.as_slice())
+        else {
             return Err(Halt::GiveUp);
         };
         let base = self.locals.len();
         for (parameter, argument) in parameters.iter().zip(arguments) {
-            let Kind::Variable(_, name) = parameter.kind else { return Err(Halt::GiveUp) };
+            let Kind::Variable(_, name) = parameter.kind else {
+                return Err(Halt::GiveUp);
+            };
             self.locals.push((name, argument));
         }
-        self.frames.push(Frame { base, this, line: 0 });
+        self.frames.push(Frame {
+            base,
+            this,
+            line: 0,
+        });
         let flow = self.statement(body)?;
         self.frames.pop();
         self.locals.truncate(base);
-        Ok(if let Flow::Return(value) = flow { value } else { result.map(Value::zero).unwrap_or_default() })
+        Ok(if let Flow::Return(value) = flow {
+            value
+        } else {
+            result.map(Value::zero).unwrap_or_default()
+        })
     }
 
     fn statement(&mut self, node: &'a Node<'a>) -> Evaluated<Flow> {
@@ -166,7 +206,9 @@ impl<'a> Machine<'a> {
         let mut flow = Flow::Next;
         match (node.kind, node.children.as_slice()) {
             (Kind::Variable(ty, name), value) => {
-                let value = value.first().map_or_else(|| Ok(Value::zero(ty)), |value| self.value(value))?;
+                let value = value
+                    .first()
+                    .map_or_else(|| Ok(Value::zero(ty)), |value| self.value(value))?;
                 self.locals.push((name, value));
             }
             (Kind::Block, statements) => {
@@ -198,7 +240,13 @@ impl<'a> Machine<'a> {
         Ok(flow)
     }
 
-    fn repeat(&mut self, header: &Node, test: &'a Node, step: Option<&'a Node>, body: &'a Node) -> Evaluated<Flow> {
+    fn repeat(
+        &mut self,
+        header: &Node,
+        test: &'a Node,
+        step: Option<&'a Node>,
+        body: &'a Node,
+    ) -> Evaluated<Flow> {
         while test.kind == Kind::Nothing || self.test(test)? {
             match self.statement(body)? {
                 Flow::Next | Flow::Continue => {}
@@ -219,7 +267,11 @@ impl<'a> Machine<'a> {
 
     fn enter(&mut self) -> Evaluated<()> {
         self.depth += 1;
-        if self.depth > MAX_DEPTH { Err(Halt::GiveUp) } else { self.spend(1) }
+        if self.depth > MAX_DEPTH {
+            Err(Halt::GiveUp)
+        } else {
+            self.spend(1)
+        }
     }
 
     fn spend(&mut self, steps: usize) -> Evaluated<()> {
@@ -229,5 +281,7 @@ impl<'a> Machine<'a> {
 }
 
 fn function<'a>(items: &'a [Node<'a>], name: &str) -> Option<&'a Node<'a>> {
-    items.iter().find(|item| matches!(item.kind, Kind::Function(_, own) if own == name))
+    items
+        .iter()
+        .find(|item| matches!(item.kind, Kind::Function(_, own) if own == name))
 }

@@ -19,22 +19,37 @@ pub(super) static GRAMMAR: LazyLock<FxHashMap<&str, Rule>> = LazyLock::new(|| {
     let mut rules: FxHashMap<_, Rule> = FxHashMap::default();
     let mut count = 0;
     for paragraph in FILES.iter().flat_map(|file| file.split("\n\n")) {
-        let mut lines = paragraph.split_inclusive('\n').filter(|line| !line.trim_start().starts_with("//"));
+        let mut lines = paragraph
+            .split_inclusive('\n')
+            .filter(|line| !line.trim_start().starts_with("//"));
         let Some(header) = lines.next() else { continue };
-        let mut words = header.trim_end().strip_suffix(':').expect("a rule starts with `name:`").split(' ');
+        let mut words = header
+            .trim_end()
+            .strip_suffix(':')
+            .expect("a rule starts with `name:`")
+            .split(' ');
         let rule = rules.entry(words.next().unwrap_or_default()).or_default();
         for word in words {
             match word.strip_prefix('@') {
                 Some(parameter) => rule.parameters.push(parameter),
-                None => rule.max_nesting = Some(word.parse().expect("a parameter or a nesting limit")),
+                None => {
+                    rule.max_nesting = Some(word.parse().expect("a parameter or a nesting limit"))
+                }
             }
         }
         let mut bodies: Vec<(&str, String)> = Vec::new();
         for line in lines {
             let is_weight = |text: &str| text.trim().trim_end_matches('!').parse::<u32>().is_ok();
-            match line.split_once(" |").filter(|(weight, _)| is_weight(weight)) {
+            match line
+                .split_once(" |")
+                .filter(|(weight, _)| is_weight(weight))
+            {
                 Some((weight, body)) => bodies.push((weight.trim(), body.to_owned())),
-                None => bodies.last_mut().expect("an alternative starts with `weight |`").1.push_str(line),
+                None => bodies
+                    .last_mut()
+                    .expect("an alternative starts with `weight |`")
+                    .1
+                    .push_str(line),
             }
         }
         for (weight, body) in bodies {
@@ -85,7 +100,11 @@ fn pieces(rest: &mut &str) -> Vec<Piece> {
     let mut text = String::new();
     let mut open = 0;
     *rest = rest.trim_start();
-    while let Some(next) = rest.chars().next().filter(|&next| next != '\'' && (next != ')' || open > 0)) {
+    while let Some(next) = rest
+        .chars()
+        .next()
+        .filter(|&next| next != '\'' && (next != ')' || open > 0))
+    {
         *rest = &rest[next.len_utf8()..];
         if next != '#' && next != '@' {
             open += i32::from(next == '(') - i32::from(next == ')');
@@ -93,11 +112,21 @@ fn pieces(rest: &mut &str) -> Vec<Piece> {
             continue;
         }
         found.push(Piece::Text(std::mem::take(&mut text)));
-        let (name, after) = rest.split_at(rest.bytes().take_while(|&b| b.is_ascii_alphanumeric() || b == b'_').count());
+        let (name, after) = rest.split_at(
+            rest.bytes()
+                .take_while(|&b| b.is_ascii_alphanumeric() || b == b'_')
+                .count(),
+        );
         *rest = after;
         found.push(match next {
-            '@' => Piece::Name { name: name.to_owned(), is_function: rest.starts_with('(') },
-            _ => Piece::Call { name: name.to_owned(), arguments: arguments(rest) },
+            '@' => Piece::Name {
+                name: name.to_owned(),
+                is_function: rest.starts_with('('),
+            },
+            _ => Piece::Call {
+                name: name.to_owned(),
+                arguments: arguments(rest),
+            },
         });
     }
     assert_eq!(open, 0, "unbalanced parentheses before `{rest}`");
@@ -112,7 +141,9 @@ fn arguments(rest: &mut &str) -> Vec<Vec<Piece>> {
         arguments.push(pieces(rest));
     }
     if !arguments.is_empty() {
-        *rest = rest.strip_prefix(')').expect("a call's closing parenthesis");
+        *rest = rest
+            .strip_prefix(')')
+            .expect("a call's closing parenthesis");
     }
     arguments
 }

@@ -27,7 +27,9 @@ pub(super) fn generate(rng: &mut Rng) -> (String, String) {
         ..Generator::default()
     };
     let mut expand = |rule| {
-        generator.rule(rule, Vec::new()).expect("the start rules need nothing in scope");
+        generator
+            .rule(rule, Vec::new())
+            .expect("the start rules need nothing in scope");
         std::mem::take(&mut generator.top_level) + &std::mem::take(&mut generator.text)
     };
     (expand("program"), expand("input"))
@@ -59,14 +61,25 @@ struct Generator {
 
 impl Generator {
     fn rule(&mut self, name: &'static str, arguments: Vec<String>) -> Expanded {
-        let rule = GRAMMAR.get(name).unwrap_or_else(|| panic!("the grammar has no rule `{name}`"));
-        assert_eq!(rule.parameters.len(), arguments.len(), "the arguments of `{name}`");
+        let rule = GRAMMAR
+            .get(name)
+            .unwrap_or_else(|| panic!("the grammar has no rule `{name}`"));
+        assert_eq!(
+            rule.parameters.len(),
+            arguments.len(),
+            "the arguments of `{name}`"
+        );
         let mut weights = self.weights(name, rule);
         *self.nesting.entry(name).or_default() += 1;
         let mut result = None;
         while let Some(index) = result.is_none().then(|| self.pick(&weights)).flatten() {
             weights[index] = 0;
-            let mut bindings = rule.parameters.iter().copied().zip(arguments.iter().cloned()).collect();
+            let mut bindings = rule
+                .parameters
+                .iter()
+                .copied()
+                .zip(arguments.iter().cloned())
+                .collect();
             result = self.attempt(&rule.alternatives[index].pieces, &mut bindings);
         }
         *self.nesting.entry(name).or_default() -= 1;
@@ -75,20 +88,34 @@ impl Generator {
 
     fn weights(&mut self, name: &str, rule: &Rule) -> Vec<u32> {
         let nesting = self.nesting.get(name).copied().unwrap_or(0);
-        if rule.max_nesting.is_some_and(|max| self.written > self.size || self.rng.u32(..max) < nesting) {
+        if rule
+            .max_nesting
+            .is_some_and(|max| self.written > self.size || self.rng.u32(..max) < nesting)
+        {
             return vec![1];
         }
         let weight = |(index, alternative): (usize, &Alternative)| match alternative {
-            Alternative { may_fault: true, .. } if !self.may_fault => 0,
+            Alternative {
+                may_fault: true, ..
+            } if !self.may_fault => 0,
             _ if index == 0 => alternative.weight,
-            _ => alternative.weight * [0, 0, 1, 1, 1, 4][Rng::with_seed(self.taste ^ alternative.id << 32).usize(..6)],
+            _ => {
+                alternative.weight
+                    * [0, 0, 1, 1, 1, 4]
+                        [Rng::with_seed(self.taste ^ alternative.id << 32).usize(..6)]
+            }
         };
         rule.alternatives.iter().enumerate().map(weight).collect()
     }
 
     fn pick(&mut self, weights: &[u32]) -> Option<usize> {
         let mut ticket = self.rng.u32(..=weights.iter().sum::<u32>().checked_sub(1)?);
-        weights.iter().position(|&weight| ticket.checked_sub(weight).map(|rest| ticket = rest).is_none())
+        weights.iter().position(|&weight| {
+            ticket
+                .checked_sub(weight)
+                .map(|rest| ticket = rest)
+                .is_none()
+        })
     }
 
     /// Expands `pieces`, or takes their text back.
@@ -126,14 +153,24 @@ impl Generator {
         Some(())
     }
 
-    fn call(&mut self, name: &'static str, arguments: &'static [Vec<Piece>], bindings: &mut Bindings) -> Expanded {
+    fn call(
+        &mut self,
+        name: &'static str,
+        arguments: &'static [Vec<Piece>],
+        bindings: &mut Bindings,
+    ) -> Expanded {
         match (name, arguments) {
             ("", choices) => {
                 let first = self.rng.usize(..choices.len());
-                choices[first..].iter().chain(&choices[..first]).find_map(|choice| self.attempt(choice, bindings))
+                choices[first..]
+                    .iter()
+                    .chain(&choices[..first])
+                    .find_map(|choice| self.attempt(choice, bindings))
             }
             ("let", [name, value]) => {
-                let [Piece::Text(name)] = name.as_slice() else { panic!("`#let` needs a plain name") };
+                let [Piece::Text(name)] = name.as_slice() else {
+                    panic!("`#let` needs a plain name")
+                };
                 let value = self.capture(value, bindings)?;
                 bindings.insert(name, value);
                 Some(())
@@ -149,23 +186,42 @@ impl Generator {
             ("repeat" | "list", [count, item]) => {
                 let count: usize = self.capture(count, bindings)?.parse().expect("a count");
                 (0..count).try_for_each(|index| {
-                    self.text += if name == "list" && index > 0 { ", " } else { " " };
+                    self.text += if name == "list" && index > 0 {
+                        ", "
+                    } else {
+                        " "
+                    };
                     self.expand(item, bindings)
                 })
             }
             ("each", [kind, item]) => {
                 let kind = self.capture(kind, bindings)?;
                 // The outermost block of `main` also answers for the globals.
-                let globals = self.globals.iter().filter(|_| self.scope.entries.iter().any(|e| e.kind == "main"));
-                let own = self.scope.entries.iter().filter(|entry| entry.depth == self.scope.depth);
-                let all = globals.filter(|_| self.scope.depth == 1).chain(own).filter(|entry| entry.kind == kind);
-                all.map(|entry| entry.text.clone()).collect::<Vec<_>>().into_iter().try_for_each(|text| {
-                    bindings.insert("it", text);
-                    self.expand(item, bindings)
-                })
+                let globals = self
+                    .globals
+                    .iter()
+                    .filter(|_| self.scope.entries.iter().any(|e| e.kind == "main"));
+                let own = self
+                    .scope
+                    .entries
+                    .iter()
+                    .filter(|entry| entry.depth == self.scope.depth);
+                let all = globals
+                    .filter(|_| self.scope.depth == 1)
+                    .chain(own)
+                    .filter(|entry| entry.kind == kind);
+                all.map(|entry| entry.text.clone())
+                    .collect::<Vec<_>>()
+                    .into_iter()
+                    .try_for_each(|text| {
+                        bindings.insert("it", text);
+                        self.expand(item, bindings)
+                    })
             }
             _ => {
-                let texts = arguments.iter().map(|argument| self.capture(argument, bindings));
+                let texts = arguments
+                    .iter()
+                    .map(|argument| self.capture(argument, bindings));
                 let texts = texts.collect::<Expanded<_>>()?;
                 self.call_with_texts(name, texts)
             }
@@ -180,14 +236,21 @@ impl Generator {
             }
             ("var" | "set", [kind]) => {
                 let visible = self.globals.iter().chain(&self.scope.entries);
-                let found: Vec<_> = visible.filter(|e| e.kind == *kind && (e.assignable || name == "var")).collect();
+                let found: Vec<_> = visible
+                    .filter(|e| e.kind == *kind && (e.assignable || name == "var"))
+                    .collect();
                 let last = found.len().checked_sub(1)?;
                 // Recent entries are likelier, which makes for long chains of dependence.
                 self.text += &found[self.rng.usize(..=last).max(self.rng.usize(..=last))].text;
             }
             ("offer" | "lend", [kind, text]) => {
                 let (kind, text, depth) = (kind.clone(), text.clone(), self.scope.depth);
-                self.scope.entries.push(Entry { kind, text, assignable: name == "lend", depth });
+                self.scope.entries.push(Entry {
+                    kind,
+                    text,
+                    assignable: name == "lend",
+                    depth,
+                });
             }
             _ => return self.rule(name, arguments),
         }

@@ -30,7 +30,10 @@ impl Scope {
                 b'{' => {
                     self.depth += 1;
                     // Parameters come into scope here; a variable before an array literal does not.
-                    self.entries.extend(self.pending.extract_if(.., |entry| entry.depth == self.depth));
+                    self.entries.extend(
+                        self.pending
+                            .extract_if(.., |entry| entry.depth == self.depth),
+                    );
                 }
                 b'}' => {
                     self.depth -= 1;
@@ -43,14 +46,25 @@ impl Scope {
 
     /// Notes `name` as a variable if `before` ends in a type.
     pub fn notice(&mut self, before: &str, name: &str) {
-        let Some(before) = before.strip_suffix(' ') else { return };
-        let ty = before.rsplit([' ', '(', '\n', ',', ';', '{']).next().unwrap_or_default();
+        let Some(before) = before.strip_suffix(' ') else {
+            return;
+        };
+        let ty = before
+            .rsplit([' ', '(', '\n', ',', ';', '{'])
+            .next()
+            .unwrap_or_default();
         let base = ty.trim_end_matches("[]");
-        let is_class = base.starts_with(char::is_uppercase) && base.chars().all(char::is_alphanumeric);
+        let is_class =
+            base.starts_with(char::is_uppercase) && base.chars().all(char::is_alphanumeric);
         if is_class || matches!(base, "int" | "bool" | "string") {
             // What is declared in parentheses belongs to the block that follows.
             let depth = self.depth + usize::from(self.parentheses > 0);
-            self.pending.push(Entry { kind: ty.to_owned(), text: name.to_owned(), assignable: name >= "s", depth });
+            self.pending.push(Entry {
+                kind: ty.to_owned(),
+                text: name.to_owned(),
+                assignable: name >= "s",
+                depth,
+            });
         }
     }
 }

@@ -78,7 +78,10 @@ pub(super) enum Kind<'a> {
 impl Kind<'_> {
     pub fn is_statement(self) -> bool {
         use Kind::*;
-        matches!(self, Variable(..) | Block | If | While | For | Return | Break | Continue | Evaluate)
+        matches!(
+            self,
+            Variable(..) | Block | If | While | For | Return | Break | Continue | Evaluate
+        )
     }
 
     pub fn is_expression(self) -> bool {

@@ -7,7 +7,10 @@ use super::{Kind, Node, Parsed, Type, level};
 const MAX_NESTING: usize = 400;
 
 pub fn parse(source: &str) -> Parsed<Node<'_>> {
-    let mut parser = Parser { tokens: Scanner::new(source), nesting: 0 };
+    let mut parser = Parser {
+        tokens: Scanner::new(source),
+        nesting: 0,
+    };
     let mut items = Vec::new();
     while !parser.tokens.peek().is_empty() {
         parser.item(&mut items)?;
@@ -38,8 +41,11 @@ impl<'a> Parser<'a> {
                 _ => return self.variables(ty, items),
             };
             self.tokens.expect("(")?;
-            let parameter =
-                |parser: &mut Self| Ok(parser.clone().node(Kind::Variable(parser.ty()?, parser.tokens.word()?), []));
+            let parameter = |parser: &mut Self| {
+                Ok(parser
+                    .clone()
+                    .node(Kind::Variable(parser.ty()?, parser.tokens.word()?), []))
+            };
             let mut children = self.list(")", parameter)?;
             children.push(self.block()?);
             items.push(self.node(kind, children));
@@ -48,7 +54,10 @@ impl<'a> Parser<'a> {
     }
 
     fn ty(&mut self) -> Parsed<Type<'a>> {
-        let mut ty = Type { base: self.tokens.word()?, dimensions: 0 };
+        let mut ty = Type {
+            base: self.tokens.word()?,
+            dimensions: 0,
+        };
         while self.tokens.second() == "]" && self.tokens.accept("[") && self.tokens.accept("]") {
             ty.dimensions += 1;
         }
@@ -58,7 +67,11 @@ impl<'a> Parser<'a> {
     fn variables(&mut self, ty: Type<'a>, into: &mut Vec<Node<'a>>) -> Parsed<()> {
         into.extend(self.list(";", |parser| {
             let (start, name) = (parser.clone(), parser.tokens.word()?);
-            let value = parser.tokens.accept("=").then(|| parser.expression()).transpose()?;
+            let value = parser
+                .tokens
+                .accept("=")
+                .then(|| parser.expression())
+                .transpose()?;
             Ok(start.node(Kind::Variable(ty, name), value))
         })?);
         Ok(())
@@ -83,7 +96,11 @@ impl<'a> Parser<'a> {
             self.block()?
         } else if self.tokens.accept("if") && self.tokens.accept("(") {
             let (condition, then) = (self.until(")")?, self.block()?);
-            let otherwise = if self.tokens.accept("else") { self.block()? } else { self.node(Kind::Block, []) };
+            let otherwise = if self.tokens.accept("else") {
+                self.block()?
+            } else {
+                self.node(Kind::Block, [])
+            };
             start.node(Kind::If, [condition, then, otherwise])
         } else if self.tokens.accept("while") && self.tokens.accept("(") {
             start.node(Kind::While, [self.until(")")?, self.block()?])
@@ -91,15 +108,26 @@ impl<'a> Parser<'a> {
             let mut first = Vec::new();
             self.nested(|parser| parser.statement(&mut first))?;
             let last = first.pop().ok_or_else(|| self.tokens.unexpected())?;
-            let repeat = start.node(Kind::For, [last, self.until(";")?, self.until(")")?, self.block()?]);
-            if first.is_empty() { repeat } else { start.node(Kind::Block, first.into_iter().chain([repeat])) }
+            let repeat = start.node(
+                Kind::For,
+                [last, self.until(";")?, self.until(")")?, self.block()?],
+            );
+            if first.is_empty() {
+                repeat
+            } else {
+                start.node(Kind::Block, first.into_iter().chain([repeat]))
+            }
         } else if self.tokens.accept("return") {
             start.node(Kind::Return, [self.until(";")?])
         } else if self.tokens.accept("break") && self.tokens.accept(";") {
             start.node(Kind::Break, [])
         } else if self.tokens.accept("continue") && self.tokens.accept(";") {
             start.node(Kind::Continue, [])
-        } else if let Some(ty) = self.ty().ok().filter(|ty| ty.base != "new" && is_word(self.tokens.peek())) {
+        } else if let Some(ty) = self
+            .ty()
+            .ok()
+            .filter(|ty| ty.base != "new" && is_word(self.tokens.peek()))
+        {
             return self.variables(ty, into);
         } else {
             *self = start.clone();
@@ -111,7 +139,11 @@ impl<'a> Parser<'a> {
 
     /// An optional expression, and the token that closes it.
     fn until(&mut self, close: &str) -> Parsed<Node<'a>> {
-        let node = if self.tokens.peek() == close { self.node(Kind::Nothing, []) } else { self.expression()? };
+        let node = if self.tokens.peek() == close {
+            self.node(Kind::Nothing, [])
+        } else {
+            self.expression()?
+        };
         self.tokens.expect(close).map(|()| node)
     }
 
@@ -119,7 +151,10 @@ impl<'a> Parser<'a> {
         self.nested(|parser| {
             let left = parser.binary(0)?;
             let (kind, children) = if parser.tokens.accept("?") {
-                (Kind::Choose, vec![left, parser.until(":")?, parser.expression()?])
+                (
+                    Kind::Choose,
+                    vec![left, parser.until(":")?, parser.expression()?],
+                )
             } else if parser.tokens.accept("=") {
                 (Kind::Assign, vec![left, parser.expression()?])
             } else {
@@ -180,18 +215,33 @@ impl<'a> Parser<'a> {
             "{" => (Kind::ArrayLiteral, self.list("}", Self::expression)?),
             "null" => (Kind::Null, Vec::new()),
             word @ ("true" | "false") => (Kind::Bool(word == "true"), Vec::new()),
-            name if is_word(name) && self.tokens.accept("(") => (Kind::Call(name), self.list(")", Self::expression)?),
+            name if is_word(name) && self.tokens.accept("(") => {
+                (Kind::Call(name), self.list(")", Self::expression)?)
+            }
             name if is_word(name) => (Kind::Name(name), Vec::new()),
-            token => match token.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')) {
+            token => match token
+                .strip_prefix('"')
+                .and_then(|rest| rest.strip_suffix('"'))
+            {
                 Some(text) => (Kind::String(text), Vec::new()),
-                None => (Kind::Int(token.parse::<u32>().map_err(|_| start.tokens.unexpected())? as i32), Vec::new()),
+                None => (
+                    Kind::Int(
+                        token
+                            .parse::<u32>()
+                            .map_err(|_| start.tokens.unexpected())? as i32,
+                    ),
+                    Vec::new(),
+                ),
             },
         };
         Ok(start.node(kind, children))
     }
 
     fn creation(&mut self) -> Parsed<Node<'a>> {
-        let mut ty = Type { base: self.tokens.word()?, dimensions: 0 };
+        let mut ty = Type {
+            base: self.tokens.word()?,
+            dimensions: 0,
+        };
         let mut sizes = Vec::new();
         while self.tokens.accept("[") {
             ty.dimensions += 1;
@@ -200,7 +250,14 @@ impl<'a> Parser<'a> {
         if ty.dimensions == 0 && self.tokens.accept("(") {
             self.tokens.expect(")")?;
         }
-        Ok(self.node(if ty.dimensions == 0 { Kind::NewObject(ty.base) } else { Kind::NewArray(ty) }, sizes))
+        Ok(self.node(
+            if ty.dimensions == 0 {
+                Kind::NewObject(ty.base)
+            } else {
+                Kind::NewArray(ty)
+            },
+            sizes,
+        ))
     }
 
     fn format(&mut self) -> Parsed<Node<'a>> {
@@ -218,7 +275,11 @@ impl<'a> Parser<'a> {
         }
     }
 
-    fn list(&mut self, close: &str, item: impl Fn(&mut Self) -> Parsed<Node<'a>>) -> Parsed<Vec<Node<'a>>> {
+    fn list(
+        &mut self,
+        close: &str,
+        item: impl Fn(&mut Self) -> Parsed<Node<'a>>,
+    ) -> Parsed<Vec<Node<'a>>> {
         let mut items = Vec::new();
         while !self.tokens.accept(close) {
             if !items.is_empty() {
@@ -237,10 +298,18 @@ impl<'a> Parser<'a> {
 
     fn deepen(&mut self) -> Parsed<()> {
         self.nesting += 1;
-        if self.nesting > MAX_NESTING { Err(format!("line {}: nested too deeply", self.tokens.line)) } else { Ok(()) }
+        if self.nesting > MAX_NESTING {
+            Err(format!("line {}: nested too deeply", self.tokens.line))
+        } else {
+            Ok(())
+        }
     }
 
     fn node(&self, kind: Kind<'a>, children: impl IntoIterator<Item = Node<'a>>) -> Node<'a> {
-        Node { kind, children: children.into_iter().collect(), line: self.tokens.line }
+        Node {
+            kind,
+            children: children.into_iter().collect(),
+            line: self.tokens.line,
+        }
     }
 }

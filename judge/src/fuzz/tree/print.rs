@@ -27,21 +27,36 @@ impl Display for Node<'_> {
                     write!(f, "class {name} ")?;
                 }
                 writeln!(f, "{{")?;
-                items.iter().try_for_each(|item| writeln!(f, "{:inner$}{item:inner$}", ""))?;
-                write!(f, "{:indent$}}}{}", "", if self.kind == Kind::Block { "" } else { ";" })
+                items
+                    .iter()
+                    .try_for_each(|item| writeln!(f, "{:inner$}{item:inner$}", ""))?;
+                write!(
+                    f,
+                    "{:indent$}}}{}",
+                    "",
+                    if self.kind == Kind::Block { "" } else { ";" }
+                )
             }
             (Kind::Function(result, name), [parameters @ .., body]) => {
                 result.iter().try_for_each(|ty| write!(f, "{ty} "))?;
-                write!(f, "{name}({}) {body:indent$}", list(parameters).replace(';', ""))
+                write!(
+                    f,
+                    "{name}({}) {body:indent$}",
+                    list(parameters).replace(';', "")
+                )
             }
             (Kind::Variable(ty, name), []) => write!(f, "{ty} {name};"),
             (Kind::Variable(ty, name), [value]) => write!(f, "{ty} {name} = {value};"),
             (Kind::If, [test, then, otherwise]) if otherwise.children.is_empty() => {
                 write!(f, "if ({test}) {then:indent$}")
             }
-            (Kind::If, [test, then, otherwise]) => write!(f, "if ({test}) {then:indent$} else {otherwise:indent$}"),
+            (Kind::If, [test, then, otherwise]) => {
+                write!(f, "if ({test}) {then:indent$} else {otherwise:indent$}")
+            }
             (Kind::While, [test, body]) => write!(f, "while ({test}) {body:indent$}"),
-            (Kind::For, [first, test, step, body]) => write!(f, "for ({first} {test}; {step}) {body:indent$}"),
+            (Kind::For, [first, test, step, body]) => {
+                write!(f, "for ({first} {test}; {step}) {body:indent$}")
+            }
             (Kind::Return, [value]) if value.kind == Kind::Nothing => write!(f, "return;"),
             (Kind::Return, [value]) => write!(f, "return {value};"),
             (Kind::Break, _) => write!(f, "break;"),
@@ -61,15 +76,23 @@ impl Node<'_> {
             (Kind::String(text), _) => write!(f, "\"{text}\""),
             (Kind::Null, _) => write!(f, "null"),
             (Kind::Name(name), _) => write!(f, "{name}"),
-            (Kind::Unary(operator) | Kind::Prefix(operator), [a]) => write!(f, "{operator}{}", a.within(POSTFIX)),
+            (Kind::Unary(operator) | Kind::Prefix(operator), [a]) => {
+                write!(f, "{operator}{}", a.within(POSTFIX))
+            }
             (Kind::Postfix(operator), [a]) => write!(f, "{}{operator}", a.within(POSTFIX)),
-            (Kind::Binary(operator), [a, b]) => write!(f, "{} {operator} {}", a.within(own), b.within(own + 1)),
+            (Kind::Binary(operator), [a, b]) => {
+                write!(f, "{} {operator} {}", a.within(own), b.within(own + 1))
+            }
             (Kind::Assign, [place, value]) => write!(f, "{} = {value}", place.within(own + 1)),
-            (Kind::Choose, [test, a, b]) => write!(f, "{} ? {} : {}", test.within(1), a.within(1), b.within(1)),
+            (Kind::Choose, [test, a, b]) => {
+                write!(f, "{} ? {} : {}", test.within(1), a.within(1), b.within(1))
+            }
             (Kind::Index, [array, index]) => write!(f, "{}[{index}]", array.within(POSTFIX)),
             (Kind::Member(name), [object]) => write!(f, "{}.{name}", object.within(POSTFIX)),
             (Kind::Call(name), arguments) => write!(f, "{name}({})", list(arguments)),
-            (Kind::Method(name), [object, rest @ ..]) => write!(f, "{}.{name}({})", object.within(POSTFIX), list(rest)),
+            (Kind::Method(name), [object, rest @ ..]) => {
+                write!(f, "{}.{name}({})", object.within(POSTFIX), list(rest))
+            }
             (Kind::NewObject(class), _) => write!(f, "new {class}"),
             (Kind::NewArray(ty), sizes) => {
                 write!(f, "new {}", ty.base)?;
@@ -95,17 +118,29 @@ impl Node<'_> {
         match self.kind {
             Kind::Assign | Kind::Choose => ASSIGNMENT,
             Kind::Binary(operator) => level(operator).map_or(ASSIGNMENT, |level| level + 1),
-            Kind::Int(..0) | Kind::Unary(_) | Kind::Prefix(_) | Kind::NewObject(_) | Kind::NewArray(_) => PREFIX,
+            Kind::Int(..0)
+            | Kind::Unary(_)
+            | Kind::Prefix(_)
+            | Kind::NewObject(_)
+            | Kind::NewArray(_) => PREFIX,
             _ => POSTFIX,
         }
     }
 
     /// In parentheses, unless it binds at least this tightly.
     fn within(&self, binding: usize) -> String {
-        if self.binding() < binding { format!("({self})") } else { self.to_string() }
+        if self.binding() < binding {
+            format!("({self})")
+        } else {
+            self.to_string()
+        }
     }
 }
 
 fn list(nodes: &[Node]) -> String {
-    nodes.iter().map(Node::to_string).collect::<Vec<_>>().join(", ")
+    nodes
+        .iter()
+        .map(Node::to_string)
+        .collect::<Vec<_>>()
+        .join(", ")
 }

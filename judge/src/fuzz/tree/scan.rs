@@ -11,17 +11,28 @@ pub(super) struct Scanner<'a> {
 
 impl<'a> Scanner<'a> {
     pub fn new(source: &'a str) -> Self {
-        let mut scanner = Scanner { rest: source, line: 1 };
+        let mut scanner = Scanner {
+            rest: source,
+            line: 1,
+        };
         scanner.advance(0);
         scanner
     }
 
     pub fn word(&mut self) -> Parsed<&'a str> {
-        if is_word(self.peek()) { Ok(self.next()) } else { Err(self.unexpected()) }
+        if is_word(self.peek()) {
+            Ok(self.next())
+        } else {
+            Err(self.unexpected())
+        }
     }
 
     pub fn expect(&mut self, token: &str) -> Parsed<()> {
-        if self.accept(token) { Ok(()) } else { Err(self.unexpected()) }
+        if self.accept(token) {
+            Ok(())
+        } else {
+            Err(self.unexpected())
+        }
     }
 
     pub fn unexpected(&self) -> String {
@@ -50,7 +61,11 @@ impl<'a> Scanner<'a> {
             [b'"', ..] => text_length(&self.rest[1..], false) + 2,
             [first, ..] if in_word(first) => self.rest.bytes().take_while(in_word).count(),
             [b'<' | b'>' | b'=' | b'!', b'=', ..] => 2,
-            [first @ (b'+' | b'-' | b'<' | b'>' | b'&' | b'|'), second, ..] if first == second => 2,
+            [
+                first @ (b'+' | b'-' | b'<' | b'>' | b'&' | b'|'),
+                second,
+                ..,
+            ] if first == second => 2,
             _ => 1,
         };
         &self.rest[..self.rest.ceil_char_boundary(length)]
@@ -72,10 +87,19 @@ impl<'a> Scanner<'a> {
     /// Skips `length` bytes, then white space and comments.
     fn advance(&mut self, length: usize) {
         let mut rest = self.rest[length..].trim_start();
-        while let Some((_, close)) = [("//", "\n"), ("/*", "*/")].iter().find(|(open, _)| rest.starts_with(open)) {
-            rest = rest[2..].split_once(close).map_or("", |(_, after)| after).trim_start();
+        while let Some((_, close)) = [("//", "\n"), ("/*", "*/")]
+            .iter()
+            .find(|(open, _)| rest.starts_with(open))
+        {
+            rest = rest[2..]
+                .split_once(close)
+                .map_or("", |(_, after)| after)
+                .trim_start();
         }
-        self.line += self.rest[..self.rest.len() - rest.len()].bytes().filter(|&byte| byte == b'\n').count() as u32;
+        self.line += self.rest[..self.rest.len() - rest.len()]
+            .bytes()
+            .filter(|&byte| byte == b'\n')
+            .count() as u32;
         self.rest = rest;
     }
 }

@@ -29,19 +29,28 @@ fn pieces(call: &Call, at: usize, known_to_reimu: &[u8]) -> Result<Vec<Piece>, E
             pieces.push(Piece::Text(byte));
             continue;
         }
-        let Some(&letter) = format.next() else { return Err(misuse("the format ends in a lone `%`")) };
+        let Some(&letter) = format.next() else {
+            return Err(misuse("the format ends in a lone `%`"));
+        };
         if !COMMON.contains(&letter) && (call.is_strict() || call.libc.model == Model::Ravel) {
             return Err(misuse("ravel knows only `%d`, `%s` and `%%`"));
         }
-        if !known_to_reimu.contains(&letter) && (call.is_strict() || call.libc.model == Model::Reimu) {
-            return Err(misuse(format!("REIMU knows no `%{}` here", letter.escape_ascii())));
+        if !known_to_reimu.contains(&letter)
+            && (call.is_strict() || call.libc.model == Model::Reimu)
+        {
+            return Err(misuse(format!(
+                "REIMU knows no `%{}` here",
+                letter.escape_ascii()
+            )));
         }
         if letter == b'%' {
             pieces.push(Piece::Text(b'%'));
         } else if let Some(&argument) = arguments.next() {
             pieces.push(Piece::Conversion { letter, argument });
         } else {
-            return Err(misuse("the format needs more arguments than fit in registers"));
+            return Err(misuse(
+                "the format needs more arguments than fit in registers",
+            ));
         }
     }
     Ok(pieces)

@@ -18,7 +18,10 @@ pub(super) struct Numeral {
 
 impl<'a> Input<'a> {
     pub fn new(reader: &'a mut dyn BufRead) -> Self {
-        Input { reader, has_ended: false }
+        Input {
+            reader,
+            has_ended: false,
+        }
     }
 
     pub fn has_ended(&self) -> bool {
@@ -61,13 +64,22 @@ impl<'a> Input<'a> {
     pub fn numeral(&mut self) -> io::Result<Numeral> {
         self.skip_space()?;
         let is_negative = self.next_if(|byte| byte == b'-' || byte == b'+')? == Some(b'-');
-        let digits = self.take_while(|byte| byte.is_ascii_digit())?.iter().map(|digit| digit - b'0').collect();
-        Ok(Numeral { is_negative, digits })
+        let digits = self
+            .take_while(|byte| byte.is_ascii_digit())?
+            .iter()
+            .map(|digit| digit - b'0')
+            .collect();
+        Ok(Numeral {
+            is_negative,
+            digits,
+        })
     }
 
     /// Stops at the size of memory, where a word could not be stored anyway.
     fn take_while(&mut self, wanted: fn(u8) -> bool) -> io::Result<Vec<u8>> {
-        std::iter::from_fn(|| self.next_if(wanted).transpose()).take(MAX_MEMORY as usize).collect()
+        std::iter::from_fn(|| self.next_if(wanted).transpose())
+            .take(MAX_MEMORY as usize)
+            .collect()
     }
 }
 

@@ -15,8 +15,9 @@ use input::Input;
 
 /// In the order of REIMU's entries.
 pub(crate) const NAMES: [&str; 19] = [
-    "puts", "putchar", "printf", "sprintf", "getchar", "scanf", "sscanf", "malloc", "calloc", "realloc", "free",
-    "memset", "memcmp", "memcpy", "memmove", "strcpy", "strlen", "strcat", "strcmp",
+    "puts", "putchar", "printf", "sprintf", "getchar", "scanf", "sscanf", "malloc", "calloc",
+    "realloc", "free", "memset", "memcmp", "memcpy", "memmove", "strcpy", "strlen", "strcat",
+    "strcmp",
 ];
 /// ravel lacks `getchar` too, but the languages that must see white space cannot do without it.
 pub(crate) const ONLY_IN_REIMU: [&str; 3] = ["realloc", "memcmp", "memmove"];
@@ -92,12 +93,24 @@ impl<'a> Libc<'a> {
         }
     }
 
-    pub fn call(&mut self, name: &str, memory: &mut Memory, arguments: [u32; 8], sp: u32) -> Result<Returned, Error> {
+    pub fn call(
+        &mut self,
+        name: &str,
+        memory: &mut Memory,
+        arguments: [u32; 8],
+        sp: u32,
+    ) -> Result<Returned, Error> {
         memory.reach_stack(sp, sp);
-        let mut call = Call { libc: self, memory, arguments };
+        let mut call = Call {
+            libc: self,
+            memory,
+            arguments,
+        };
         if call.is_strict() {
             if !sp.is_multiple_of(STACK_ALIGNMENT) {
-                return Err(misuse(format!("`sp` is {sp:#x}, and a real libc needs a multiple of {STACK_ALIGNMENT}")));
+                return Err(misuse(format!(
+                    "`sp` is {sp:#x}, and a real libc needs a multiple of {STACK_ALIGNMENT}"
+                )));
             }
             match name {
                 "sscanf" => return Err(misuse("ravel's also prints its buffer")),
@@ -140,7 +153,11 @@ impl Call<'_, '_> {
 
     fn getchar(&mut self) -> io::Result<u32> {
         self.libc.output.flush()?;
-        Ok(self.libc.input.next_if(|_| true)?.map_or(u32::MAX, u32::from))
+        Ok(self
+            .libc
+            .input
+            .next_if(|_| true)?
+            .map_or(u32::MAX, u32::from))
     }
 
     /// Returns the number of bytes printed.
@@ -167,7 +184,9 @@ impl Call<'_, '_> {
     fn copy(&mut self, to: u32, from: u32, size: u32) -> Result<(), Error> {
         self.memory.copy(to, from, size)?;
         if self.is_strict() && to != from && to.abs_diff(from) < size {
-            return Err(misuse(format!("the {size} bytes at {from:#x} and at {to:#x} overlap")));
+            return Err(misuse(format!(
+                "the {size} bytes at {from:#x} and at {to:#x} overlap"
+            )));
         }
         Ok(())
     }

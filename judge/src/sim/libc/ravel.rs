@@ -36,7 +36,12 @@ pub(super) fn run(name: &str, call: &mut Call) -> Result<Returned, Error> {
         }
         "sscanf" => {
             let (text, pieces) = (call.string(0)?.to_vec(), input_pieces(call, 1)?);
-            io(scan(&pieces, &mut Input::new(&mut text.as_slice()), call.memory, is_strict)?)
+            io(scan(
+                &pieces,
+                &mut Input::new(&mut text.as_slice()),
+                call.memory,
+                is_strict,
+            )?)
         }
         "malloc" => bulk(allocate(call, first)?, first),
         "calloc" => {
@@ -62,12 +67,22 @@ pub(super) fn run(name: &str, call: &mut Call) -> Result<Returned, Error> {
 }
 
 fn io(result: u32) -> Returned {
-    Returned { result, class: Class::LibcIo, times: 1, cycles: Model::Ravel.weight(Class::LibcIo) }
+    Returned {
+        result,
+        class: Class::LibcIo,
+        times: 1,
+        cycles: Model::Ravel.weight(Class::LibcIo),
+    }
 }
 
 fn bulk(result: u32, bytes: u32) -> Returned {
     let times = 1 + u64::from(bytes / CHARGED_BLOCK);
-    Returned { result, class: Class::LibcMemory, times, cycles: times * Model::Ravel.weight(Class::LibcMemory) }
+    Returned {
+        result,
+        class: Class::LibcMemory,
+        times,
+        cycles: times * Model::Ravel.weight(Class::LibcMemory),
+    }
 }
 
 fn allocate(call: &mut Call, size: u32) -> Result<u32, Error> {
@@ -77,7 +92,8 @@ fn allocate(call: &mut Call, size: u32) -> Result<u32, Error> {
         call.memory.check_heap_end(call.libc.next_reimu_block)?;
     }
     let block = call.libc.next_ravel_block;
-    call.memory.grow_heap(u64::from(block) + u64::from(size) + SLACK)?;
+    call.memory
+        .grow_heap(u64::from(block) + u64::from(size) + SLACK)?;
     call.libc.next_ravel_block = (block + size + 1).next_multiple_of(2);
     if call.is_strict() {
         // A real `malloc` promises no zeros.
@@ -87,7 +103,12 @@ fn allocate(call: &mut Call, size: u32) -> Result<u32, Error> {
 }
 
 /// Counts a conversion as done even where it finds nothing and stores nothing.
-fn scan(pieces: &[Piece], input: &mut Input, memory: &mut Memory, is_strict: bool) -> Result<u32, Error> {
+fn scan(
+    pieces: &[Piece],
+    input: &mut Input,
+    memory: &mut Memory,
+    is_strict: bool,
+) -> Result<u32, Error> {
     let mut conversions = 0;
     for piece in pieces {
         match *piece {
@@ -101,12 +122,23 @@ fn scan(pieces: &[Piece], input: &mut Input, memory: &mut Memory, is_strict: boo
                     input.next_if(|byte| byte == expected)?;
                 }
             }
-            Piece::Conversion { letter: b'd', argument } => {
+            Piece::Conversion {
+                letter: b'd',
+                argument,
+            } => {
                 let numeral = input.numeral()?;
-                let value =
-                    numeral.digits.iter().fold(0u32, |sum, &digit| sum.wrapping_mul(10).wrapping_add(digit.into()));
+                let value = numeral.digits.iter().fold(0u32, |sum, &digit| {
+                    sum.wrapping_mul(10).wrapping_add(digit.into())
+                });
                 if !numeral.digits.is_empty() {
-                    memory.store_word(argument, if numeral.is_negative { value.wrapping_neg() } else { value })?;
+                    memory.store_word(
+                        argument,
+                        if numeral.is_negative {
+                            value.wrapping_neg()
+                        } else {
+                            value
+                        },
+                    )?;
                 }
                 conversions += 1;
             }

@@ -18,7 +18,12 @@ const HEADER: u32 = 8;
 pub(super) fn run(name: &str, call: &mut Call) -> Result<Returned, Error> {
     let [first, second, third, ..] = call.arguments;
     let size = u64::from(third);
-    let returned = |class, result, cycles| Returned { result, class, times: 1, cycles };
+    let returned = |class, result, cycles| Returned {
+        result,
+        class,
+        times: 1,
+        cycles,
+    };
     let io = |result, cycles: u64| returned(Class::LibcIo, result, OVERHEAD + cycles);
     let operation = |result, cycles: u64| returned(Class::LibcOperation, result, OVERHEAD + cycles);
     let heap = |result, cycles| returned(Class::LibcMemory, result, cycles);
@@ -30,36 +35,59 @@ pub(super) fn run(name: &str, call: &mut Call) -> Result<Returned, Error> {
             io(0, IO_BYTE)
         }
         "printf" => io(0, length(call, 0)? + IO_BYTE * u64::from(call.printf()?)),
-        "sprintf" => operation(first, length(call, 1)? + IO_BYTE * u64::from(call.sprintf()?)),
+        "sprintf" => operation(
+            first,
+            length(call, 1)? + IO_BYTE * u64::from(call.sprintf()?),
+        ),
         "getchar" => io(call.getchar()?, IO_BYTE),
         "scanf" => {
             call.libc.output.flush()?;
-            let (format_length, pieces, is_strict) = (length(call, 0)?, input_pieces(call, 0)?, call.is_strict());
-            let scanned = scan(&pieces, &mut call.libc.input, &mut call.libc.last_word, call.memory, is_strict)?;
+            let (format_length, pieces, is_strict) =
+                (length(call, 0)?, input_pieces(call, 0)?, call.is_strict());
+            let scanned = scan(
+                &pieces,
+                &mut call.libc.input,
+                &mut call.libc.last_word,
+                call.memory,
+                is_strict,
+            )?;
             io(scanned.conversions, format_length + IO_BYTE * scanned.bytes)
         }
         "sscanf" => {
-            let (format_length, pieces, is_strict) = (length(call, 1)?, input_pieces(call, 1)?, call.is_strict());
+            let (format_length, pieces, is_strict) =
+                (length(call, 1)?, input_pieces(call, 1)?, call.is_strict());
             let text = call.string(0)?.to_vec();
             let mut rest = text.as_slice();
-            let scanned = scan(&pieces, &mut Input::new(&mut rest), &mut call.libc.last_word, call.memory, is_strict)?;
+            let scanned = scan(
+                &pieces,
+                &mut Input::new(&mut rest),
+                &mut call.libc.last_word,
+                call.memory,
+                is_strict,
+            )?;
             operation(scanned.conversions, format_length + scanned.bytes)
         }
-        "malloc" => heap(allocate(call, first.into())?, allocation_cycles(first.into())),
+        "malloc" => heap(
+            allocate(call, first.into())?,
+            allocation_cycles(first.into()),
+        ),
         "calloc" => {
             let size = u64::from(first) * u64::from(second);
             heap(allocate(call, size)?, allocation_cycles(size) + size)
         }
         "realloc" => {
             if first == 0 {
-                return Err(Cause::Null.trap("REIMU's does not take a null pointer").into());
+                return Err(Cause::Null
+                    .trap("REIMU's does not take a null pointer")
+                    .into());
             }
             let old_size = call.memory.load_word(first.wrapping_sub(4))?;
             if u64::from(old_size) >= block_size(second.into()) {
                 return Ok(heap(first, 16));
             }
             let block = allocate(call, second.into())?;
-            call.memory.copy(block, first, old_size.saturating_sub(HEADER))?;
+            call.memory
+                .copy(block, first, old_size.saturating_sub(HEADER))?;
             heap(block, 48 + allocation_cycles(second.into()))
         }
         "free" => heap(0, OVERHEAD),
@@ -68,7 +96,10 @@ pub(super) fn run(name: &str, call: &mut Call) -> Result<Returned, Error> {
             operation(first, size)
         }
         "memcmp" => {
-            let (a, b) = (call.memory.slice(first, third)?, call.memory.slice(second, third)?);
+            let (a, b) = (
+                call.memory.slice(first, third)?,
+                call.memory.slice(second, third)?,
+            );
             operation(a.cmp(b) as u32, 2 * common_prefix(a, b))
         }
         "memcpy" | "memmove" => {
@@ -82,7 +113,10 @@ pub(super) fn run(name: &str, call: &mut Call) -> Result<Returned, Error> {
         }
         "strcat" => {
             let start = call.length(0)?;
-            operation(first, u64::from(start) + 3 * u64::from(call.copy_string(start)?))
+            operation(
+                first,
+                u64::from(start) + 3 * u64::from(call.copy_string(start)?),
+            )
         }
         "strcmp" => {
             let (a, b) = (call.string(0)?, call.string(1)?);
@@ -143,11 +177,17 @@ fn scan(
                 }
                 continue;
             }
-            Piece::Conversion { letter: b'c', argument } => {
+            Piece::Conversion {
+                letter: b'c',
+                argument,
+            } => {
                 memory.slice_mut(argument, 1)?[0] = input.next_if(|_| true)?.unwrap_or(0);
                 scanned.bytes += 1;
             }
-            Piece::Conversion { letter: b's', argument } => {
+            Piece::Conversion {
+                letter: b's',
+                argument,
+            } => {
                 let word = input.word()?;
                 if !word.is_empty() {
                     *last_word = word;
@@ -171,10 +211,19 @@ fn scan(
 /// Gives 0 if there is no number, and the nearest limit if it is too large. Either ends the input for good.
 fn read_number(input: &mut Input, is_signed: bool) -> std::io::Result<i64> {
     let numeral = input.numeral()?;
-    let magnitude = numeral.digits.iter().fold(0i64, |sum, &digit| sum.saturating_mul(10).saturating_add(digit.into()));
-    let value = if numeral.is_negative { -magnitude } else { magnitude };
+    let magnitude = numeral.digits.iter().fold(0i64, |sum, &digit| {
+        sum.saturating_mul(10).saturating_add(digit.into())
+    });
+    let value = if numeral.is_negative {
+        -magnitude
+    } else {
+        magnitude
+    };
     let (stored, fits) = match (is_signed, u32::try_from(magnitude)) {
-        (true, _) => (value.clamp(i32::MIN.into(), i32::MAX.into()), i32::try_from(value).is_ok()),
+        (true, _) => (
+            value.clamp(i32::MIN.into(), i32::MAX.into()),
+            i32::try_from(value).is_ok(),
+        ),
         // As in C, a minus before an unsigned number wraps it around.
         (false, Ok(_)) => ((value as u32).into(), true),
         (false, Err(_)) => (u32::MAX.into(), false),

@@ -17,10 +17,21 @@ use super::term::Term;
 /// Names and texts.
 type Table = &'static [(&'static str, &'static str)];
 
-const EARLY: &[Table] =
-    &[arithmetic::RULES, bits::RULES, shifts::RULES, comparisons::RULES, selects::RULES, division::RULES];
+const EARLY: &[Table] = &[
+    arithmetic::RULES,
+    bits::RULES,
+    shifts::RULES,
+    comparisons::RULES,
+    selects::RULES,
+    division::RULES,
+];
 /// These make code cheaper but its meaning harder to see, so they wait until the other passes are done.
-const LATE: &[Table] = &[arithmetic::LATE, comparisons::LATE, selects::LATE, division::LATE];
+const LATE: &[Table] = &[
+    arithmetic::LATE,
+    comparisons::LATE,
+    selects::LATE,
+    division::LATE,
+];
 
 #[derive(Debug)]
 pub struct Rule {
@@ -35,9 +46,16 @@ pub struct Rule {
 
 pub fn all() -> &'static [Rule] {
     static ALL: LazyLock<Vec<Rule>> = LazyLock::new(|| {
-        let tables = EARLY.iter().map(|table| (table, false)).chain(LATE.iter().map(|table| (table, true)));
+        let tables = EARLY
+            .iter()
+            .map(|table| (table, false))
+            .chain(LATE.iter().map(|table| (table, true)));
         tables
-            .flat_map(|(table, is_late)| table.iter().map(move |&(name, text)| Rule::parse(name, text, is_late)))
+            .flat_map(|(table, is_late)| {
+                table
+                    .iter()
+                    .map(move |&(name, text)| Rule::parse(name, text, is_late))
+            })
             .collect()
     });
     &ALL
@@ -48,13 +66,29 @@ impl Rule {
         let mut variables = Vec::new();
         let pattern = Term::parse(&mut text, &mut variables);
         let bound = variables.len();
-        text = text.strip_prefix(" =>").unwrap_or_else(|| panic!("{name} lacks its arrow"));
+        text = text
+            .strip_prefix(" =>")
+            .unwrap_or_else(|| panic!("{name} lacks its arrow"));
         let result = Term::parse(&mut text, &mut variables);
         text = text.strip_prefix(" if").unwrap_or(text);
-        let conditions =
-            std::iter::from_fn(|| (!text.is_empty()).then(|| Term::parse(&mut text, &mut variables))).collect();
-        assert_eq!(variables.len(), bound, "{name} uses a variable that its pattern does not bind");
-        Rule { name, pattern, result, conditions, variables, is_late, symbol: OnceLock::new() }
+        let conditions = std::iter::from_fn(|| {
+            (!text.is_empty()).then(|| Term::parse(&mut text, &mut variables))
+        })
+        .collect();
+        assert_eq!(
+            variables.len(),
+            bound,
+            "{name} uses a variable that its pattern does not bind"
+        );
+        Rule {
+            name,
+            pattern,
+            result,
+            conditions,
+            variables,
+            is_late,
+            symbol: OnceLock::new(),
+        }
     }
 
     pub fn is_constant(&self, variable: usize) -> bool {

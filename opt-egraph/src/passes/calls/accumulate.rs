@@ -3,11 +3,17 @@
 //! `total = total + f(x)` becomes `total = f(x, total)`, and `f` starts its own total from that argument. It applies if
 //! the result is only ever a sum that the recursive calls' results are added to.
 
-use mxc_ir::{BinOp, Block, Builder, Cfg, FuncId, Function, HashSet, Inst, Op, Terminator, Type, Value, ValueDef};
+use mxc_ir::{
+    BinOp, Block, Builder, Cfg, FuncId, Function, HashSet, Inst, Op, Terminator, Type, Value,
+    ValueDef,
+};
 
 use crate::context::{Context, Global, apply};
 
-pub const PASS: Global = Global { name: "accumulate", run };
+pub const PASS: Global = Global {
+    name: "accumulate",
+    run,
+};
 
 /// A place that uses a partial total.
 #[derive(Clone, Copy)]
@@ -29,12 +35,22 @@ struct Chain {
 fn run(cx: &mut Context) -> bool {
     let graph = cx.call_graph();
     let mut changed: HashSet<FuncId> = HashSet::default();
-    for component in graph.components.iter().filter(|_| cx.costs.shared_registers).collect::<Vec<_>>() {
+    for component in graph
+        .components
+        .iter()
+        .filter(|_| cx.costs.shared_registers)
+        .collect::<Vec<_>>()
+    {
         let &[id] = &component[..] else { continue };
         let func = &cx.module.funcs[id];
-        if let Some(chain) =
-            (!graph.exposed.contains(id) && func.results == [Type::I32]).then(|| find(func, id)).flatten()
-            && apply!(cx, cx.module.funcs[id].insts[chain.calls[0].0].pos, "a recursion passes its running total down")
+        if let Some(chain) = (!graph.exposed.contains(id) && func.results == [Type::I32])
+            .then(|| find(func, id))
+            .flatten()
+            && apply!(
+                cx,
+                cx.module.funcs[id].insts[chain.calls[0].0].pos,
+                "a recursion passes its running total down"
+            )
         {
             rewrite(&mut cx.module.funcs[id], chain);
             changed.insert(id);
@@ -59,21 +75,38 @@ fn run(cx: &mut Context) -> bool {
 
 fn used(func: &mut Function, at: Use) -> &mut Value {
     match at {
-        Use::Returned(block) => func.blocks[block].term.uses_mut().next().expect("it returns the total"),
-        Use::Passed(block, edge, index) => &mut func.blocks[block].term.edges_mut()[edge].args[index],
+        Use::Returned(block) => func.blocks[block]
+            .term
+            .uses_mut()
+            .next()
+            .expect("it returns the total"),
+        Use::Passed(block, edge, index) => {
+            &mut func.blocks[block].term.edges_mut()[edge].args[index]
+        }
         Use::Added(inst, side) => &mut func.insts[inst].args[side],
     }
 }
 
 fn find(func: &Function, id: FuncId) -> Option<Chain> {
-    let call_count = func.insts.values().filter(|data| data.op == Op::Call(id)).count();
+    let call_count = func
+        .insts
+        .values()
+        .filter(|data| data.op == Op::Call(id))
+        .count();
     (call_count > 0).then_some(())?;
     let (cfg, mut uses) = (Cfg::new(func), func.use_counts());
-    let call_of = |value: Value| func.inst_of(value).filter(|&inst| func.insts[inst].op == Op::Call(id));
+    let call_of = |value: Value| {
+        func.inst_of(value)
+            .filter(|&inst| func.insts[inst].op == Op::Call(id))
+    };
     let totals = totals(func, &cfg, &|value| call_of(value).is_some());
-    let returns = func.blocks.iter().filter(|it| matches!(it.1.term, Terminator::Return(_)));
-    let mut pending: Vec<(Use, Value)> =
-        returns.map(|(block, data)| (Use::Returned(block), data.term.operands()[0])).collect();
+    let returns = func
+        .blocks
+        .iter()
+        .filter(|it| matches!(it.1.term, Terminator::Return(_)));
+    let mut pending: Vec<(Use, Value)> = returns
+        .map(|(block, data)| (Use::Returned(block), data.term.operands()[0]))
+        .collect();
     let (mut chain, mut seen) = (Chain::default(), HashSet::default());
     while let Some((at, value)) = pending.pop() {
         if !totals.contains(&value) {
@@ -84,17 +117,26 @@ fn find(func: &Function, id: FuncId) -> Option<Chain> {
         match func.def(value) {
             _ if !seen.insert(value) => {}
             ValueDef::Param(block) => {
-                let index = func.blocks[block].params.iter().position(|&param| param == value)?;
+                let index = func.blocks[block]
+                    .params
+                    .iter()
+                    .position(|&param| param == value)?;
                 for (pred, edge) in cfg.edges_into(func, block) {
-                    pending.push((Use::Passed(pred, edge, index), func.blocks[pred].term.edges()[edge].args[index]));
+                    pending.push((
+                        Use::Passed(pred, edge, index),
+                        func.blocks[pred].term.edges()[edge].args[index],
+                    ));
                 }
             }
             ValueDef::Result(call) if call_of(value).is_some() => chain.calls.push((call, None)),
             _ => {
                 let (inst, (_, a, b)) = (func.inst_of(value)?, func.as_binary(value)?);
                 // The later operand is the call's, if one is; the total so far must exist before that call.
-                let (later, side) =
-                    if func.is_constant(b) || (!func.is_constant(a) && a > b) { (a, 1) } else { (b, 0) };
+                let (later, side) = if func.is_constant(b) || (!func.is_constant(a) && a > b) {
+                    (a, 1)
+                } else {
+                    (b, 0)
+                };
                 let side = match call_of(later).filter(|_| uses[later] == 1) {
                     Some(call) => (chain.calls.push((call, Some((inst, side)))), side).1,
                     None if totals.contains(&a) && totals.contains(&b) => return None,
@@ -105,7 +147,8 @@ fn find(func: &Function, id: FuncId) -> Option<Chain> {
         }
     }
     let pays = chain.calls.iter().any(|call| call.1.is_some());
-    (pays && chain.calls.len() == call_count && seen.iter().all(|&total| uses[total] == 0)).then_some(chain)
+    (pays && chain.calls.len() == call_count && seen.iter().all(|&total| uses[total] == 0))
+        .then_some(chain)
 }
 
 /// The results of the recursive calls, and the sums and parameters that they flow into.
@@ -135,10 +178,9 @@ fn rewrite(func: &mut Function, chain: Chain) {
     let def_blocks = func.def_blocks();
     for at in chain.starts {
         let start = *used(func, at);
-        let call = chain
-            .calls
-            .iter()
-            .find(|call| matches!((call.1, at), (Some((add, _)), Use::Added(inst, _)) if add == inst));
+        let call = chain.calls.iter().find(
+            |call| matches!((call.1, at), (Some((add, _)), Use::Added(inst, _)) if add == inst),
+        );
         let (block, before) = match at {
             Use::Returned(block) | Use::Passed(block, ..) => (block, None),
             Use::Added(inst, _) => {
@@ -147,15 +189,23 @@ fn rewrite(func: &mut Function, chain: Chain) {
             }
         };
         let insts = &func.blocks[block].insts;
-        let index = insts.iter().position(|&inst| Some(inst) == before).unwrap_or(insts.len());
-        *used(func, at) =
-            crate::edit::splice::insert_at(func, block, index, func.blocks[block].pos, |b: &mut Builder| {
-                b.add(incoming, start)
-            });
+        let index = insts
+            .iter()
+            .position(|&inst| Some(inst) == before)
+            .unwrap_or(insts.len());
+        *used(func, at) = crate::edit::splice::insert_at(
+            func,
+            block,
+            index,
+            func.blocks[block].pos,
+            |b: &mut Builder| b.add(incoming, start),
+        );
     }
     for (call, addition) in chain.calls {
         let so_far = addition.map_or(incoming, |(inst, side)| func.insts[inst].args[side]);
         func.insts[call].args.push(so_far);
-        addition.into_iter().for_each(|(inst, _)| func.replace(func.result(inst), func.result(call)));
+        addition
+            .into_iter()
+            .for_each(|(inst, _)| func.replace(func.result(inst), func.result(call)));
     }
 }

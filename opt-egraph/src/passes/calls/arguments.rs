@@ -6,7 +6,10 @@ use mxc_ir::{Block, FuncId, Function, Op, Terminator, Value, ValueDef};
 
 use crate::context::{Context, Global, apply};
 
-pub const PASS: Global = Global { name: "arguments", run };
+pub const PASS: Global = Global {
+    name: "arguments",
+    run,
+};
 
 /// What is known about one parameter or result.
 #[derive(Clone, Copy, Default)]
@@ -19,7 +22,8 @@ struct Port {
 impl Port {
     fn receive(&mut self, func: &Function, value: Value) {
         let constant = func.is_constant(value).then(|| func.def(value));
-        self.constant = Some(constant.filter(|_| self.constant.is_none_or(|seen| seen == constant)));
+        self.constant =
+            Some(constant.filter(|_| self.constant.is_none_or(|seen| seen == constant)));
     }
 
     fn is_needed(&self) -> bool {
@@ -42,17 +46,37 @@ fn run(cx: &mut Context) -> bool {
             results: vec![Port::default(); func.results.len()],
         };
     }
-    cx.module.defined().for_each(|(id, func)| observe(id, func, &mut ports));
+    cx.module
+        .defined()
+        .for_each(|(id, func)| observe(id, func, &mut ports));
     let mut trimmed: SecondaryMap<FuncId, Option<Ports>> = SecondaryMap::new();
     for id in graph.bottom_up().filter(|&id| !graph.exposed.contains(id)) {
-        let needless = ports[id].params.iter().chain(&ports[id].results).filter(|port| !port.is_needed()).count();
-        let (name, pos) = (cx.module.funcs[id].name.clone(), cx.module.funcs[id].blocks[Block::ENTRY].pos);
-        if needless > 0 && apply!(cx, pos, "removed the constant and the unused arguments and results of `{name}`") {
+        let needless = ports[id]
+            .params
+            .iter()
+            .chain(&ports[id].results)
+            .filter(|port| !port.is_needed())
+            .count();
+        let (name, pos) = (
+            cx.module.funcs[id].name.clone(),
+            cx.module.funcs[id].blocks[Block::ENTRY].pos,
+        );
+        if needless > 0
+            && apply!(
+                cx,
+                pos,
+                "removed the constant and the unused arguments and results of `{name}`"
+            )
+        {
             trimmed[id] = Some(std::mem::take(&mut ports[id]));
         }
     }
     cx.for_each_func(|func, cx| {
-        if trimmed[cx.current].is_some() || graph.callees[cx.current].iter().any(|&callee| trimmed[callee].is_some()) {
+        if trimmed[cx.current].is_some()
+            || graph.callees[cx.current]
+                .iter()
+                .any(|&callee| trimmed[callee].is_some())
+        {
             trim(func, trimmed[cx.current].as_ref(), &trimmed);
             cx.finish_edit(func);
         }
@@ -64,7 +88,13 @@ fn run(cx: &mut Context) -> bool {
 fn observe(id: FuncId, func: &Function, ports: &mut SecondaryMap<FuncId, Ports>) {
     let mut uses = func.use_counts();
     let calls = || {
-        func.insts.values().filter_map(|data| if let Op::Call(callee) = data.op { Some((callee, data)) } else { None })
+        func.insts.values().filter_map(|data| {
+            if let Op::Call(callee) = data.op {
+                Some((callee, data))
+            } else {
+                None
+            }
+        })
     };
     for (callee, data) in calls() {
         for (index, &arg) in data.args.iter().enumerate() {
@@ -75,15 +105,24 @@ fn observe(id: FuncId, func: &Function, ports: &mut SecondaryMap<FuncId, Ports>)
             }
         }
     }
-    for block in func.blocks.values().filter(|block| matches!(block.term, Terminator::Return(_))) {
+    for block in func
+        .blocks
+        .values()
+        .filter(|block| matches!(block.term, Terminator::Return(_)))
+    {
         for (index, &value) in block.term.operands().iter().enumerate() {
             match func.inst_of(value).map(|inst| &func.insts[inst]) {
-                Some(call) if call.op == Op::Call(id) && call.results[index] == value => uses[value] -= 1,
+                Some(call) if call.op == Op::Call(id) && call.results[index] == value => {
+                    uses[value] -= 1
+                }
                 _ => ports[id].results[index].receive(func, value),
             }
         }
     }
-    func.params().iter().zip(&mut ports[id].params).for_each(|(&param, port)| port.is_used = uses[param] > 0);
+    func.params()
+        .iter()
+        .zip(&mut ports[id].params)
+        .for_each(|(&param, port)| port.is_used = uses[param] > 0);
     for (callee, data) in calls() {
         data.results
             .iter()
@@ -94,7 +133,12 @@ fn observe(id: FuncId, func: &Function, ports: &mut SecondaryMap<FuncId, Ports>)
 
 fn trim(func: &mut Function, own: Option<&Ports>, trimmed: &SecondaryMap<FuncId, Option<Ports>>) {
     fn needed<T: Copy, C: FromIterator<T>>(items: &[T], ports: &[Port]) -> C {
-        items.iter().zip(ports).filter(|(_, port)| port.is_needed()).map(|(&item, _)| item).collect()
+        items
+            .iter()
+            .zip(ports)
+            .filter(|(_, port)| port.is_needed())
+            .map(|(&item, _)| item)
+            .collect()
     }
     let substitute = |func: &mut Function, values: Vec<Value>, ports: &[Port]| {
         for (value, port) in values.into_iter().zip(ports) {
@@ -114,8 +158,12 @@ fn trim(func: &mut Function, own: Option<&Ports>, trimmed: &SecondaryMap<FuncId,
         }
     }
     for inst in func.insts.keys() {
-        let Op::Call(callee) = func.insts[inst].op else { continue };
-        let Some(Ports { params, results }) = &trimmed[callee] else { continue };
+        let Op::Call(callee) = func.insts[inst].op else {
+            continue;
+        };
+        let Some(Ports { params, results }) = &trimmed[callee] else {
+            continue;
+        };
         substitute(func, func.insts[inst].results.to_vec(), results);
         let data = &mut func.insts[inst];
         (data.args, data.results) = (needed(&data.args, params), needed(&data.results, results));

@@ -9,8 +9,8 @@ use std::collections::BTreeMap;
 
 use cranelift_entity::{EntityRef, SecondaryMap};
 use mxc_ir::{
-    Access, Block, Builder, CallGraph, Class, ClassKind, FuncId, Function, GlobalId, Op, Shape, Terminator, Value,
-    ValueDef, Variable, Width,
+    Access, Block, Builder, CallGraph, Class, ClassKind, FuncId, Function, GlobalId, Op, Shape,
+    Terminator, Value, ValueDef, Variable, Width,
 };
 
 use crate::analysis::effects::{read_class, written_class};
@@ -18,7 +18,10 @@ use crate::context::{Context, Global, apply};
 use crate::edit::splice::insert_at;
 use crate::passes::layout::initializers::initial_value;
 
-pub const PASS: Global = Global { name: "global-registers", run };
+pub const PASS: Global = Global {
+    name: "global-registers",
+    run,
+};
 
 /// The registers that are left to a function's own values.
 const RESERVED: usize = 12;
@@ -53,14 +56,20 @@ fn run(cx: &mut Context) -> bool {
     let mut passed = Conventions::new();
     let mut changed = false;
     for component in &graph.components {
-        let edited = component
-            .iter()
-            .fold(false, |edited, &id| pass_at_calls(&mut cx.module.funcs[id], |it| &passed[it]) | edited);
+        let edited = component.iter().fold(false, |edited, &id| {
+            pass_at_calls(&mut cx.module.funcs[id], |it| &passed[it]) | edited
+        });
         let kept = choose(cx, &graph, component, &scalars, &passed);
         component.iter().for_each(|&id| passed[id] = kept.clone());
         for &id in component.iter().filter(|_| edited || !kept.is_empty()) {
             cx.with_func(id, |func, cx| {
-                pass_at_calls(func, |callee| if graph.same_component(id, callee) { &kept } else { &[] });
+                pass_at_calls(func, |callee| {
+                    if graph.same_component(id, callee) {
+                        &kept
+                    } else {
+                        &[]
+                    }
+                });
                 keep_in_variables(func, cx, &kept, &passed);
                 cx.finish_edit(func);
             });
@@ -76,10 +85,14 @@ fn find_scalars(cx: &Context) -> BTreeMap<Class, Scalar> {
     for (_, func) in cx.module.defined() {
         for data in func.insts.values() {
             let place = || {
-                let (Op::Load(access) | Op::Store(access)) = data.op else { return None };
-                let is_field = tables.classes[access.class].kind == ClassKind::Field && access.width != Width::Byte;
-                let global =
-                    func.as_global(data.args[0]).filter(|&global| is_field && !tables.globals[global].constant)?;
+                let (Op::Load(access) | Op::Store(access)) = data.op else {
+                    return None;
+                };
+                let is_field = tables.classes[access.class].kind == ClassKind::Field
+                    && access.width != Width::Byte;
+                let global = func
+                    .as_global(data.args[0])
+                    .filter(|&global| is_field && !tables.globals[global].constant)?;
                 let offset = func.as_int(data.args[1])?;
                 Some(Scalar {
                     access,
@@ -88,7 +101,10 @@ fn find_scalars(cx: &Context) -> BTreeMap<Class, Scalar> {
                     initial: initial_value(&tables.globals[global], offset, access.width)?,
                 })
             };
-            for class in read_class(data.op).into_iter().chain(written_class(data.op)) {
+            for class in read_class(data.op)
+                .into_iter()
+                .chain(written_class(data.op))
+            {
                 places
                     .entry(class)
                     .and_modify(|known| *known = known.filter(|&it| Some(it) == place()))
@@ -96,7 +112,10 @@ fn find_scalars(cx: &Context) -> BTreeMap<Class, Scalar> {
             }
         }
     }
-    places.into_iter().filter_map(|(class, place)| Some((class, place?))).collect()
+    places
+        .into_iter()
+        .filter_map(|(class, place)| Some((class, place?)))
+        .collect()
 }
 
 fn is_passed(op: Op, class: Class, passed: &Conventions) -> bool {
@@ -105,9 +124,13 @@ fn is_passed(op: Op, class: Class, passed: &Conventions) -> bool {
 
 /// Whether a global that is kept in a register must be stored before a call, and whether loaded after it.
 fn needs_memory(cx: &Context, op: Op, class: Class, passed: &Conventions) -> (bool, bool) {
-    let is_touched = (cx.effects.reads(op, class) || cx.effects.writes(op, class)) && !is_passed(op, class, passed);
+    let is_touched = (cx.effects.reads(op, class) || cx.effects.writes(op, class))
+        && !is_passed(op, class, passed);
     // Even a function that only reads it may have got it from a caller that left the memory stale.
-    (is_touched && cx.effects.program.writes.contains(class.index()), is_touched && cx.effects.writes(op, class))
+    (
+        is_touched && cx.effects.program.writes.contains(class.index()),
+        is_touched && cx.effects.writes(op, class),
+    )
 }
 
 fn choose(
@@ -147,20 +170,39 @@ fn choose(
         for &(op, frequency) in &calls {
             let (stores, loads) = needs_memory(cx, op, *class, passed);
             *gain -= frequency * f64::from(u8::from(stores) + u8::from(loads));
-            saves +=
-                if cx.effects.of(op).is_heavy && !is_passed(op, *class, passed) && !is_entry { frequency } else { 0.0 };
+            saves += if cx.effects.of(op).is_heavy && !is_passed(op, *class, passed) && !is_entry {
+                frequency
+            } else {
+                0.0
+            };
         }
         *gain -= 2.0 * saves.min(1.0);
     }
     gains.sort_by(by_gain);
     let is_recursive = graph.is_recursive(first);
-    let least = if is_recursive || is_entry { MIN_GAIN_IN_RECURSION } else { MIN_GAIN };
-    let room = if is_entry { MAX_IN_ENTRY } else { (cx.costs.registers as usize).saturating_sub(RESERVED) };
-    let (name, pos) = (cx.module.funcs[first].name.clone(), cx.module.funcs[first].blocks[Block::ENTRY].pos);
+    let least = if is_recursive || is_entry {
+        MIN_GAIN_IN_RECURSION
+    } else {
+        MIN_GAIN
+    };
+    let room = if is_entry {
+        MAX_IN_ENTRY
+    } else {
+        (cx.costs.registers as usize).saturating_sub(RESERVED)
+    };
+    let (name, pos) = (
+        cx.module.funcs[first].name.clone(),
+        cx.module.funcs[first].blocks[Block::ENTRY].pos,
+    );
     let mut kept = Vec::new();
     for (class, gain) in gains.into_iter().take(room) {
         if cx.pays(gain > least)
-            && apply!(cx, pos, "`{name}` keeps `{}` in a register", cx.module.tables.classes[class].name)
+            && apply!(
+                cx,
+                pos,
+                "`{name}` keeps `{}` in a register",
+                cx.module.tables.classes[class].name
+            )
         {
             kept.push(Passed {
                 scalar: scalars[&class],
@@ -189,7 +231,9 @@ impl Scalar {
 fn pass_at_calls<'a>(func: &mut Function, passed: impl Fn(FuncId) -> &'a [Passed]) -> bool {
     let mut changed = false;
     Builder::rewrite(func, |b, inst| {
-        let Op::Call(callee) = b.func.insts[inst].op else { return true };
+        let Op::Call(callee) = b.func.insts[inst].op else {
+            return true;
+        };
         let args: Vec<Value> = passed(callee).iter().map(|it| it.scalar.load(b)).collect();
         changed |= !args.is_empty();
         b.func.insts[inst].args.extend(args);
@@ -206,7 +250,13 @@ fn pass_at_calls<'a>(func: &mut Function, passed: impl Fn(FuncId) -> &'a [Passed
 fn keep_in_variables(func: &mut Function, cx: &Context, kept: &[Passed], passed: &Conventions) {
     let mut variables: BTreeMap<Class, (Scalar, Variable)> = BTreeMap::new();
     for &Passed { scalar, .. } in kept {
-        variables.insert(scalar.access.class, (scalar, func.variables.push((scalar.access.width.ty(), None))));
+        variables.insert(
+            scalar.access.class,
+            (
+                scalar,
+                func.variables.push((scalar.access.width.ty(), None)),
+            ),
+        );
     }
     Builder::rewrite(func, |b, inst| match b.func.insts[inst].op {
         Op::Load(access) if variables.contains_key(&access.class) => {
@@ -218,7 +268,9 @@ fn keep_in_variables(func: &mut Function, cx: &Context, kept: &[Passed], passed:
             false
         }
         op @ (Op::Call(_) | Op::CallIndirect) => {
-            let needs = |(scalar, _): &(Scalar, Variable)| needs_memory(cx, op, scalar.access.class, passed);
+            let needs = |(scalar, _): &(Scalar, Variable)| {
+                needs_memory(cx, op, scalar.access.class, passed)
+            };
             for &(scalar, variable) in variables.values().filter(|it| needs(it).0) {
                 let value = b.get(variable);
                 scalar.store(b, value);
@@ -234,10 +286,20 @@ fn keep_in_variables(func: &mut Function, cx: &Context, kept: &[Passed], passed:
     });
     let is_entry = cx.current == cx.module.entry;
     let mut returned = Vec::new();
-    for &Passed { scalar, is_returned } in kept {
+    for &Passed {
+        scalar,
+        is_returned,
+    } in kept
+    {
         let (ty, variable) = (scalar.access.width.ty(), variables[&scalar.access.class].1);
-        let value = if is_entry { func.constant(scalar.initial) } else { func.add_param(Block::ENTRY, ty) };
-        insert_at(func, Block::ENTRY, 0, func.blocks[Block::ENTRY].pos, |b| b.set(variable, value));
+        let value = if is_entry {
+            func.constant(scalar.initial)
+        } else {
+            func.add_param(Block::ENTRY, ty)
+        };
+        insert_at(func, Block::ENTRY, 0, func.blocks[Block::ENTRY].pos, |b| {
+            b.set(variable, value)
+        });
         if is_returned && !is_entry {
             returned.push(variable);
             func.results.push(ty);
@@ -245,7 +307,9 @@ fn keep_in_variables(func: &mut Function, cx: &Context, kept: &[Passed], passed:
     }
     for block in func.blocks.keys() {
         if let Terminator::Return(mut values) = func.blocks[block].term.clone() {
-            Builder::append(func, block, |b| values.extend(returned.iter().map(|&variable| b.get(variable))));
+            Builder::append(func, block, |b| {
+                values.extend(returned.iter().map(|&variable| b.get(variable)))
+            });
             func.blocks[block].term = Terminator::Return(values);
         }
     }

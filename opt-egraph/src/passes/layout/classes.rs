@@ -7,7 +7,10 @@ use mxc_ir::{Class, HashMap, Op};
 use crate::analysis::points_to::{Family, PointsTo};
 use crate::context::{Context, Global};
 
-pub const PASS: Global = Global { name: "points-to", run };
+pub const PASS: Global = Global {
+    name: "points-to",
+    run,
+};
 
 fn run(cx: &mut Context) -> bool {
     let points_to = PointsTo::new(cx.module, &cx.call_graph());
@@ -24,11 +27,19 @@ fn run(cx: &mut Context) -> bool {
                 _ => continue,
             };
             // The host and the expansion know the first classes by number.
-            for (class, operand) in classes.into_iter().flatten().filter(|entry| *entry.0 > Class::TEXT_BYTES) {
+            for (class, operand) in classes
+                .into_iter()
+                .flatten()
+                .filter(|entry| *entry.0 > Class::TEXT_BYTES)
+            {
                 let family = points_to.family(cx.current, func, func.arg(inst, operand));
-                *class = *splits
-                    .entry((*class, family))
-                    .or_insert_with(|| if taken.insert(*class) { *class } else { split(cx, *class) });
+                *class = *splits.entry((*class, family)).or_insert_with(|| {
+                    if taken.insert(*class) {
+                        *class
+                    } else {
+                        split(cx, *class)
+                    }
+                });
             }
             func.insts[inst].op = op;
         }
@@ -40,7 +51,10 @@ fn split(cx: &mut Context, class: Class) -> Class {
     let tables = &mut cx.module.tables;
     let old = tables.classes[class].clone();
     let name = old.name.split('#').next().unwrap_or_default();
-    let new = tables.class(old.kind, &format!("{name}#{}", tables.classes.items().len()));
+    let new = tables.class(
+        old.kind,
+        &format!("{name}#{}", tables.classes.items().len()),
+    );
     if cx.preset_classes.contains(class) {
         cx.preset_classes.insert(new);
     }

@@ -10,8 +10,8 @@
 use std::collections::BTreeMap;
 
 use mxc_ir::{
-    Access, BinOp, Builder, Class, ClassKind, FuncId, Function, GlobalId, HEADER_BYTES, HashMap, HashSet, Inst, Op,
-    Type, Value,
+    Access, BinOp, Builder, Class, ClassKind, FuncId, Function, GlobalId, HEADER_BYTES, HashMap,
+    HashSet, Inst, Op, Type, Value,
 };
 
 use super::ownership::{Assignment, Claim, Kind, Program};
@@ -59,12 +59,16 @@ fn run(cx: &mut Context) -> bool {
     let mut moved: HashSet<Family> = HashSet::default();
     let mut layouts: HashMap<Class, Layout> = HashMap::default();
     let (mut edits, mut sizes) = (Edits::new(), HashMap::default());
-    for claim in
-        claims.into_iter().filter(|claim| !owners.contains(&claim.object_family) && moved.insert(claim.object_family))
+    for claim in claims
+        .into_iter()
+        .filter(|claim| !owners.contains(&claim.object_family) && moved.insert(claim.object_family))
     {
         let (id, first) = (claim.assignments[0].func, claim.assignments[0].alloc);
-        let what =
-            if claim.owner_size.is_some() { "an object is stored inside its owner" } else { "an array is flattened" };
+        let what = if claim.owner_size.is_some() {
+            "an object is stored inside its owner"
+        } else {
+            "an array is flattened"
+        };
         if apply!(cx, cx.module.funcs[id].insts[first].pos, "{what}") {
             let layout = lay_out(cx, &claim, &mut sizes);
             layouts.insert(claim.class, layout);
@@ -74,7 +78,10 @@ fn run(cx: &mut Context) -> bool {
     cx.for_each_func(|func, cx| {
         let edits = edits.remove(&cx.current).unwrap_or_default();
         if !edits.is_empty()
-            || func.insts.values().any(|it| matches!(it.op, Op::Load(access) if layouts.contains_key(&access.class)))
+            || func
+                .insts
+                .values()
+                .any(|it| matches!(it.op, Op::Load(access) if layouts.contains_key(&access.class)))
         {
             rewrite(func, &layouts, &edits);
             cx.finish_edit(func);
@@ -95,20 +102,46 @@ fn lay_out(cx: &mut Context, claim: &Claim, sizes: &mut HashMap<Family, i32>) ->
         (_, Some(size)) => Layout::Elements(size),
         (_, None) => {
             let tables = &mut cx.module.tables;
-            let class = tables.class(ClassKind::Field, &format!("row size#{}", tables.classes.items().len()));
-            Layout::Strided(Access::word(class), claim.has_one_owner.then(|| tables.add_global("stride", 4)))
+            let class = tables.class(
+                ClassKind::Field,
+                &format!("row size#{}", tables.classes.items().len()),
+            );
+            Layout::Strided(
+                Access::word(class),
+                claim.has_one_owner.then(|| tables.add_global("stride", 4)),
+            )
         }
     }
 }
 
-fn plan(cx: &Context, claim: Claim, layout: Layout, sizes: &HashMap<Family, i32>, edits: &mut Edits) {
+fn plan(
+    cx: &Context,
+    claim: Claim,
+    layout: Layout,
+    sizes: &HashMap<Family, i32>,
+    edits: &mut Edits,
+) {
     let funcs = &cx.module.funcs;
-    let mut edit = |id: FuncId, inst: Inst, edit: Edit| _ = edits.entry(id).or_default().insert(inst, edit);
+    let mut edit =
+        |id: FuncId, inst: Inst, edit: Edit| _ = edits.entry(id).or_default().insert(inst, edit);
     for &(id, alloc) in &claim.owners {
-        let grown = sizes.get(&claim.owner_family).filter(|_| matches!(layout, Layout::Field(_)));
+        let grown = sizes
+            .get(&claim.owner_family)
+            .filter(|_| matches!(layout, Layout::Field(_)));
         let is_own = |it: &&Assignment| it.func == id && it.owner == funcs[id].result(alloc);
-        let own = claim.assignments.iter().find(is_own).unwrap_or(&claim.assignments[0]);
-        edit(id, alloc, grown.map_or_else(|| Edit::Flatten(layout, own.size.clone()), |&size| Edit::Resize(size)));
+        let own = claim
+            .assignments
+            .iter()
+            .find(is_own)
+            .unwrap_or(&claim.assignments[0]);
+        edit(
+            id,
+            alloc,
+            grown.map_or_else(
+                || Edit::Flatten(layout, own.size.clone()),
+                |&size| Edit::Resize(size),
+            ),
+        );
     }
     for it in claim.assignments {
         match &claim.kind {
@@ -117,8 +150,15 @@ fn plan(cx: &Context, claim: Claim, layout: Layout, sizes: &HashMap<Family, i32>
                 edit(it.func, it.store, Edit::Drop);
             }
             Kind::Exclusive(fields) => {
-                it.initializers.iter().chain([&it.alloc]).for_each(|&inst| edit(it.func, inst, Edit::Drop));
-                edit(it.func, it.store, Edit::Renew(layout, fields.clone(), it.initializers));
+                it.initializers
+                    .iter()
+                    .chain([&it.alloc])
+                    .for_each(|&inst| edit(it.func, inst, Edit::Drop));
+                edit(
+                    it.func,
+                    it.store,
+                    Edit::Renew(layout, fields.clone(), it.initializers),
+                );
             }
         }
     }
@@ -186,7 +226,11 @@ fn place(b: &mut Builder, layout: Layout, owner: Value, offset: &Linear) -> Valu
             b.load(access, object, offset)
         }
     };
-    let inner = if matches!(layout, Layout::Field(_)) { size } else { position(b, offset, size) };
+    let inner = if matches!(layout, Layout::Field(_)) {
+        size
+    } else {
+        position(b, offset, size)
+    };
     b.value(Op::Interior, &[owner, inner], Type::I32)
 }
 

@@ -7,7 +7,10 @@ use mxc_ir::{Builder, Class, ClassKind, Op};
 use crate::analysis::effects::written_class;
 use crate::context::{Context, Global, apply};
 
-pub const PASS: Global = Global { name: "unread", run };
+pub const PASS: Global = Global {
+    name: "unread",
+    run,
+};
 
 /// Whether even a store that changes nothing must stay: the stores of a length are all that shows its values.
 pub fn needs_every_store(cx: &Context, class: Class) -> bool {
@@ -20,26 +23,33 @@ fn run(cx: &mut Context) -> bool {
     for (_, func) in cx.module.defined() {
         for data in func.insts.values() {
             if let Some(class) = written_class(data.op) {
-                let stored = func.as_int(data.args[2]).filter(|_| matches!(data.op, Op::Store(_)));
-                lengths[class] = Some(stored.filter(|_| lengths[class].is_none_or(|seen| seen == stored)));
+                let stored = func
+                    .as_int(data.args[2])
+                    .filter(|_| matches!(data.op, Op::Store(_)));
+                lengths[class] =
+                    Some(stored.filter(|_| lengths[class].is_none_or(|seen| seen == stored)));
             }
         }
     }
     let constant_length = |cx: &Context, class: Class| {
-        lengths[class].flatten().filter(|_| needs_every_store(cx, class) && !cx.preset_classes.contains(class))
+        lengths[class]
+            .flatten()
+            .filter(|_| needs_every_store(cx, class) && !cx.preset_classes.contains(class))
     };
     let mut changed = false;
     cx.for_each_func(|func, cx| {
         let mut edited = false;
         Builder::rewrite(func, |b, inst| {
             let op = b.func.insts[inst].op;
-            let is_unread =
-                |class: Class| class > Class::TEXT_BYTES && !cx.effects.program.reads.contains(class.index());
+            let is_unread = |class: Class| {
+                class > Class::TEXT_BYTES && !cx.effects.program.reads.contains(class.index())
+            };
             let goes = if let Op::Load(access) = op
                 && let Some(length) = constant_length(cx, access.class)
             {
                 let length = b.int(length);
-                apply!(cx, b.pos, "every array that gets here has the same length") && !b.replace(inst, length)
+                apply!(cx, b.pos, "every array that gets here has the same length")
+                    && !b.replace(inst, length)
             } else {
                 written_class(op).is_some_and(is_unread)
                     && apply!(cx, b.pos, "removed a store that the program never reads")

@@ -10,7 +10,10 @@ use crate::analysis::linear::{Linear, Linears};
 use crate::context::{Context, Local, apply};
 use crate::edit::splice::insert_at;
 
-pub const PASS: Local = Local { name: "counters", run };
+pub const PASS: Local = Local {
+    name: "counters",
+    run,
+};
 
 /// Each of these multiples takes one instruction at most.
 const FACTORS: [i32; 5] = [1, -1, 2, 4, 8];
@@ -32,11 +35,18 @@ fn run(func: &mut Function, cx: &mut Context) -> bool {
 }
 
 /// The header's parameters that follow the tested one, each with its value in terms of that.
-fn followers(func: &Function, linears: &mut Linears, view: &LoopView) -> Option<Vec<(Value, Linear)>> {
+fn followers(
+    func: &Function,
+    linears: &mut Linears,
+    view: &LoopView,
+) -> Option<Vec<(Value, Linear)>> {
     let tested = view.counted(func, linears)?.tested;
-    let [(leader, _)] = linears.of(func, tested).terms[..] else { return None };
-    let mut first_and_next =
-        |param| Some([view.init(func, param)?, view.next(func, param)?].map(|it| linears.of(func, it)));
+    let [(leader, _)] = linears.of(func, tested).terms[..] else {
+        return None;
+    };
+    let mut first_and_next = |param| {
+        Some([view.init(func, param)?, view.next(func, param)?].map(|it| linears.of(func, it)))
+    };
     let [leader_first, leader_next] = first_and_next(leader)?;
     let follow = |&param: &Value| {
         let [first, next] = first_and_next(param)?;
@@ -48,5 +58,12 @@ fn followers(func: &Function, linears: &mut Linears, view: &LoopView) -> Option<
             (next == leader_next.times(factor).offset(gap)).then_some((param, form))
         })
     };
-    Some(func.blocks[view.header].params.iter().filter(|&&param| param != leader).filter_map(follow).collect())
+    Some(
+        func.blocks[view.header]
+            .params
+            .iter()
+            .filter(|&&param| param != leader)
+            .filter_map(follow)
+            .collect(),
+    )
 }

@@ -10,7 +10,10 @@ use crate::analysis::induction::Nest;
 use crate::context::{Context, Local, apply};
 use crate::edit::copy::{Copier, retarget};
 
-pub const PASS: Local = Local { name: "rotate", run };
+pub const PASS: Local = Local {
+    name: "rotate",
+    run,
+};
 
 /// Bounds the instructions of a header that is copied.
 const MAX_SIZE: usize = 40;
@@ -20,7 +23,13 @@ fn run(func: &mut Function, cx: &mut Context) -> bool {
     let nest = Nest::new(func);
     let (mut copier, mut changed) = (Copier::default(), false);
     for view in nest.loops(func) {
-        let leaves = |block| func.blocks[block].term.edges().iter().any(|edge| !view.contains(edge.block));
+        let leaves = |block| {
+            func.blocks[block]
+                .term
+                .edges()
+                .iter()
+                .any(|edge| !view.contains(edge.block))
+        };
         let is_small = func.blocks[view.header].insts.len() <= MAX_SIZE;
         if !leaves(view.header) || leaves(view.latch) {
             continue;
@@ -28,10 +37,15 @@ fn run(func: &mut Function, cx: &mut Context) -> bool {
         let steps = &func.blocks[view.latch].insts;
         // A test in the middle with only a few steps after it needs no copy: the steps can go before the test.
         let is_nearly_last = view.blocks.len() == 2
-            && func.blocks[view.header].insts.iter().any(|&inst| matches!(func.insts[inst].op, Op::Store(_)))
+            && func.blocks[view.header]
+                .insts
+                .iter()
+                .any(|&inst| matches!(func.insts[inst].op, Op::Store(_)))
             && steps.len() <= MAX_STEPS
             && steps.iter().all(|&inst| can_speculate(func, inst));
-        if !(is_nearly_last || is_small) || !apply!(cx, func.blocks[view.header].pos, "rotated a loop") {
+        if !(is_nearly_last || is_small)
+            || !apply!(cx, func.blocks[view.header].pos, "rotated a loop")
+        {
             continue;
         }
         changed = true;

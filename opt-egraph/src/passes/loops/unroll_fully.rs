@@ -7,7 +7,10 @@ use crate::analysis::linear::{Linear, Linears};
 use crate::context::{Context, Local, apply, missed};
 use crate::edit::copy::{Copier, always_take, retarget};
 
-pub const PASS: Local = Local { name: "unroll-fully", run };
+pub const PASS: Local = Local {
+    name: "unroll-fully",
+    run,
+};
 
 /// The size that a loop may grow to if it is entered once or twice, a few times, and very often.
 const COLD_SIZE: usize = 200;
@@ -31,19 +34,39 @@ fn run(func: &mut Function, cx: &mut Context) -> bool {
     let mut views = nest.loops(func);
     views.retain(LoopView::is_innermost);
     // The budget goes to the hottest loops first.
-    views.sort_by(|a, b| frequencies.block(b.header).total_cmp(&frequencies.block(a.header)));
+    views.sort_by(|a, b| {
+        frequencies
+            .block(b.header)
+            .total_cmp(&frequencies.block(a.header))
+    });
     for view in views {
-        let rounds = view.counted(func, &mut linears).and_then(|it| it.constant_rounds(func, &mut linears));
-        let Some(rounds) = rounds.filter(|&rounds| rounds <= MAX_ROUNDS).map(|rounds| rounds as usize) else {
+        let rounds = view
+            .counted(func, &mut linears)
+            .and_then(|it| it.constant_rounds(func, &mut linears));
+        let Some(rounds) = rounds
+            .filter(|&rounds| rounds <= MAX_ROUNDS)
+            .map(|rounds| rounds as usize)
+        else {
             continue;
         };
         let (insts, branches) = left_when_unrolled(func, &view, &mut linears);
         let added = (rounds - 1) * (insts + branches).max(view.size(func) / 3);
         let limit = match cx.heat_of(&frequencies, view.preheader) {
-            _ if view.size(func) > MAX_BODY_SIZE || (branches > 0 && rounds > MAX_ROUNDS_WITH_BRANCHES) => 0,
-            _ if view.ops(func).any(|op| matches!(op, Op::Print(_) | Op::Format(_) | Op::Host(_))) => 0,
+            _ if view.size(func) > MAX_BODY_SIZE
+                || (branches > 0 && rounds > MAX_ROUNDS_WITH_BRANCHES) =>
+            {
+                0
+            }
+            _ if view
+                .ops(func)
+                .any(|op| matches!(op, Op::Print(_) | Op::Format(_) | Op::Host(_))) =>
+            {
+                0
+            }
             _ if rounds > MAX_ROUNDS_WITH_CALLS
-                && view.ops(func).any(|op| matches!(op, Op::Call(_) | Op::Alloc(_))) =>
+                && view
+                    .ops(func)
+                    .any(|op| matches!(op, Op::Call(_) | Op::Alloc(_))) =>
             {
                 0
             }
@@ -52,8 +75,16 @@ fn run(func: &mut Function, cx: &mut Context) -> bool {
             _ => COLD_SIZE,
         };
         if !(cx.pays(added <= limit) && size + added <= MAX_FUNCTION_SIZE && cx.grow(added)) {
-            let why = if limit == 0 { "its test hardly counts beside its body" } else { "it would grow too large" };
-            missed!(cx, view.pos, "a loop of {rounds} rounds is not unrolled: {why}");
+            let why = if limit == 0 {
+                "its test hardly counts beside its body"
+            } else {
+                "it would grow too large"
+            };
+            missed!(
+                cx,
+                view.pos,
+                "a loop of {rounds} rounds is not unrolled: {why}"
+            );
         } else if apply!(cx, view.pos, "unrolled all {rounds} rounds of a loop") {
             unroll(func, &mut copier, &view, rounds);
             (changed, size) = (true, size + added);
@@ -69,18 +100,29 @@ fn left_when_unrolled(func: &Function, view: &LoopView, linears: &mut Linears) -
         let progression = view.progression(func, linears, &Linear::atom(param));
         progression.is_some_and(|(first, step)| first.terms.is_empty() && step.terms.is_empty())
     };
-    let mut known: HashSet<Value> = func.blocks[view.header].params.iter().copied().filter(is_counter).collect();
+    let mut known: HashSet<Value> = func.blocks[view.header]
+        .params
+        .iter()
+        .copied()
+        .filter(is_counter)
+        .collect();
     let mut size = 0;
     for data in view.insts(func).map(|(_, inst)| &func.insts[inst]) {
         if matches!(data.op, Op::Binary(_))
-            && data.args.iter().all(|&arg| known.contains(&arg) || func.is_constant(arg))
+            && data
+                .args
+                .iter()
+                .all(|&arg| known.contains(&arg) || func.is_constant(arg))
         {
             known.insert(data.results[0]);
         } else {
             size += 1;
         }
     }
-    let conditions = view.blocks.iter().flat_map(|&block| func.blocks[block].term.operands());
+    let conditions = view
+        .blocks
+        .iter()
+        .flat_map(|&block| func.blocks[block].term.operands());
     (size, conditions.filter(|it| !known.contains(*it)).count())
 }
 

@@ -7,8 +7,8 @@
 use std::collections::BTreeMap;
 
 use mxc_ir::{
-    Block, Builder, Edge, Frequencies, Function, HashMap, HashSet, Inst, Loop, Op, Shape, Terminator, Type, Value,
-    Variable,
+    Block, Builder, Edge, Frequencies, Function, HashMap, HashSet, Inst, Loop, Op, Shape,
+    Terminator, Type, Value, Variable,
 };
 
 use super::history::{History, Origin, Search, Stretch, emit_doubts};
@@ -16,7 +16,10 @@ use crate::analysis::location::Locations;
 use crate::analysis::pressure::spare_registers;
 use crate::context::{Context, Local, apply};
 
-pub const PASS: Local = Local { name: "cached-loads", run };
+pub const PASS: Local = Local {
+    name: "cached-loads",
+    run,
+};
 
 /// The share of a load's cost that its replacement may have.
 const MAX_COST: f64 = 0.8;
@@ -37,24 +40,53 @@ fn run(func: &mut Function, cx: &mut Context) -> bool {
     if shape.loops.all.is_empty() || cx.costs.memory < 4 * cx.costs.branch {
         return false;
     }
-    let (frequencies, mut spare) = (cx.frequencies(func, &shape), spare_registers(func, &shape, &cx.costs));
+    let (frequencies, mut spare) = (
+        cx.frequencies(func, &shape),
+        spare_registers(func, &shape, &cx.costs),
+    );
     let mut search = Search::new(func, &shape.cfg, true);
     search.finds_itself = true;
     let mut caches = Vec::new();
-    for (block, id) in func.blocks.keys().filter_map(|block| Some((block, shape.loops.innermost(block)?))) {
+    for (block, id) in func
+        .blocks
+        .keys()
+        .filter_map(|block| Some((block, shape.loops.innermost(block)?)))
+    {
         for (index, load) in func.blocks[block].insts.clone().into_iter().enumerate() {
-            let Op::Load(access) = func.insts[load].op else { continue };
-            let Some(location) = search.locations.of(func, load) else { continue };
+            let Op::Load(access) = func.insts[load].op else {
+                continue;
+            };
+            let Some(location) = search.locations.of(func, load) else {
+                continue;
+            };
             let mut history = search.history(func, cx, location, block, index);
-            let Some(cost) = confine(&mut history, cx, &shape, &frequencies, block, id) else { continue };
-            let used = history.entries.iter().filter(|entry| !entry.edges.is_empty());
-            let has_two_names = used.clone().count() > used.map(|entry| entry.block).collect::<HashSet<_>>().len();
+            let Some(cost) = confine(&mut history, cx, &shape, &frequencies, block, id) else {
+                continue;
+            };
+            let used = history
+                .entries
+                .iter()
+                .filter(|entry| !entry.edges.is_empty());
+            let has_two_names =
+                used.clone().count() > used.map(|entry| entry.block).collect::<HashSet<_>>().len();
             let registers = if has_two_names { 4 } else { 2 };
-            let verdict = cost <= MAX_COST * f64::from(cx.costs.memory) && spare[id] >= registers + MARGIN;
-            if cx.pays(verdict) && apply!(cx, func.insts[load].pos, "a load is skipped whenever its value is at hand") {
+            let verdict =
+                cost <= MAX_COST * f64::from(cx.costs.memory) && spare[id] >= registers + MARGIN;
+            if cx.pays(verdict)
+                && apply!(
+                    cx,
+                    func.insts[load].pos,
+                    "a load is skipped whenever its value is at hand"
+                )
+            {
                 spare[id] = spare[id].saturating_sub(registers);
-                let pair = |_| [access.width.ty(), Type::I32].map(|ty| func.variables.push((ty, None)));
-                caches.push(Cache { load, variables: history.entries.iter().map(pair).collect(), history });
+                let pair =
+                    |_| [access.width.ty(), Type::I32].map(|ty| func.variables.push((ty, None)));
+                caches.push(Cache {
+                    load,
+                    variables: history.entries.iter().map(pair).collect(),
+                    history,
+                });
             }
         }
     }
@@ -80,17 +112,25 @@ fn confine(
         Origin::Unknown(_) => 0.0,
     };
     for _ in 0..ROUNDS {
-        for (index, entry) in
-            entries.iter().enumerate().rev().filter(|it| shape.loops.innermost(it.1.block) == Some(id))
+        for (index, entry) in entries
+            .iter()
+            .enumerate()
+            .rev()
+            .filter(|it| shape.loops.innermost(it.1.block) == Some(id))
         {
             let sum = |weight: &dyn Fn(Origin) -> f64| -> f64 {
-                entry.edges.iter().map(|(pred, edge, it)| frequencies.edge(*pred, *edge) * weight(it.origin)).sum()
+                entry
+                    .edges
+                    .iter()
+                    .map(|(pred, edge, it)| frequencies.edge(*pred, *edge) * weight(it.origin))
+                    .sum()
             };
             hits[index] = sum(&|origin| chance(origin, &hits)) / sum(&|_| 1.0);
         }
     }
 
-    let mut cost = f64::from(cx.costs.branch + 2 * cx.costs.alu) + (1.0 - hits[0]) * f64::from(cx.costs.memory);
+    let mut cost = f64::from(cx.costs.branch + 2 * cx.costs.alu)
+        + (1.0 - hits[0]) * f64::from(cx.costs.memory);
     cost += start.doubts_cost(&cx.costs);
     let (mut is_used, mut pending) = (vec![false; entries.len()], vec![0]);
     while let Some(index) = pending.pop() {
@@ -105,10 +145,15 @@ fn confine(
                 Origin::Entry(above) => pending.push(above),
                 _ => {}
             }
-            cost += stretch.doubts_cost(&cx.costs) * frequencies.edge(*pred, *edge) / frequencies.block(block);
+            cost += stretch.doubts_cost(&cx.costs) * frequencies.edge(*pred, *edge)
+                / frequencies.block(block);
         }
     }
-    entries.iter_mut().zip(is_used).filter(|it| !it.1).for_each(|(entry, _)| entry.edges.clear());
+    entries
+        .iter_mut()
+        .zip(is_used)
+        .filter(|it| !it.1)
+        .for_each(|(entry, _)| entry.edges.clear());
     (hits[0] > 0.0).then_some(cost)
 }
 
@@ -116,29 +161,41 @@ fn rewrite(func: &mut Function, locations: &mut Locations, caches: &[Cache]) {
     let mut on_edges: BTreeMap<(Block, usize), Vec<_>> = BTreeMap::new();
     for cache in caches {
         for (entry, &variables) in cache.history.entries.iter().zip(&cache.variables) {
-            entry
-                .edges
-                .iter()
-                .for_each(|(pred, edge, it)| on_edges.entry((*pred, *edge)).or_default().push((cache, it, variables)));
+            entry.edges.iter().for_each(|(pred, edge, it)| {
+                on_edges
+                    .entry((*pred, *edge))
+                    .or_default()
+                    .push((cache, it, variables))
+            });
         }
     }
     for ((pred, edge), stretches) in on_edges {
         let middle = func.split_edge(pred, edge);
         Builder::append(func, middle, |b| {
             // On a block's edge to itself, one name's variables are set from the other's.
-            let states: Vec<[Value; 2]> =
-                stretches.iter().map(|(cache, stretch, _)| cache.after(b, locations, stretch)).collect();
-            let pairs = stretches.iter().zip(states).flat_map(|((.., variables), state)| variables.iter().zip(state));
+            let states: Vec<[Value; 2]> = stretches
+                .iter()
+                .map(|(cache, stretch, _)| cache.after(b, locations, stretch))
+                .collect();
+            let pairs = stretches
+                .iter()
+                .zip(states)
+                .flat_map(|((.., variables), state)| variables.iter().zip(state));
             pairs.for_each(|(&variable, value)| b.set(variable, value));
         });
     }
     let by_load: HashMap<Inst, &Cache> = caches.iter().map(|cache| (cache.load, cache)).collect();
     Builder::rewrite(func, |b, inst| {
-        let Some(cache) = by_load.get(&inst) else { return true };
+        let Some(cache) = by_load.get(&inst) else {
+            return true;
+        };
         let [cached, is_valid] = cache.after(b, locations, &cache.history.start);
         let (data, loading, after) = (b.func.insts[inst].clone(), b.add_block(), b.add_block());
         let value = b.func.add_param(after, b.func.ty(cached));
-        b.terminate(Terminator::Branch(is_valid, [Edge::new(after, &[cached]), Edge::new(loading, &[])]));
+        b.terminate(Terminator::Branch(
+            is_valid,
+            [Edge::new(after, &[cached]), Edge::new(loading, &[])],
+        ));
         b.switch_to(loading);
         let loaded = b.value(data.op, &data.args, b.func.ty(cached));
         b.jump(after, &[loaded]);

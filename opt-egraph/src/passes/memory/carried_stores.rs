@@ -9,7 +9,10 @@ use crate::analysis::induction::{LoopView, Nest};
 use crate::analysis::location::{Alias, Location, Locations, Validity};
 use crate::context::{Context, Local, apply};
 
-pub const PASS: Local = Local { name: "carried-stores", run };
+pub const PASS: Local = Local {
+    name: "carried-stores",
+    run,
+};
 
 /// Bounds the stores of a loop that are paired with each other.
 const MAX_STORES: usize = 12;
@@ -35,13 +38,17 @@ fn run(func: &mut Function, cx: &mut Context) -> bool {
     let mut carries = Vec::new();
     for view in nest.loops(func).into_iter().filter(LoopView::is_innermost) {
         let is_word_store = |inst: Inst| matches!(func.insts[inst].op, Op::Store(it) if it.width == Width::Word && it.class != mxc_ir::Class::RAW);
-        let stores: Vec<(Block, Inst)> =
-            view.insts(func).filter(|it| view.runs_every_round(it.0) && is_word_store(it.1)).take(MAX_STORES).collect();
+        let stores: Vec<(Block, Inst)> = view
+            .insts(func)
+            .filter(|it| view.runs_every_round(it.0) && is_word_store(it.1))
+            .take(MAX_STORES)
+            .collect();
         let mut pairs = stores
             .iter()
             .flat_map(|&later| stores.iter().map(move |&dropped| (later, dropped)))
             .filter(|it| it.0 != it.1);
-        let Some(carry) = pairs.find_map(|(later, dropped)| plan(func, cx, &mut locations, &view, later, dropped))
+        let Some(carry) = pairs
+            .find_map(|(later, dropped)| plan(func, cx, &mut locations, &view, later, dropped))
         else {
             continue;
         };
@@ -54,16 +61,27 @@ fn run(func: &mut Function, cx: &mut Context) -> bool {
         );
         let is_needed = !(carry.waits[0].doubts.is_empty() && carry.waits[0].exits.is_empty());
         let validity = validity.get_or_insert_with(|| Validity::new(func, &mut locations));
-        let cost =
-            carry.waits.iter().map(|wait| wait.doubts.len() as u32).sum::<u32>() * (cx.costs.select + 3 * cx.costs.alu);
-        if (!is_needed || validity.at_end(func, &cx.module.tables, &nest.shape, &first, view.preheader))
+        let cost = carry
+            .waits
+            .iter()
+            .map(|wait| wait.doubts.len() as u32)
+            .sum::<u32>()
+            * (cx.costs.select + 3 * cx.costs.alu);
+        if (!is_needed
+            || validity.at_end(func, &cx.module.tables, &nest.shape, &first, view.preheader))
             && cx.pays(2 * cost < cx.costs.memory)
-            && apply!(cx, func.insts[carry.dropped].pos, "a store that the next round overwrites waits in a register")
+            && apply!(
+                cx,
+                func.insts[carry.dropped].pos,
+                "a store that the next round overwrites waits in a register"
+            )
         {
             carries.push((view, carry, first));
         }
     }
-    carries.iter().for_each(|(view, carry, first)| rewrite(func, &mut locations, view, carry, first));
+    carries
+        .iter()
+        .for_each(|(view, carry, first)| rewrite(func, &mut locations, view, carry, first));
     !carries.is_empty()
 }
 
@@ -76,24 +94,44 @@ fn plan(
     dropped: (Block, Inst),
 ) -> Option<Carry> {
     let (entering, leaving) = (locations.of(func, later.1)?, locations.of(func, dropped.1)?);
-    let is_known_at_start =
-        entering.values().all(|it| view.is_invariant(it) || func.blocks[view.header].params.contains(&it));
+    let is_known_at_start = entering
+        .values()
+        .all(|it| view.is_invariant(it) || func.blocks[view.header].params.contains(&it));
     let back = &func.blocks[view.latch].term.edges()[view.stay].args;
-    (is_known_at_start && locations.across(func, &entering, view.header, back) == leaving).then_some(())?;
+    (is_known_at_start && locations.across(func, &entering, view.header, back) == leaving)
+        .then_some(())?;
     let dominators = &view.nest.shape.dominators;
     let is_after = |(home, store): (Block, Inst), block: Block, inst: Option<Inst>| {
-        let position = |inst| func.blocks[home].insts.iter().position(|&it| Some(it) == inst).unwrap_or(usize::MAX);
-        if block == home { position(inst) > position(Some(store)) } else { dominators.dominates(home, block) }
+        let position = |inst| {
+            func.blocks[home]
+                .insts
+                .iter()
+                .position(|&it| Some(it) == inst)
+                .unwrap_or(usize::MAX)
+        };
+        if block == home {
+            position(inst) > position(Some(store))
+        } else {
+            dominators.dominates(home, block)
+        }
     };
     let mut wait = |location: Location, covers: &dyn Fn(Block, Option<Inst>) -> bool| {
         let (class, mut doubts) = (location.access.class, Vec::new());
-        for (_, inst) in view.insts(func).filter(|&(block, inst)| covers(block, Some(inst))) {
+        for (_, inst) in view
+            .insts(func)
+            .filter(|&(block, inst)| covers(block, Some(inst)))
+        {
             match func.insts[inst].op {
                 Op::Load(access) | Op::Store(access) if access == location.access => {
                     let theirs = locations.of(func, inst)?;
-                    doubts.extend((locations.alias(func, &location, &theirs) != Alias::No).then_some(inst));
+                    doubts.extend(
+                        (locations.alias(func, &location, &theirs) != Alias::No).then_some(inst),
+                    );
                 }
-                op if cx.effects.reads(op, class) || cx.effects.writes(op, class) || cx.effects.of(op).is_heavy => {
+                op if cx.effects.reads(op, class)
+                    || cx.effects.writes(op, class)
+                    || cx.effects.of(op).is_heavy =>
+                {
                     return None;
                 }
                 _ => {}
@@ -102,14 +140,32 @@ fn plan(
         Some(Wait {
             location,
             doubts,
-            exits: view.exits(func).into_iter().filter(|exit| covers(exit.0, None)).collect(),
+            exits: view
+                .exits(func)
+                .into_iter()
+                .filter(|exit| covers(exit.0, None))
+                .collect(),
         })
     };
-    let before = wait(entering, &|block, inst| inst != Some(later.1) && !is_after(later, block, inst))?;
-    Some(Carry { dropped: dropped.1, waits: [before, wait(leaving, &|block, inst| is_after(dropped, block, inst))?] })
+    let before = wait(entering, &|block, inst| {
+        inst != Some(later.1) && !is_after(later, block, inst)
+    })?;
+    Some(Carry {
+        dropped: dropped.1,
+        waits: [
+            before,
+            wait(leaving, &|block, inst| is_after(dropped, block, inst))?,
+        ],
+    })
 }
 
-fn rewrite(func: &mut Function, locations: &mut Locations, view: &LoopView, carry: &Carry, first: &Location) {
+fn rewrite(
+    func: &mut Function,
+    locations: &mut Locations,
+    view: &LoopView,
+    carry: &Carry,
+    first: &Location,
+) {
     let variables: [Variable; 2] = [(); 2].map(|()| func.variables.push((Type::I32, None)));
     // It is removed as dead if the first wait has no use for it.
     Builder::append(func, view.preheader, |b| {
@@ -119,8 +175,17 @@ fn rewrite(func: &mut Function, locations: &mut Locations, view: &LoopView, carr
     });
     for &block in view.blocks {
         Builder::rewrite_block(func, block, |b, inst| {
-            let waits = || carry.waits.iter().zip(variables).filter(|(wait, _)| wait.doubts.contains(&inst));
-            let (data, Some(theirs)) = (b.func.insts[inst].clone(), locations.of(&b.func, inst)) else { return true };
+            let waits = || {
+                carry
+                    .waits
+                    .iter()
+                    .zip(variables)
+                    .filter(|(wait, _)| wait.doubts.contains(&inst))
+            };
+            let (data, Some(theirs)) = (b.func.insts[inst].clone(), locations.of(&b.func, inst))
+            else {
+                return true;
+            };
             let choose = |b: &mut Builder, wait: &Wait, hit, missed| {
                 let is_same = wait.location.emit_same(b, &theirs);
                 b.select(is_same, hit, missed)

@@ -7,7 +7,10 @@ use crate::analysis::location::{Alias, Location};
 use crate::context::{Context, Local, apply};
 use crate::passes::layout::unread::needs_every_store;
 
-pub const PASS: Local = Local { name: "dead-stores", run };
+pub const PASS: Local = Local {
+    name: "dead-stores",
+    run,
+};
 
 fn run(func: &mut Function, cx: &mut Context) -> bool {
     let cfg = Cfg::new(func);
@@ -20,7 +23,11 @@ fn run(func: &mut Function, cx: &mut Context) -> bool {
             let is_dead = matches!(op, Op::Store(_) | Op::Fill(_))
                 && search.locations.of(func, inst).is_some_and(|location| {
                     (is_redundant(func, cx, &mut search, &location, block, index)
-                        && apply!(cx, pos, "removed a store of the value that is there already"))
+                        && apply!(
+                            cx,
+                            pos,
+                            "removed a store of the value that is there already"
+                        ))
                         || (is_overwritten(func, cx, &mut search, &location, block, index + 1)
                             && apply!(cx, pos, "removed a store that nothing reads"))
                 });
@@ -50,13 +57,18 @@ fn is_redundant(
     }
     let history = search.history(func, cx, location.clone(), block, index);
     // The search must not get above the value's definition, where the same name means an earlier round's value.
-    let is_defined_in = |block: Block| func.inst_of(value).is_some_and(|inst| func.blocks[block].insts.contains(&inst));
-    history.stretches(block).all(|(block, stretch)| match stretch.origin {
-        Origin::Value(known) => known == value,
-        Origin::Zero => func.as_int(value) == Some(0),
-        Origin::Entry(_) => !is_defined_in(block),
-        Origin::Unknown(_) => false,
-    })
+    let is_defined_in = |block: Block| {
+        func.inst_of(value)
+            .is_some_and(|inst| func.blocks[block].insts.contains(&inst))
+    };
+    history
+        .stretches(block)
+        .all(|(block, stretch)| match stretch.origin {
+            Origin::Value(known) => known == value,
+            Origin::Zero => func.as_int(value) == Some(0),
+            Origin::Entry(_) => !is_defined_in(block),
+            Origin::Unknown(_) => false,
+        })
 }
 
 fn is_overwritten(
@@ -75,11 +87,15 @@ fn is_overwritten(
             let op = func.insts[inst].op;
             let mut alias = |inst: Inst| {
                 let theirs = search.locations.of(func, inst);
-                theirs.map_or(Alias::May, |theirs| search.locations.alias(func, location, &theirs))
+                theirs.map_or(Alias::May, |theirs| {
+                    search.locations.alias(func, location, &theirs)
+                })
             };
             steps += 1;
             match op {
-                Op::Store(access) if access.class == class && alias(inst) == Alias::Must => continue 'paths,
+                Op::Store(access) if access.class == class && alias(inst) == Alias::Must => {
+                    continue 'paths;
+                }
                 Op::Load(access) if access.class == class && alias(inst) == Alias::No => {}
                 _ if cx.effects.reads(op, class) || steps > search.max_steps => return false,
                 _ => {}

@@ -81,7 +81,11 @@ pub struct Search<'a> {
 
 impl<'a> Search<'a> {
     pub fn new(func: &Function, cfg: &'a Cfg, allows_doubts: bool) -> Search<'a> {
-        let accesses = func.insts.values().filter(|data| matches!(data.op, Op::Load(_) | Op::Store(_))).count();
+        let accesses = func
+            .insts
+            .values()
+            .filter(|data| matches!(data.op, Op::Load(_) | Op::Store(_)))
+            .count();
         let max_steps = (STEPS_PER_PASS / accesses.max(1)).max(MIN_STEPS);
         Search {
             cfg,
@@ -104,29 +108,59 @@ impl<'a> Search<'a> {
         index: usize,
     ) -> History {
         self.steps = 0;
-        let (mut entries, mut names): (Vec<Entry>, HashMap<Block, SmallVec<[usize; MAX_NAMES]>>) = Default::default();
+        let (mut entries, mut names): (Vec<Entry>, HashMap<Block, SmallVec<[usize; MAX_NAMES]>>) =
+            Default::default();
         let mut enter = |entries: &mut Vec<Entry>, stretch: &mut Stretch, block: Block| {
             if stretch.origin == Origin::Entry(0) {
                 let known = names.entry(block).or_default();
-                let mut index = known.iter().copied().find(|&index| entries[index].location == stretch.location);
-                if index.is_none() && block != Block::ENTRY && known.len() < MAX_NAMES && entries.len() < MAX_ENTRIES {
+                let mut index = known
+                    .iter()
+                    .copied()
+                    .find(|&index| entries[index].location == stretch.location);
+                if index.is_none()
+                    && block != Block::ENTRY
+                    && known.len() < MAX_NAMES
+                    && entries.len() < MAX_ENTRIES
+                {
                     index = Some(entries.len());
                     known.extend(index);
-                    entries.push(Entry { block, location: stretch.location.clone(), edges: Vec::new() });
+                    entries.push(Entry {
+                        block,
+                        location: stretch.location.clone(),
+                        edges: Vec::new(),
+                    });
                 }
                 stretch.origin = index.map_or(Origin::Unknown(None), Origin::Entry);
             }
         };
         let asking = func.blocks[block].insts[index];
-        let mut start = self.scan(func, cx, location, &[&func.blocks[block].insts[..index]], asking);
+        let mut start = self.scan(
+            func,
+            cx,
+            location,
+            &[&func.blocks[block].insts[..index]],
+            asking,
+        );
         enter(&mut entries, &mut start, block);
         let mut next = 0;
         while let Some(&Entry { block, .. }) = entries.get(next) {
             for (pred, index) in self.cfg.edges_into(func, block) {
                 let args = &func.blocks[pred].term.edges()[index].args;
-                let location = self.locations.across(func, &entries[next].location, block, args);
-                let pending = self.on_edges.get(&(pred, index)).cloned().unwrap_or_default();
-                let mut stretch = self.scan(func, cx, location, &[&func.blocks[pred].insts, &pending], asking);
+                let location = self
+                    .locations
+                    .across(func, &entries[next].location, block, args);
+                let pending = self
+                    .on_edges
+                    .get(&(pred, index))
+                    .cloned()
+                    .unwrap_or_default();
+                let mut stretch = self.scan(
+                    func,
+                    cx,
+                    location,
+                    &[&func.blocks[pred].insts, &pending],
+                    asking,
+                );
                 enter(&mut entries, &mut stretch, pred);
                 entries[next].edges.push((pred, index, stretch));
             }
@@ -136,15 +170,36 @@ impl<'a> Search<'a> {
     }
 
     /// A stretch that gets to the start of its block is given the origin `Entry(0)`.
-    fn scan(&mut self, func: &Function, cx: &Context, location: Location, code: &[&[Inst]], asking: Inst) -> Stretch {
-        let mut stretch = Stretch { location, origin: Origin::Entry(0), doubts: SmallVec::new(), has_event: false };
-        let defining: SmallVec<[Inst; 4]> = stretch.location.values().filter_map(|value| func.inst_of(value)).collect();
+    fn scan(
+        &mut self,
+        func: &Function,
+        cx: &Context,
+        location: Location,
+        code: &[&[Inst]],
+        asking: Inst,
+    ) -> Stretch {
+        let mut stretch = Stretch {
+            location,
+            origin: Origin::Entry(0),
+            doubts: SmallVec::new(),
+            has_event: false,
+        };
+        let defining: SmallVec<[Inst; 4]> = stretch
+            .location
+            .values()
+            .filter_map(|value| func.inst_of(value))
+            .collect();
         self.steps += 4;
         for &inst in code.iter().flat_map(|insts| insts.iter()).rev() {
             self.steps += 1;
             let origin = if defining.contains(&inst) {
-                let is_new = matches!(func.insts[inst].op, Op::Alloc(_)) && func.result(inst) == stretch.location.root;
-                Some(if is_new { Origin::Zero } else { Origin::Unknown(None) })
+                let is_new = matches!(func.insts[inst].op, Op::Alloc(_))
+                    && func.result(inst) == stretch.location.root;
+                Some(if is_new {
+                    Origin::Zero
+                } else {
+                    Origin::Unknown(None)
+                })
             } else if self.steps > self.max_steps {
                 Some(Origin::Unknown(None))
             } else {
@@ -179,9 +234,14 @@ impl<'a> Search<'a> {
                     }
                     (Op::Load(_), _) | (_, Alias::No) => None,
                     // A byte store keeps only part of its value.
-                    _ if theirs.access != wanted.access || theirs.access.width == Width::Byte => blocked,
+                    _ if theirs.access != wanted.access || theirs.access.width == Width::Byte => {
+                        blocked
+                    }
                     (_, Alias::Must) => Some(Origin::Value(func.arg(inst, 2))),
-                    _ if self.allows_doubts && stretch.doubts.len() < MAX_DOUBTS && is_comparable(wanted) => {
+                    _ if self.allows_doubts
+                        && stretch.doubts.len() < MAX_DOUBTS
+                        && is_comparable(wanted) =>
+                    {
                         stretch.doubts.push(inst);
                         None
                     }
@@ -207,20 +267,37 @@ impl<'a> Search<'a> {
     }
 
     /// Whether an instruction is a fill with zeros that covers a location.
-    fn clears(&mut self, func: &Function, inst: Inst, filled: &Location, wanted: &Location) -> bool {
+    fn clears(
+        &mut self,
+        func: &Function,
+        inst: Inst,
+        filled: &Location,
+        wanted: &Location,
+    ) -> bool {
         let start = self.locations.linears.of(func, func.arg(inst, 1));
-        let distance = wanted.offset.as_ref().and_then(|offset| offset.distance(&start));
-        let covers =
-            |(distance, count): (i32, i32)| (0..=count.saturating_sub(wanted.access.width.bytes())).contains(&distance);
+        let distance = wanted
+            .offset
+            .as_ref()
+            .and_then(|offset| offset.distance(&start));
+        let covers = |(distance, count): (i32, i32)| {
+            (0..=count.saturating_sub(wanted.access.width.bytes())).contains(&distance)
+        };
         matches!(func.insts[inst].op, Op::Fill(_))
             && func.as_int(func.arg(inst, 2)) == Some(0)
             && (filled.root, &filled.inner) == (wanted.root, &wanted.inner)
-            && distance.zip(func.as_int(func.arg(inst, 3))).is_some_and(covers)
+            && distance
+                .zip(func.as_int(func.arg(inst, 3)))
+                .is_some_and(covers)
     }
 }
 
 /// What a stretch leaves in its location, given what that held before the doubtful stores.
-pub fn emit_doubts(b: &mut Builder, locations: &mut Locations, stretch: &Stretch, before: Value) -> Value {
+pub fn emit_doubts(
+    b: &mut Builder,
+    locations: &mut Locations,
+    stretch: &Stretch,
+    before: Value,
+) -> Value {
     stretch.doubts.iter().rfold(before, |value, &store| {
         let theirs = locations.of(&b.func, store).expect("it is a store");
         let hits = stretch.location.emit_same(b, &theirs);
@@ -230,5 +307,7 @@ pub fn emit_doubts(b: &mut Builder, locations: &mut Locations, stretch: &Stretch
 
 /// Two aligned words overlap only if their addresses are equal.
 fn is_comparable(location: &Location) -> bool {
-    location.access.width == Width::Word && location.offset.is_some() && location.access.class != Class::RAW
+    location.access.width == Width::Word
+        && location.offset.is_some()
+        && location.access.class != Class::RAW
 }

@@ -6,7 +6,10 @@ use crate::analysis::location::{Alias, Location, Locations};
 use crate::context::{Context, Local, apply};
 use crate::edit::copy::Renaming;
 
-pub const PASS: Local = Local { name: "late-stores", run };
+pub const PASS: Local = Local {
+    name: "late-stores",
+    run,
+};
 
 /// Bounds the instructions that a store passes.
 const MAX_STEPS: usize = 200;
@@ -27,23 +30,43 @@ fn run(func: &mut Function, cx: &mut Context) -> bool {
     // A store that waits on an edge is invisible until the end, so no other may be moved onto that edge.
     let mut taken: HashSet<(Block, usize)> = HashSet::default();
     let mut changed = false;
-    for block in
-        shape.cfg.order.iter().copied().filter(|&block| func.blocks[block].term.edges().len() == 2).collect::<Vec<_>>()
+    for block in shape
+        .cfg
+        .order
+        .iter()
+        .copied()
+        .filter(|&block| func.blocks[block].term.edges().len() == 2)
+        .collect::<Vec<_>>()
     {
         for index in (0..func.blocks[block].insts.len()).rev().take(MAX_STEPS) {
             let store = func.blocks[block].insts[index];
-            let Some(location) =
-                matches!(func.insts[store].op, Op::Store(_)).then(|| locations.of(func, store)).flatten()
+            let Some(location) = matches!(func.insts[store].op, Op::Store(_))
+                .then(|| locations.of(func, store))
+                .flatten()
             else {
                 continue;
             };
-            let places = frontier(func, cx, &shape, &mut locations, &location, block, index + 1);
-            let is_free =
-                places.iter().all(|place| !matches!(*place, Place::Edge(from, edge) if taken.contains(&(from, edge))));
-            let verdict = cost(&places, &frequencies) <= (1.0 - MIN_GAIN) * frequencies.block(block);
+            let places = frontier(
+                func,
+                cx,
+                &shape,
+                &mut locations,
+                &location,
+                block,
+                index + 1,
+            );
+            let is_free = places.iter().all(
+                |place| !matches!(*place, Place::Edge(from, edge) if taken.contains(&(from, edge))),
+            );
+            let verdict =
+                cost(&places, &frequencies) <= (1.0 - MIN_GAIN) * frequencies.block(block);
             if !(is_free
                 && verdict
-                && apply!(cx, func.insts[store].pos, "a store is made only where it is not overwritten"))
+                && apply!(
+                    cx,
+                    func.insts[store].pos,
+                    "a store is made only where it is not overwritten"
+                ))
             {
                 continue;
             }
@@ -93,10 +116,14 @@ fn frontier(
         for (index, &inst) in data.insts.iter().enumerate().skip(start) {
             let op = func.insts[inst].op;
             let touches = cx.effects.reads(op, class) || cx.effects.writes(op, class);
-            let theirs =
-                (touches && matches!(op, Op::Load(_) | Op::Store(_))).then(|| locations.of(func, inst)).flatten();
+            let theirs = (touches && matches!(op, Op::Load(_) | Op::Store(_)))
+                .then(|| locations.of(func, inst))
+                .flatten();
             steps += 1;
-            match (op, theirs.map(|theirs| locations.alias(func, location, &theirs))) {
+            match (
+                op,
+                theirs.map(|theirs| locations.alias(func, location, &theirs)),
+            ) {
                 (Op::Store(_), Some(Alias::Must)) => continue 'paths,
                 (_, Some(Alias::No)) => {}
                 _ if touches || cx.effects.of(op).is_heavy || steps > MAX_STEPS => {
@@ -106,7 +133,12 @@ fn frontier(
                 _ => {}
             }
         }
-        places.extend(data.term.edges().is_empty().then_some(Place::Before(block, data.insts.len())));
+        places.extend(
+            data.term
+                .edges()
+                .is_empty()
+                .then_some(Place::Before(block, data.insts.len())),
+        );
         for (index, edge) in data.term.edges().iter().enumerate() {
             if shape.cfg.preds[edge.block].len() == 1 {
                 pending.push((edge.block, 0))

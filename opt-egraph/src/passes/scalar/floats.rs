@@ -6,15 +6,27 @@ use mxc_ir::{Builder, FloatOp, Function, Inst, Op, Value, ValueDef};
 
 use crate::context::{Context, Local, apply};
 
-pub const PASS: Local = Local { name: "fold-floats", run };
+pub const PASS: Local = Local {
+    name: "fold-floats",
+    run,
+};
 
 fn run(func: &mut Function, cx: &mut Context) -> bool {
     let mut changed = false;
-    if func.insts.values().any(|data| matches!(data.op, Op::Float(_))) {
+    if func
+        .insts
+        .values()
+        .any(|data| matches!(data.op, Op::Float(_)))
+    {
         Builder::rewrite(func, |b, inst| {
-            let Op::Float(op) = b.func.insts[inst].op else { return true };
-            let value = undone(&b.func, op, inst).or_else(|| Some(b.func.constant(folded(&b.func, op, inst)?)));
-            let Some(value) = value.filter(|_| apply!(cx, b.pos, "folded a floating-point operation")) else {
+            let Op::Float(op) = b.func.insts[inst].op else {
+                return true;
+            };
+            let value = undone(&b.func, op, inst)
+                .or_else(|| Some(b.func.constant(folded(&b.func, op, inst)?)));
+            let Some(value) =
+                value.filter(|_| apply!(cx, b.pos, "folded a floating-point operation"))
+            else {
                 return true;
             };
             changed = true;
@@ -27,9 +39,8 @@ fn run(func: &mut Function, cx: &mut Context) -> bool {
 fn undone(func: &Function, op: FloatOp, inst: Inst) -> Option<Value> {
     let inner = func.inst_of(func.arg(inst, 0))?;
     match (op, func.insts[inner].op) {
-        (FloatOp::Low, Op::Float(FloatOp::FromBits)) | (FloatOp::ToInt, Op::Float(FloatOp::FromInt)) => {
-            Some(func.arg(inner, 0))
-        }
+        (FloatOp::Low, Op::Float(FloatOp::FromBits))
+        | (FloatOp::ToInt, Op::Float(FloatOp::FromInt)) => Some(func.arg(inner, 0)),
         (FloatOp::High, Op::Float(FloatOp::FromBits)) => Some(func.arg(inner, 1)),
         _ => None,
     }
@@ -37,7 +48,13 @@ fn undone(func: &Function, op: FloatOp, inst: Inst) -> Option<Value> {
 
 fn folded(func: &Function, op: FloatOp, inst: Inst) -> Option<ValueDef> {
     let int = |index| func.as_int(func.arg(inst, index));
-    let bits = |index| if let ValueDef::Float(bits) = func.def(func.arg(inst, index)) { Some(bits) } else { None };
+    let bits = |index| {
+        if let ValueDef::Float(bits) = func.def(func.arg(inst, index)) {
+            Some(bits)
+        } else {
+            None
+        }
+    };
     let float = |index| bits(index).map(f64::from_bits);
     let number = match op {
         FloatOp::Add => float(0)? + float(1)?,
@@ -53,7 +70,11 @@ fn folded(func: &Function, op: FloatOp, inst: Inst) -> Option<ValueDef> {
         FloatOp::ToInt => return Some(ValueDef::Int(float(0)? as i32)),
         FloatOp::Low => return Some(ValueDef::Int(bits(0)? as i32)),
         FloatOp::High => return Some(ValueDef::Int((bits(0)? >> 32) as i32)),
-        FloatOp::FromBits => return Some(ValueDef::Float(u64::from(int(0)? as u32) | (int(1)? as u64) << 32)),
+        FloatOp::FromBits => {
+            return Some(ValueDef::Float(
+                u64::from(int(0)? as u32) | (int(1)? as u64) << 32,
+            ));
+        }
     };
     // The bits of a NaN depend on the machine that the compiler runs on.
     (!number.is_nan()).then(|| ValueDef::Float(number.to_bits()))

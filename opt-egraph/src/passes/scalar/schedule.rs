@@ -10,20 +10,36 @@ use smallvec::SmallVec;
 use crate::analysis::effects::can_speculate;
 use crate::context::{Context, Local, apply};
 
-pub const PASS: Local = Local { name: "schedule", run };
+pub const PASS: Local = Local {
+    name: "schedule",
+    run,
+};
 
 fn run(func: &mut Function, cx: &mut Context) -> bool {
     let (uses, registers) = (func.use_counts(), cx.costs.registers as usize);
     let mut changed = false;
     for block in func.blocks.keys() {
         let mut insts = std::mem::take(&mut func.blocks[block].insts);
-        let is_movable =
-            |&inst: &Inst| can_speculate(func, inst) || matches!(func.insts[inst].op, Op::Load(_) | Op::Store(_));
-        for stretch in insts.split_mut(|inst| !is_movable(inst)).filter(|stretch| stretch.len() > registers / 2) {
+        let is_movable = |&inst: &Inst| {
+            can_speculate(func, inst) || matches!(func.insts[inst].op, Op::Load(_) | Op::Store(_))
+        };
+        for stretch in insts
+            .split_mut(|inst| !is_movable(inst))
+            .filter(|stretch| stretch.len() > registers / 2)
+        {
             let old = excess(func, &uses, stretch, registers / 2);
-            let new = if old > registers { on_demand(func, stretch) } else { continue };
+            let new = if old > registers {
+                on_demand(func, stretch)
+            } else {
+                continue;
+            };
             if cx.pays(excess(func, &uses, &new, registers / 2) < old * 3 / 4)
-                && apply!(cx, func.insts[new[0]].pos, "reordered {} instructions to need fewer registers", new.len())
+                && apply!(
+                    cx,
+                    func.insts[new[0]].pos,
+                    "reordered {} instructions to need fewer registers",
+                    new.len()
+                )
             {
                 stretch.copy_from_slice(&new);
                 changed = true;
@@ -43,7 +59,12 @@ fn excess(func: &Function, uses: &SecondaryMap<Value, u32>, insts: &[Inst], room
                 live.remove(arg);
             }
         }
-        live.extend(func.insts[inst].results.iter().map(|&result| (result, uses[result])));
+        live.extend(
+            func.insts[inst]
+                .results
+                .iter()
+                .map(|&result| (result, uses[result])),
+        );
         live.len().saturating_sub(room)
     };
     insts.iter().map(after).sum()
@@ -56,7 +77,11 @@ fn dependences(func: &Function, insts: &[Inst]) -> Vec<SmallVec<[usize; 3]>> {
     let mut accesses: HashMap<Class, (Option<usize>, Vec<usize>)> = HashMap::default();
     let (mut all, mut depths): (Vec<SmallVec<_>>, Vec<u32>) = Default::default();
     for (index, data) in insts.iter().map(|&inst| &func.insts[inst]).enumerate() {
-        let mut before: SmallVec<[usize; 3]> = data.args.iter().filter_map(|arg| makers.get(arg).copied()).collect();
+        let mut before: SmallVec<[usize; 3]> = data
+            .args
+            .iter()
+            .filter_map(|arg| makers.get(arg).copied())
+            .collect();
         if let Op::Load(access) | Op::Store(access) = data.op {
             let (store, loads) = accesses.entry(access.class).or_default();
             before.extend(*store);
@@ -79,23 +104,37 @@ fn on_demand(func: &Function, insts: &[Inst]) -> Vec<Inst> {
     let before = dependences(func, insts);
     let is_store = |index: usize| func.insts[insts[index]].results.is_empty();
     let mut stores_of: HashMap<Value, SmallVec<[usize; 1]>> = HashMap::default();
-    (0..insts.len())
-        .filter(|&it| is_store(it))
-        .for_each(|it| stores_of.entry(func.insts[insts[it]].args[2]).or_default().push(it));
+    (0..insts.len()).filter(|&it| is_store(it)).for_each(|it| {
+        stores_of
+            .entry(func.insts[insts[it]].args[2])
+            .or_default()
+            .push(it)
+    });
     let mut is_needed = vec![false; insts.len()];
-    before.iter().flatten().for_each(|&earlier| is_needed[earlier] = true);
+    before
+        .iter()
+        .flatten()
+        .for_each(|&earlier| is_needed[earlier] = true);
     let finals = (0..insts.len()).filter(|&index| !is_needed[index] && !is_store(index));
     let mut pending: Vec<usize> = finals.chain(0..insts.len()).rev().collect();
     let (mut is_done, mut order) = (vec![false; insts.len()], Vec::with_capacity(insts.len()));
     while let Some(&index) = pending.last() {
         let waiting = pending.len();
-        pending.extend(before[index].iter().filter(|&&earlier| !is_done[index] && !is_done[earlier]));
+        pending.extend(
+            before[index]
+                .iter()
+                .filter(|&&earlier| !is_done[index] && !is_done[earlier]),
+        );
         if pending.len() == waiting {
             pending.pop();
             if !std::mem::replace(&mut is_done[index], true) {
                 order.push(insts[index]);
                 pending.extend(
-                    func.insts[insts[index]].results.iter().filter_map(|result| stores_of.get(result)).flatten(),
+                    func.insts[insts[index]]
+                        .results
+                        .iter()
+                        .filter_map(|result| stores_of.get(result))
+                        .flatten(),
                 );
             }
         }

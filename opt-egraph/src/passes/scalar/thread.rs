@@ -13,7 +13,10 @@ use crate::analysis::scope::Scope;
 use crate::context::{Context, Local, apply};
 use crate::edit::copy::{Copier, always_take};
 
-pub const PASS: Local = Local { name: "thread", run };
+pub const PASS: Local = Local {
+    name: "thread",
+    run,
+};
 
 /// Bounds the instructions of a block that is copied.
 const MAX_SIZE: usize = 16;
@@ -25,7 +28,10 @@ fn run(func: &mut Function, cx: &mut Context) -> bool {
         matches!(data.term, Terminator::Branch(..))
             && shape.cfg.preds[block].len() > 1
             && data.insts.len() <= MAX_SIZE
-            && !data.insts.iter().any(|&inst| matches!(func.insts[inst].op, Op::Alloc(_)))
+            && !data
+                .insts
+                .iter()
+                .any(|&inst| matches!(func.insts[inst].op, Op::Alloc(_)))
             && shape.loops.headed_by(block).is_none()
     };
     if !func.blocks.keys().any(is_candidate) {
@@ -34,12 +40,24 @@ fn run(func: &mut Function, cx: &mut Context) -> bool {
     // For each join and each of its outcomes, the edges that lead to it.
     let mut threads: BTreeMap<(Block, usize), Vec<(Block, usize)>> = BTreeMap::new();
     ranges::analyze(func, &shape, |point, scope| {
-        let Point::Edge(from, index) = point else { return };
+        let Point::Edge(from, index) = point else {
+            return;
+        };
         let edge = &func.blocks[from].term.edges()[index];
-        if let Some(outcome) = is_candidate(edge.block).then(|| decide(scope, edge)).flatten() {
+        if let Some(outcome) = is_candidate(edge.block)
+            .then(|| decide(scope, edge))
+            .flatten()
+        {
             // A second back edge would only be merged with the first again.
-            if shape.cfg.rank(func.blocks[edge.block].term.edges()[outcome].block) > shape.cfg.rank(edge.block) {
-                threads.entry((edge.block, outcome)).or_default().push((from, index));
+            if shape
+                .cfg
+                .rank(func.blocks[edge.block].term.edges()[outcome].block)
+                > shape.cfg.rank(edge.block)
+            {
+                threads
+                    .entry((edge.block, outcome))
+                    .or_default()
+                    .push((from, index));
             }
         }
     });
@@ -47,10 +65,18 @@ fn run(func: &mut Function, cx: &mut Context) -> bool {
     // Later joins first, so that a copy inherits the edges that were threaded out of its original.
     for ((join, outcome), edges) in threads.into_iter().rev() {
         let size = func.blocks[join].insts.len().saturating_sub(2);
-        if cx.grow(size) && apply!(cx, func.blocks[join].pos, "skipped a branch on a path that decides it") {
+        if cx.grow(size)
+            && apply!(
+                cx,
+                func.blocks[join].pos,
+                "skipped a branch on a path that decides it"
+            )
+        {
             let copy = copier.copy(func, &[join]).block(join);
             always_take(func, copy, outcome);
-            edges.into_iter().for_each(|(from, index)| func.blocks[from].term.edges_mut()[index].block = copy);
+            edges
+                .into_iter()
+                .for_each(|(from, index)| func.blocks[from].term.edges_mut()[index].block = copy);
         }
     }
     copier.finish(func)
@@ -60,19 +86,36 @@ fn run(func: &mut Function, cx: &mut Context) -> bool {
 fn decide(scope: &mut Scope, edge: &Edge) -> Option<usize> {
     let func = scope.func;
     let data = &func.blocks[edge.block];
-    let passed =
-        |value: Value| data.params.iter().position(|&param| param == value).map_or(value, |index| edge.args[index]);
-    data.params.iter().zip(&edge.args).for_each(|(&param, &arg)| scope.suppose(param, scope.fact(arg)));
+    let passed = |value: Value| {
+        data.params
+            .iter()
+            .position(|&param| param == value)
+            .map_or(value, |index| edge.args[index])
+    };
+    data.params
+        .iter()
+        .zip(&edge.args)
+        .for_each(|(&param, &arg)| scope.suppose(param, scope.fact(arg)));
     for &inst in &data.insts {
         let mut fact = scope.evaluate(inst);
         if let (Op::Binary(op), &[a, b]) = (func.insts[inst].op, &func.insts[inst].args[..])
             && op.is_comparison()
         {
             let (a, b) = (passed(a), passed(b));
-            let known = if a == b { op.eval(0, 0) } else { scope.compare(op, a, b).map(i32::from) };
+            let known = if a == b {
+                op.eval(0, 0)
+            } else {
+                scope.compare(op, a, b).map(i32::from)
+            };
             fact = known.map_or(fact, Fact::constant);
         }
-        func.insts[inst].results.iter().for_each(|&result| scope.suppose(result, fact));
+        func.insts[inst]
+            .results
+            .iter()
+            .for_each(|&result| scope.suppose(result, fact));
     }
-    scope.fact(data.term.operands()[0]).truth().map(|truth| usize::from(!truth))
+    scope
+        .fact(data.term.operands()[0])
+        .truth()
+        .map(|truth| usize::from(!truth))
 }

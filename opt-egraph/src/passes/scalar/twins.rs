@@ -22,10 +22,18 @@ type Key = (Value, Option<Value>);
 
 fn run(func: &mut Function, cx: &mut Context) -> bool {
     let cfg = Cfg::new(func);
-    let blocks: Vec<Block> =
-        cfg.order[1..].iter().copied().filter(|&block| !func.blocks[block].params.is_empty()).collect();
+    let blocks: Vec<Block> = cfg.order[1..]
+        .iter()
+        .copied()
+        .filter(|&block| !func.blocks[block].params.is_empty())
+        .collect();
     let mut leaders = Leaders::new();
-    let mut sweep = |is_first| blocks.iter().filter(|&&it| number(func, &cfg, it, &mut leaders, is_first)).count();
+    let mut sweep = |is_first| {
+        blocks
+            .iter()
+            .filter(|&&it| number(func, &cfg, it, &mut leaders, is_first))
+            .count()
+    };
     if !(0..MAX_SWEEPS).any(|index| sweep(index == 0) == 0) {
         return false;
     }
@@ -33,7 +41,11 @@ fn run(func: &mut Function, cx: &mut Context) -> bool {
     for block in blocks {
         for param in func.blocks[block].params.clone() {
             if let Some(leader) = leaders[param].filter(|&leader| leader != param)
-                && apply!(cx, func.blocks[block].pos, "two values that are always equal became one")
+                && apply!(
+                    cx,
+                    func.blocks[block].pos,
+                    "two values that are always equal became one"
+                )
             {
                 func.replace(param, leader);
                 changed = true;
@@ -51,15 +63,29 @@ fn number(func: &Function, cfg: &Cfg, block: Block, leaders: &mut Leaders, is_fi
     let mut classes: HashMap<(Type, SmallVec<[Key; 4]>), Value> = HashMap::default();
     let mut found: SmallVec<[Value; 8]> = SmallVec::new();
     for (index, &param) in func.blocks[block].params.iter().enumerate() {
-        let args = || edges.iter().map(|&(pred, edge)| func.blocks[pred].term.edges()[edge].args[index]);
+        let args = || {
+            edges
+                .iter()
+                .map(|&(pred, edge)| func.blocks[pred].term.edges()[edge].args[index])
+        };
         let key = |arg: Value| match func.as_binary(arg) {
             Some((BinOp::Add, a, b)) => (leader(a), Some(leader(b))),
             _ => (leader(arg), None),
         };
-        let only = args().map(leader).next().filter(|&first| args().all(|arg| leader(arg) == first));
-        found
-            .push(only.unwrap_or_else(|| *classes.entry((func.ty(param), args().map(key).collect())).or_insert(param)));
+        let only = args()
+            .map(leader)
+            .next()
+            .filter(|&first| args().all(|arg| leader(arg) == first));
+        found.push(only.unwrap_or_else(|| {
+            *classes
+                .entry((func.ty(param), args().map(key).collect()))
+                .or_insert(param)
+        }));
     }
     let params = func.blocks[block].params.iter();
-    params.zip(found).filter(|&(&param, new)| leaders[param].replace(new) != Some(new)).count() > 0
+    params
+        .zip(found)
+        .filter(|&(&param, new)| leaders[param].replace(new) != Some(new))
+        .count()
+        > 0
 }
