@@ -19,22 +19,19 @@ fn main() -> Result<(), Box<dyn Error>> {
     let mut diagnostics = Diagnostics::default();
     let module = mxc_mx::translate_runtime(&source, &mut diagnostics);
     let problems = diagnostics.into_sorted();
-    problems
-        .iter()
-        .for_each(|problem| eprintln!("{}", problem.to_text(&source, false)));
-    let mut module = module
-        .filter(|_| problems.is_empty())
-        .ok_or("the runtime does not compile")?;
+    for problem in &problems {
+        eprintln!("{}", problem.to_text(&source, false));
+    }
+    let (Some(mut module), []) = (module, &problems[..]) else {
+        return Err("the runtime does not compile".into());
+    };
     mxc_ir::verify(&module)?;
 
-    // String literals are numbered, and the program has its own.
-    for global in module
-        .tables
-        .globals
-        .values_mut()
-        .filter(|global| !global.name.starts_with("rt."))
-    {
-        global.name.insert_str(0, "rt.");
+    // String literals are named by number, so without a prefix they would clash with the program's.
+    for global in module.tables.globals.values_mut() {
+        if !global.name.starts_with("rt.") {
+            global.name.insert_str(0, "rt.");
+        }
     }
     let funcs: Vec<_> = module
         .defined()

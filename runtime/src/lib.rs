@@ -72,18 +72,12 @@ pub fn link(module: &mut Module, platform: Platform, collect_every: Option<NonZe
 }
 
 fn declare_float_hooks(module: &mut Module, func: FuncId) {
-    let hook = |op| {
-        if let Op::Float(op) = op {
-            Hook::of_float(op)
-        } else {
-            None
+    let mut hooks = Vec::new();
+    for inst in module.funcs[func].insts.values() {
+        if let Op::Float(op) = inst.op {
+            hooks.extend(Hook::of_float(op));
         }
-    };
-    let hooks: Vec<Hook> = module.funcs[func]
-        .insts
-        .values()
-        .filter_map(|inst| hook(inst.op))
-        .collect();
+    }
     for hook in hooks {
         module.func_named(hook.name());
     }
@@ -99,15 +93,13 @@ struct Choices {
 }
 
 /// The function of the runtime that serves under this name.
-fn version_of(
-    name: &str,
-    Choices {
+fn version_of(name: &str, choices: Choices) -> &str {
+    let Choices {
         platform,
         checks,
         collected,
         stressed,
-    }: Choices,
-) -> &str {
+    } = choices;
     match (name, platform) {
         ("rt.allocate", _) if stressed => "rt.allocateStressed",
         ("rt.allocate", _) if collected => "rt.allocateCollected",
@@ -135,10 +127,8 @@ fn func_text(name: &str, choices: Choices) -> String {
 }
 
 fn find(table: Table, name: &str) -> Option<&'static str> {
-    table
-        .iter()
-        .find(|entry| entry.0 == name)
-        .map(|entry| entry.1)
+    let &(_, text) = table.iter().find(|&&(other, _)| other == name)?;
+    Some(text)
 }
 
 fn read(module: &mut Module, text: &str) {

@@ -10,7 +10,8 @@ pub fn ascii_lookalike(c: char) -> Option<char> {
 /// The error for a character that starts no token.
 pub fn stray_character(c: char, span: Span) -> Diagnostic {
     let code = format!("U+{:04X}", u32::from(c));
-    let visible = c.is_ascii_graphic() || c.escape_debug().len() == 1 && !c.is_whitespace();
+    let is_printable = c.escape_debug().len() == 1 && !c.is_whitespace();
+    let visible = c.is_ascii_graphic() || is_printable;
     let shown = if visible {
         format!("`{c}` ({code})")
     } else {
@@ -27,18 +28,18 @@ pub fn stray_character(c: char, span: Span) -> Diagnostic {
                 .hint(format!("replace it with {hint}"))
         }
         None if matches!(c, '≤' | '≥') => {
-            Diagnostic::error(span, format!("found the mathematical sign {shown}")).hint(format!(
-                "replace it with the ASCII `{}=`",
-                if c == '≤' { '<' } else { '>' }
-            ))
+            let ascii = if c == '≤' { "<=" } else { ">=" };
+            Diagnostic::error(span, format!("found the mathematical sign {shown}"))
+                .hint(format!("replace it with the ASCII `{ascii}`"))
         }
         None if c.is_ascii_graphic() => {
             Diagnostic::error(span, format!("unexpected character `{c}`"))
         }
-        None => Diagnostic::error(span, format!("unexpected character {shown}")).maybe_hint(
-            c.is_alphabetic()
-                .then_some("names are made of ASCII letters, digits and `_`"),
-        ),
+        None if c.is_alphabetic() => {
+            Diagnostic::error(span, format!("unexpected character {shown}"))
+                .hint("names are made of ASCII letters, digits and `_`")
+        }
+        None => Diagnostic::error(span, format!("unexpected character {shown}")),
     }
 }
 

@@ -50,7 +50,8 @@ impl Checks<'_> {
     }
 
     pub fn array_length(&mut self, length: Value) {
-        let (zero, most) = (self.builder.int(0), self.builder.int(MAX_ARRAY_LENGTH));
+        let zero = self.builder.int(0);
+        let most = self.builder.int(MAX_ARRAY_LENGTH);
         self.require(
             BinOp::Le,
             zero,
@@ -70,15 +71,16 @@ impl Checks<'_> {
     }
 
     pub fn float_divisor(&mut self, divisor: Value) {
-        let (zero, no) = (self.builder.float(0.0), self.builder.int(0));
+        let zero = self.builder.float(0.0);
+        let no = self.builder.int(0);
         let is_zero = self.builder.float_op(FloatOp::Eq, &[divisor, zero]);
         self.require(BinOp::Eq, is_zero, no, "division by zero", &[]);
     }
 
     /// Converts a float to an integer by dropping its fraction. It faults if that does not fit.
     pub fn truncate(&mut self, number: Value) -> Value {
-        let [below, above] =
-            [f64::from(i32::MIN) - 1.0, f64::from(i32::MAX) + 1.0].map(|it| self.builder.float(it));
+        let below = self.builder.float(f64::from(i32::MIN) - 1.0);
+        let above = self.builder.float(f64::from(i32::MAX) + 1.0);
         for (a, b) in [(below, number), (number, above)] {
             self.require_float(FloatOp::Lt, a, b, "the number does not fit in an integer");
         }

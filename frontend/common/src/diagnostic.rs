@@ -15,7 +15,7 @@ pub struct Diagnostic {
     pub title: String,
     /// `None` if it is about the whole file.
     pub span: Option<Span>,
-    /// Stands under [`Diagnostic::span`].
+    /// The text that is drawn under [`Diagnostic::span`].
     pub label: Option<String>,
     /// Other places that explain it.
     pub related: Vec<(Span, String)>,
@@ -24,7 +24,8 @@ pub struct Diagnostic {
 
 impl Diagnostic {
     pub fn error(span: impl Into<Option<Span>>, title: impl Into<String>) -> Diagnostic {
-        let (span, title) = (span.into(), title.into());
+        let span = span.into();
+        let title = title.into();
         Diagnostic {
             severity: Severity::Error,
             title,
@@ -107,11 +108,10 @@ impl Diagnostics {
         self.errors.append(&mut self.warnings);
         self.errors
             .sort_by_key(|diagnostic| diagnostic.span.map_or(u32::MAX, |span| span.start));
-        self.errors.extend(
-            stopped.then(|| {
-                Diagnostic::error(None, format!("stopped after {MAX_DIAGNOSTICS} errors"))
-            }),
-        );
+        if stopped {
+            let title = format!("stopped after {MAX_DIAGNOSTICS} errors");
+            self.errors.push(Diagnostic::error(None, title));
+        }
         self.errors
     }
 }

@@ -7,24 +7,27 @@ pub fn decode(bytes: &[u8]) -> (String, Option<&'static str>) {
     let (text, guess) = if let Some(text) = utf32(bytes) {
         (text, None)
     } else {
-        let (encoding, certain) = detect(bytes);
-        (
-            encoding.decode_with_bom_removal(bytes).0.into_owned(),
-            (!certain).then(|| encoding.name()),
-        )
+        let (encoding, is_certain) = detect(bytes);
+        let (text, _) = encoding.decode_with_bom_removal(bytes);
+        let guess = if is_certain {
+            None
+        } else {
+            Some(encoding.name())
+        };
+        (text.into_owned(), guess)
     };
-    // Joining files repeats the mark, and DOS editors end a file with Ctrl-Z.
+    // Joining files repeats the byte-order mark, and DOS editors end a file with Ctrl-Z.
     let text = text
         .trim_start_matches('\u{feff}')
         .trim_end_matches('\u{1a}');
-    (
-        text.replace("\r\r\n", "\n")
-            .replace("\r\n", "\n")
-            .replace('\r', "\n"),
-        guess,
-    )
+    let text = text
+        .replace("\r\r\n", "\n")
+        .replace("\r\n", "\n")
+        .replace('\r', "\n");
+    (text, guess)
 }
 
+/// The likeliest encoding, and whether it is certain.
 fn detect(bytes: &[u8]) -> (&'static Encoding, bool) {
     if let Some((encoding, _)) = Encoding::for_bom(bytes) {
         return (encoding, true);
@@ -46,15 +49,19 @@ fn detect(bytes: &[u8]) -> (&'static Encoding, bool) {
 /// An accented Latin letter and the byte after it, even a `}` or `\`, are valid GBK too. But in most Chinese characters
 /// both bytes are high.
 fn looks_like_gbk(bytes: &[u8]) -> bool {
-    let (mut rest, mut lead) = (bytes.iter(), 0);
-    while rest.any(|byte| !byte.is_ascii()) {
-        lead += if rest.next().is_some_and(|second| !second.is_ascii()) {
-            1
-        } else {
-            -1
-        };
+    let mut high_pairs = 0;
+    let mut mixed_pairs = 0;
+    let mut rest = bytes.iter();
+    while let Some(first) = rest.next() {
+        if first.is_ascii() {
+            continue;
+        }
+        match rest.next() {
+            Some(second) if !second.is_ascii() => high_pairs += 1,
+            _ => mixed_pairs += 1,
+        }
     }
-    lead > 0
+    high_pairs > mixed_pairs
         && GBK
             .decode_without_bom_handling_and_without_replacement(bytes)
             .is_some()

@@ -14,19 +14,23 @@ pub mod listing;
 #[cfg(feature = "mutation")]
 pub mod mutation;
 mod names;
+mod nesting;
 mod recovery;
 mod render;
 mod scanner;
 mod source;
+mod span;
 mod spelling;
 mod syntax;
 
 pub use diagnostic::{Diagnostic, Diagnostics, Severity};
 pub use language::{Edition, Goal, Language, Listing, Product, Request};
-pub use names::{Name, Names};
-pub use recovery::{Recovery, Role, Terminal};
+pub use names::{Case, Name, Names};
+pub use nesting::Nesting;
+pub use recovery::{Recovery, Role, Slip, Terminal};
 pub use scanner::Scanner;
-pub use source::{Source, Span};
+pub use source::Source;
+pub use span::Span;
 pub use spelling::closest;
 pub use syntax::Vocabulary;
 

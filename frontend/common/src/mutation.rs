@@ -19,20 +19,19 @@ pub fn accepted_mutants(
         .flat_map(|sample| pieces(sample))
         .chain(extras.iter().copied())
         .collect();
-    let (mut random, mut accepted) = (fastrand::Rng::with_seed(1), 0);
+    let mut random = fastrand::Rng::with_seed(1);
+    let mut accepted = 0;
     for sample in samples.iter().cycle().take(count) {
-        let mut mutant: Vec<&str> = pieces(sample).collect();
+        let mut mutant = pieces(sample);
         for _ in 0..random.usize(1..3) {
-            let (at, word) = (
-                random.usize(..mutant.len()),
-                words[random.usize(..words.len())],
-            );
-            mutant.splice(at..at + random.usize(..2), random.bool().then_some(word));
+            let at = random.usize(..mutant.len());
+            let word = words[random.usize(..words.len())];
+            let removed = at..at + random.usize(..2);
+            let inserted = random.bool().then_some(word);
+            mutant.splice(removed, inserted);
         }
-        let (source, mut diagnostics) = (
-            Source::new("mutant", mutant.concat().as_bytes()),
-            Diagnostics::default(),
-        );
+        let source = Source::new("mutant", mutant.concat().as_bytes());
+        let mut diagnostics = Diagnostics::default();
         let request = Request {
             goal: Goal::Module,
             checks: true,
@@ -62,13 +61,15 @@ pub fn accepted_mutants(
 }
 
 /// Words, and the single characters between them.
-fn pieces(mut text: &str) -> impl Iterator<Item = &str> {
-    std::iter::from_fn(move || {
-        let word = text
+fn pieces(mut text: &str) -> Vec<&str> {
+    let mut pieces = Vec::new();
+    while let Some(first) = text.chars().next() {
+        let word_length = text
             .find(|c: char| !c.is_ascii_alphanumeric())
             .unwrap_or(text.len());
-        let piece;
-        (piece, text) = text.split_at(word.max(text.chars().next()?.len_utf8()));
-        Some(piece)
-    })
+        let (piece, rest) = text.split_at(word_length.max(first.len_utf8()));
+        pieces.push(piece);
+        text = rest;
+    }
+    pieces
 }

@@ -1,4 +1,6 @@
-//! Names in nested scopes, found in constant time however deep those are.
+//! The symbol table: names in nested scopes, found in constant time however deep the scopes are.
+
+use std::borrow::Cow;
 
 use mxc_ir::HashMap;
 
@@ -41,29 +43,36 @@ struct Binding<'s, V> {
     value: V,
 }
 
+/// Whether `Total` and `total` are different names.
+#[derive(Clone, Copy)]
+pub enum Case {
+    Sensitive,
+    Insensitive,
+}
+
+/// Maps each name in scope to a `V`.
 pub struct Names<'s, V> {
-    ignores_case: bool,
+    case: Case,
     /// The bindings of each name, innermost last.
-    bindings: HashMap<String, Vec<Binding<'s, V>>>,
+    bindings: HashMap<Cow<'s, str>, Vec<Binding<'s, V>>>,
     /// The keys that each open scope has bound.
-    scopes: Vec<Vec<String>>,
+    scopes: Vec<Vec<Cow<'s, str>>>,
 }
 
 impl<'s, V: Copy> Names<'s, V> {
     /// Starts with one open scope.
-    pub fn new(ignores_case: bool) -> Self {
+    pub fn new(case: Case) -> Self {
         Names {
-            ignores_case,
+            case,
             bindings: HashMap::default(),
             scopes: vec![Vec::new()],
         }
     }
 
-    fn key(&self, text: &str) -> String {
-        if self.ignores_case {
-            text.to_ascii_lowercase()
-        } else {
-            text.to_owned()
+    fn key<'t>(&self, text: &'t str) -> Cow<'t, str> {
+        match self.case {
+            Case::Sensitive => Cow::Borrowed(text),
+            Case::Insensitive => Cow::Owned(text.to_ascii_lowercase()),
         }
     }
 
@@ -78,15 +87,20 @@ impl<'s, V: Copy> Names<'s, V> {
 
     pub fn close(&mut self) {
         for key in self.scopes.pop().unwrap_or_default() {
-            self.bindings.get_mut(&key).and_then(Vec::pop);
+            if let Some(bindings) = self.bindings.get_mut(&key) {
+                bindings.pop();
+            }
         }
     }
 
     /// Fails if the innermost scope has the name already.
     pub fn declare(&mut self, name: Name<'s>, value: V) -> Result<(), Diagnostic> {
-        let (key, depth) = (self.key(name.text), self.depth());
-        let bindings = self.bindings.entry_ref(&key).or_default();
-        if let Some(first) = bindings.last().filter(|binding| binding.depth == depth) {
+        let key = self.key(name.text);
+        let depth = self.depth();
+        let bindings = self.bindings.entry(key.clone()).or_default();
+        if let Some(first) = bindings.last()
+            && first.depth == depth
+        {
             return Err(name.defined_twice(first.name.span));
         }
         bindings.push(Binding { name, depth, value });
@@ -95,18 +109,23 @@ impl<'s, V: Copy> Names<'s, V> {
     }
 
     pub fn find(&self, text: &str) -> Option<V> {
-        Some(self.bindings.get(&self.key(text))?.last()?.value)
+        let (value, _) = self.find_with_depth(text)?;
+        Some(value)
+    }
+
+    /// The innermost meaning of a name, and the depth of the scope that declares it.
+    pub fn find_with_depth(&self, text: &str) -> Option<(V, usize)> {
+        let binding = self.bindings.get(&*self.key(text))?.last()?;
+        Some((binding.value, binding.depth))
     }
 
     /// Whether the innermost scope has the name.
     pub fn is_innermost(&self, text: &str) -> bool {
-        self.bindings
-            .get(&self.key(text))
-            .and_then(|all| all.last())
-            .is_some_and(|it| it.depth == self.depth())
+        self.find_with_depth(text)
+            .is_some_and(|(_, depth)| depth == self.depth())
     }
 
-    /// In no particular order.
+    /// The names in scope, in no particular order.
     pub fn visible(&self) -> impl Iterator<Item = &'s str> {
         self.bindings
             .values()

@@ -1,10 +1,14 @@
-//! Decides which syntax errors are reported, and whether parsing goes on after one.
+//! Syntax error recovery: decides which errors are reported, and whether parsing goes on after one.
+//!
+//! The grammars recover in panic mode, by skipping to the end of the statement. In `a = ; b = ;` both statements are
+//! then found wrong, but only one error is reported for each line, since the second is often caused by the first.
 
 use std::cmp::Ordering;
 
 use lalrpop_util::{ErrorRecovery, ParseError};
 
-use crate::limits::{MAX_NESTING, too_deep};
+use crate::limits::MAX_NESTING;
+use crate::nesting::too_deep;
 use crate::syntax::syntax_error;
 use crate::{Diagnostic, Diagnostics, Source, Span, Vocabulary};
 
@@ -16,8 +20,8 @@ pub trait Terminal: Copy {
     const VOCABULARY: Vocabulary;
     /// Tokens that mean something in other languages, with what to do instead.
     const HABITS: &[(&[&str], &str)];
-    /// A token of a statement, the later one at which parsing fails, and what to do instead.
-    const SLIPS: &[(&str, &str, &str)];
+    /// Common mistakes that take two tokens to recognize.
+    const SLIPS: &[Slip];
     const IGNORES_CASE: bool = false;
     /// The hints for a file that opens more blocks than it closes, and fewer.
     const UNMATCHED: [&str; 2] = [
@@ -41,6 +45,16 @@ pub trait Terminal: Copy {
             .find(|(words, _)| words.iter().any(is_same))
             .map(|&(_, hint)| hint)
     }
+}
+
+/// A common mistake, such as `for (int x : a)` in a language that has no such loop.
+pub struct Slip {
+    /// A token that stands earlier in the statement: `for`.
+    pub after: &'static str,
+    /// The token at which parsing fails: `:`.
+    pub found: &'static str,
+    /// What to write instead.
+    pub hint: &'static str,
 }
 
 /// What a token does for the structure of a file.
@@ -125,7 +139,13 @@ impl<'a, T: Terminal> Recovery<'a, T> {
         start: u32,
         end: u32,
     ) -> Result<(), ParseError<u32, T, Diagnostic>> {
-        let is_at_else = matches!(recovered.error, ParseError::UnrecognizedToken { token, .. } if token.1.role() == Role::Else);
+        let is_at_else = match recovered.error {
+            ParseError::UnrecognizedToken {
+                token: (_, token, _),
+                ..
+            } => token.role() == Role::Else,
+            _ => false,
+        };
         let error = self.describe(recovered.error);
         // An earlier error may have taken the `if` with it.
         if !is_at_else || self.recoveries == 0 {
@@ -133,12 +153,11 @@ impl<'a, T: Terminal> Recovery<'a, T> {
         }
         self.recoveries += 1;
         // If nothing is skipped, lalrpop gives the next token's start and the last one's end.
-        let [start, end] = [start.min(end), end].map(|offset| self.before(offset).len());
+        let start = self.before(start.min(end)).len();
+        let end = self.before(end).len();
         // With a brace missing or skipped, everything after it would be read at the wrong level.
-        if self.imbalance.is_some()
-            || !keeps_structure(&self.tokens[start..end])
-            || self.recoveries > MAX_RECOVERIES
-        {
+        let is_lost = self.imbalance.is_some() || !keeps_structure(&self.tokens[start..end]);
+        if is_lost || self.recoveries > MAX_RECOVERIES {
             return Err(ParseError::User { error });
         }
         self.broken_ends.extend(statement_end(&self.tokens[end..]));
@@ -151,7 +170,8 @@ impl<'a, T: Terminal> Recovery<'a, T> {
         parsed: Result<Root, ParseError<u32, T, Diagnostic>>,
     ) -> Option<Root> {
         match parsed {
-            Ok(root) => return (!self.diagnostics.has_errors()).then_some(root),
+            Ok(root) if !self.diagnostics.has_errors() => return Some(root),
+            Ok(_) => {}
             Err(error) if self.recoveries == 0 => self.report(self.describe(error)),
             // Either `recover` has reported it, or the parser has lost its way since then.
             Err(_) => {}
@@ -167,10 +187,10 @@ impl<'a, T: Terminal> Recovery<'a, T> {
             .errors()
             .iter()
             .filter_map(|earlier| earlier.span);
-        if !earlier
+        let is_follow_on = earlier
             .chain(self.broken_ends.iter().copied())
-            .any(|span| Some(line(span)) == error.span.map(line))
-        {
+            .any(|span| Some(line(span)) == error.span.map(line));
+        if !is_follow_on {
             self.diagnostics.report(error);
         }
     }
@@ -183,58 +203,69 @@ impl<'a, T: Terminal> Recovery<'a, T> {
         let previous_end = |offset| self.before(offset).last().map(|(_, span)| span.end);
         let error = syntax_error(error, self.source, &T::VOCABULARY, previous_end)
             .maybe_hint(self.imbalance);
-        let mut recent = self
-            .before(error.span.map_or(0, |span| span.end))
-            .iter()
-            .rev();
-        let Some(found) = recent.next().map(|&(_, span)| &self.source[span]) else {
-            return error;
-        };
-        let mut statement = recent
-            .take_while(|(token, _)| {
-                !matches!(
-                    token.role(),
-                    Role::Semicolon | Role::OpenBrace | Role::CloseBrace
-                )
-            })
-            .map(|&(_, span)| &self.source[span]);
-        // A missing brace explains an error better than a slip does.
-        let slips = if self.imbalance.is_some() {
-            &[]
-        } else {
-            T::SLIPS
-        };
-        let slip = |earlier| {
-            slips
+        let tokens = self.before(error.span.map_or(0, |span| span.end));
+        error.maybe_hint(self.hint_for_last(tokens))
+    }
+
+    /// Looks for a known mistake at the last of these tokens, and then backwards through its statement.
+    fn hint_for_last(&self, tokens: &[(T, Span)]) -> Option<&'static str> {
+        let (&(_, found), earlier) = tokens.split_last()?;
+        let found = &self.source[found];
+        if let Some(hint) = T::habit(found) {
+            return Some(hint);
+        }
+        for &(token, span) in earlier.iter().rev() {
+            if matches!(
+                token.role(),
+                Role::Semicolon | Role::OpenBrace | Role::CloseBrace
+            ) {
+                break;
+            }
+            let text = &self.source[span];
+            let slip = T::SLIPS
                 .iter()
-                .find(|slip| (slip.0, slip.1) == (earlier, found))
-                .map(|slip| slip.2)
-        };
-        error.maybe_hint(
-            T::habit(found)
-                .or_else(|| statement.find_map(|text| slip(text).or_else(|| T::habit(text)))),
-        )
+                .find(|slip| slip.after == text && slip.found == found);
+            // A missing brace explains an error better than a slip does.
+            if let Some(slip) = slip
+                && self.imbalance.is_none()
+            {
+                return Some(slip.hint);
+            }
+            if let Some(hint) = T::habit(text) {
+                return Some(hint);
+            }
+        }
+        None
     }
 }
 
 /// Whether what follows these tokens has the same shape without them.
 fn keeps_structure<T: Terminal>(skipped: &[(T, Span)]) -> bool {
-    let step = |depth: usize, (token, _): &(T, Span)| match token.role() {
-        Role::OpenBrace => Some(depth + 1),
-        Role::CloseBrace => depth.checked_sub(1),
-        Role::Heading => None,
-        Role::Else | Role::Open | Role::Close | Role::Semicolon | Role::Other => Some(depth),
-    };
-    skipped.iter().try_fold(0, step) == Some(0)
+    let mut depth = 0;
+    for (token, _) in skipped {
+        match token.role() {
+            Role::OpenBrace => depth += 1,
+            Role::CloseBrace if depth == 0 => return false,
+            Role::CloseBrace => depth -= 1,
+            Role::Heading => return false,
+            Role::Else | Role::Open | Role::Close | Role::Semicolon | Role::Other => {}
+        }
+    }
+    depth == 0
 }
 
 /// The token at which parsing resumes, or its closing brace if it opens a block.
 fn statement_end<T: Terminal>(tokens: &[(T, Span)]) -> Option<Span> {
     let mut depth = 0;
-    let (_, span) = tokens.iter().find(|(token, _)| {
-        depth += i32::from(token.role() == Role::OpenBrace)
-            - i32::from(token.role() == Role::CloseBrace);
-        depth <= 0
-    })?;
-    Some(*span)
+    for &(token, span) in tokens {
+        if token.role() == Role::OpenBrace {
+            depth += 1;
+        } else if token.role() == Role::CloseBrace {
+            depth -= 1;
+        }
+        if depth <= 0 {
+            return Some(span);
+        }
+    }
+    None
 }

@@ -31,13 +31,12 @@ impl Diagnostic {
             },
         };
         group = group.elements(self.hint.iter().map(|hint| Level::HELP.message(hint)));
-        if color {
+        let renderer = if color {
             Renderer::styled()
         } else {
             Renderer::plain()
-        }
-        .render(&[group])
-            + "\n"
+        };
+        renderer.render(&[group]) + "\n"
     }
 
     fn snippet<'a>(
@@ -90,7 +89,12 @@ impl Diagnostic {
 fn shown(source: &Source, span: Span) -> Option<Span> {
     let (before, after) = source.text().split_at(span.start as usize);
     let rest = after.find('\n').unwrap_or(after.len());
-    let length = before.len() - before.rfind('\n').map_or(0, |at| at + 1) + rest;
-    (length <= MAX_SHOWN_LINE)
-        .then(|| Span::new(span.start, span.end.min(span.start + rest as u32)))
+    let line_start = before.rfind('\n').map_or(0, |at| at + 1);
+    if before.len() - line_start + rest > MAX_SHOWN_LINE {
+        return None;
+    }
+    Some(Span::new(
+        span.start,
+        span.end.min(span.start + rest as u32),
+    ))
 }

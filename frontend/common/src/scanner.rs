@@ -6,7 +6,9 @@ use crate::characters::{ascii_lookalike, stray_character};
 use crate::limits::MAX_TOKENS;
 use crate::{Diagnostic, Diagnostics, Source, Span};
 
-/// After an error a lexer pushes the token that was probably meant, so that the parser has nothing to add.
+/// The state of a lexer.
+///
+/// After an error a lexer pushes the token that was probably meant, so that the parser reports no second error.
 pub struct Scanner<'s, 'd, T> {
     source: &'s Source,
     diagnostics: &'d mut Diagnostics,
@@ -38,10 +40,8 @@ impl<'s, 'd, T: Logos<'s, Source = str, Extras = (), Error = ()>> Scanner<'s, 'd
             let Some(token) = lexer.next() else {
                 return Some(scanner.tokens);
             };
-            (scanner.start, scanner.end) = (
-                scanner.end + lexer.span().start,
-                scanner.end + lexer.span().end,
-            );
+            scanner.start = scanner.end + lexer.span().start;
+            scanner.end += lexer.span().end;
             match token {
                 Ok(token) => visit(&mut scanner, token),
                 Err(()) => scanner.stray(),
@@ -67,7 +67,8 @@ impl<'s, 'd, T: Logos<'s, Source = str, Extras = (), Error = ()>> Scanner<'s, 'd
         &self.source.text()[self.end..]
     }
 
-    /// Whether the current sign is doubled with no operand after it, as in `i++;`. Two signs may well have one.
+    /// Whether the current sign is doubled with no operand after it, as in `i++;`. With an operand, as in `a--b`, the
+    /// two signs are valid.
     pub fn starts_postfix_step(&self) -> bool {
         self.rest()
             .strip_prefix(self.text())
@@ -95,6 +96,14 @@ impl<'s, 'd, T: Logos<'s, Source = str, Extras = (), Error = ()>> Scanner<'s, 'd
             .char_indices()
             .find(|&(_, c)| ascii_lookalike(c).unwrap_or(c) == quote);
         self.extend(closing.map_or(0, |(at, quote)| at + quote.len_utf8()));
+    }
+
+    /// Adds all up to and including `end`, or the rest of the file if it has none.
+    pub fn extend_past(&mut self, end: &str) {
+        match self.rest().find(end) {
+            Some(at) => self.extend(at + end.len()),
+            None => self.extend(self.rest().len()),
+        }
     }
 
     /// Starts an empty token after the current one.

@@ -1,36 +1,8 @@
-//! A decoded source file, and places in it.
+//! A decoded source file, and the lines and columns of its offsets.
 
-use std::ops::{Index, Range};
+use std::ops::Index;
 
-use crate::{Diagnostic, encoding};
-
-/// A range of bytes in [`Source::text`].
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Span {
-    pub start: u32,
-    pub end: u32,
-}
-
-impl Span {
-    pub fn new(start: u32, end: u32) -> Span {
-        Span { start, end }
-    }
-
-    /// From the start of this span to the end of a later one.
-    pub fn to(self, last: Span) -> Span {
-        Span::new(self.start, last.end)
-    }
-
-    pub fn range(self) -> Range<usize> {
-        self.start as usize..self.end as usize
-    }
-}
-
-impl From<Range<usize>> for Span {
-    fn from(range: Range<usize>) -> Span {
-        Span::new(range.start as u32, range.end as u32)
-    }
-}
+use crate::{Diagnostic, Span, encoding};
 
 pub struct Source {
     /// What messages call the file.
@@ -46,16 +18,15 @@ impl Source {
     /// Decodes a file, which the caller has held to [`crate::limits::MAX_SOURCE_BYTES`].
     pub fn new(name: &str, bytes: &[u8]) -> Source {
         let (text, guessed_encoding) = encoding::decode(bytes);
-        let offsets = |wanted: fn(u8) -> bool| {
-            text.bytes()
-                .zip(0..)
-                .filter(move |&(byte, _)| wanted(byte))
-                .map(|(_, at)| at)
-        };
-        let line_starts = std::iter::once(0)
-            .chain(offsets(|byte| byte == b'\n').map(|at| at + 1))
-            .collect();
-        let continuations = offsets(|byte| byte & 0xc0 == 0x80).collect();
+        let mut line_starts = vec![0];
+        let mut continuations = Vec::new();
+        for (byte, at) in text.bytes().zip(0..) {
+            if byte == b'\n' {
+                line_starts.push(at + 1);
+            } else if byte & 0xc0 == 0x80 {
+                continuations.push(at);
+            }
+        }
         Source {
             name: name.to_owned(),
             text,
@@ -80,7 +51,7 @@ impl Source {
         )
     }
 
-    /// The place of a line and a column, held within the file.
+    /// The offset of a line and a column, clamped to the file.
     pub fn offset(&self, line: u32, column: u32) -> u32 {
         let Some(&start) = self.line_starts.get(line.saturating_sub(1) as usize) else {
             return self.text.len() as u32;
@@ -94,7 +65,10 @@ impl Source {
 
     /// A warning if the meaning of a string literal rests on a guess at the file's encoding.
     pub fn doubtful_literal(&self, span: Span) -> Option<Diagnostic> {
-        let encoding = self.guessed_encoding.filter(|_| !self[span].is_ascii())?;
+        let encoding = self.guessed_encoding?;
+        if self[span].is_ascii() {
+            return None;
+        }
         let title = format!("the file is not UTF-8, so this text was read as {encoding}");
         Some(Diagnostic::warning(span, title).hint("save the file as UTF-8"))
     }

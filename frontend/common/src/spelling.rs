@@ -5,7 +5,8 @@ const MAX_NAME_BYTES: usize = 64;
 
 /// The candidate nearest to a misspelt name, if any is near enough. Ties go to the first in alphabetical order.
 pub fn closest<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
-    let (allowed, lower) = (name.len() / 3, name.to_lowercase());
+    let allowed = name.len() / 3;
+    let lower = name.to_lowercase();
     candidates
         .into_iter()
         .filter(|&other| {

@@ -144,14 +144,33 @@ pub enum Builtin {
 }
 
 impl Builtin {
-    /// Each with its name and its number of parameters.
-    pub const ALL: [(Builtin, &str, usize); 7] = [
-        (Builtin::Write, "Write", 1),
-        (Builtin::ToInt, "ToInt", 1),
-        (Builtin::ToFloat, "ToFloat", 1),
-        (Builtin::ToChar, "ToChar", 1),
-        (Builtin::ReadChar, "ReadChar", 0),
-        (Builtin::ReadInt, "ReadInt", 0),
-        (Builtin::ReadFloat, "ReadFloat", 0),
+    pub const ALL: [Builtin; 7] = [
+        Builtin::Write,
+        Builtin::ToInt,
+        Builtin::ToFloat,
+        Builtin::ToChar,
+        Builtin::ReadChar,
+        Builtin::ReadInt,
+        Builtin::ReadFloat,
     ];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Builtin::Write => "Write",
+            Builtin::ToInt => "ToInt",
+            Builtin::ToFloat => "ToFloat",
+            Builtin::ToChar => "ToChar",
+            Builtin::ReadChar => "ReadChar",
+            Builtin::ReadInt => "ReadInt",
+            Builtin::ReadFloat => "ReadFloat",
+        }
+    }
+
+    /// The number of parameters.
+    pub fn arity(self) -> usize {
+        match self {
+            Builtin::Write | Builtin::ToInt | Builtin::ToFloat | Builtin::ToChar => 1,
+            Builtin::ReadChar | Builtin::ReadInt | Builtin::ReadFloat => 0,
+        }
+    }
 }

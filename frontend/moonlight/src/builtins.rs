@@ -14,13 +14,15 @@ pub fn bind(ast: &mut Ast, names: &mut Names, uses: &[(ExprId, Option<ExprId>)])
     let mut is_defined = [false; Builtin::ALL.len()];
     for &(name, call) in uses {
         let var = names.mentions[name].var;
-        let (builtin, _, arity) = Builtin::ALL[var.index()];
-        if let Some(call) = call.filter(|_| !names.vars[var].is_reassigned)
+        let builtin = Builtin::ALL[var.index()];
+        if let Some(call) = call
+            && !names.vars[var].is_reassigned
             && let ExprKind::Call { args, .. } = &ast.exprs[call].kind
-            && args.len() == arity
+            && args.len() == builtin.arity()
         {
             ast.exprs[call].kind = ExprKind::Builtin(builtin, args.first().copied());
-        } else if !std::mem::replace(&mut is_defined[var.index()], true) {
+        } else if !is_defined[var.index()] {
+            is_defined[var.index()] = true;
             define(ast, names, var, ast.exprs[name].span);
         }
     }
@@ -28,13 +30,15 @@ pub fn bind(ast: &mut Ast, names: &mut Names, uses: &[(ExprId, Option<ExprId>)])
 
 /// A fault inside the function is blamed on `span`, and on the call.
 fn define(ast: &mut Ast, names: &mut Names, var: VarId, span: Span) {
-    let (builtin, _, arity) = Builtin::ALL[var.index()];
-    let param = (arity == 1).then(|| {
-        names.vars.push(Var {
+    let builtin = Builtin::ALL[var.index()];
+    let arity = builtin.arity();
+    let mut param = None;
+    if arity == 1 {
+        param = Some(names.vars.push(Var {
             name: "value",
             ..Var::default()
-        })
-    });
+        }));
+    }
     let mut mention = |var| {
         let name = ast.expr((ExprKind::Name, span));
         names.mentions[name] = Mention {
@@ -43,7 +47,8 @@ fn define(ast: &mut Ast, names: &mut Names, var: VarId, span: Span) {
         };
         name
     };
-    let (target, arg) = (mention(var), param.map(mention));
+    let target = mention(var);
+    let arg = param.map(mention);
     let result = Some(ast.expr((ExprKind::Builtin(builtin, arg), span)));
     let scope = ast.scopes.push(Scope {
         span,

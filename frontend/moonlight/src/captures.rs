@@ -1,4 +1,9 @@
-//! Decides where variables and closures live. Only what can outlive its call goes on the heap.
+//! Escape analysis: decides where variables and closures live. Only what can outlive its call goes on the heap.
+//!
+//! ```text
+//! f = { n = 0; g = { n += 1; }; g(); };    `g` is only called, so `n` and `g` stay in the frame of `f`
+//! f = { n = 0; => { n += 1; }; };          the closure is returned, so it and `n` go on the heap
+//! ```
 //!
 //! A function is confined to the call that makes it if it declares a variable that is never assigned again, is only
 //! ever called, and is captured by confined functions alone.
@@ -34,13 +39,18 @@ pub struct Storage {
 pub fn assign_storage(names: &Names) -> Storage {
     let mut storage = Storage::default();
     for (id, var) in names.vars.iter() {
-        if let Some(function) = var.function.filter(|_| is_constant(var) && !var.is_copied) {
+        if let Some(function) = var.function
+            && is_constant(var)
+            && !var.is_copied
+        {
             storage.closures[function] = Memory::Frame;
         }
-        storage.vars[id] = match var.is_captured {
-            true if var.is_unique => Home::Global,
-            true if !is_constant(var) => Home::Cell(Memory::Frame),
-            _ => Home::Register,
+        storage.vars[id] = if var.is_captured && var.is_unique {
+            Home::Global
+        } else if var.is_captured && !is_constant(var) {
+            Home::Cell(Memory::Frame)
+        } else {
+            Home::Register
         };
     }
     let mut escaping: Vec<ScopeId> = names
@@ -53,10 +63,12 @@ pub fn assign_storage(names: &Names) -> Storage {
             if let Home::Cell(memory) = &mut storage.vars[var] {
                 *memory = Memory::Heap;
             }
-            let held = names.vars[var].function;
-            escaping.extend(
-                held.filter(|&it| std::mem::take(&mut storage.closures[it]) == Memory::Frame),
-            );
+            if let Some(held) = names.vars[var].function
+                && storage.closures[held] == Memory::Frame
+            {
+                storage.closures[held] = Memory::Heap;
+                escaping.push(held);
+            }
         }
     }
     storage

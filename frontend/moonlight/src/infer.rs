@@ -1,6 +1,11 @@
-//! Infers what each expression and variable may hold, over the whole program and without regard to order.
+//! Type inference: finds what each expression and variable may hold. It is whole-program and flow-insensitive.
 //!
-//! It rejects nothing: what may go wrong is checked at run time.
+//! ```text
+//! a = 1; b = a + 1; a = 0.5;   =>   a: int | float, b: int | float
+//! ```
+//!
+//! This file generates the constraints, and `solver` solves them. It rejects nothing: what may go wrong is checked at
+//! run time.
 
 use cranelift_entity::SecondaryMap;
 
@@ -21,11 +26,12 @@ pub fn infer(ast: &Ast, names: &Names) -> Types {
     // The first node is that of the expressions whose value is not wanted.
     types.solver.node(Kinds::EMPTY);
     for (id, var) in names.vars.iter() {
-        types.vars[id] = types.solver.node(if var.is_early {
+        let initial = if var.is_early {
             Kinds::NONE
         } else {
             Kinds::EMPTY
-        });
+        };
+        types.vars[id] = types.solver.node(initial);
     }
     let mut inference = Inference { ast, names, types };
     inference.scope(ast.program, &[]);
@@ -64,7 +70,9 @@ impl Inference<'_> {
     fn effect(&mut self, id: ExprId) {
         if let ExprKind::Conditional { condition, arms } = self.ast.exprs[id].kind {
             self.expr(condition);
-            arms.into_iter().for_each(|arm| self.effect(arm));
+            for arm in arms {
+                self.effect(arm);
+            }
         } else {
             self.expr(id);
         }
@@ -99,12 +107,17 @@ impl Inference<'_> {
                 self.types.solver.derive(Rule::Number(operand))
             }
             ExprKind::Chain(first, links) => {
-                let first = self.expr(*first);
-                links.iter().fold(first, |left, link| self.link(left, link))
+                let mut result = self.expr(*first);
+                for link in links {
+                    result = self.link(result, link);
+                }
+                result
             }
             ExprKind::Conditional { condition, arms } => {
                 let result = self.known(Kinds::EMPTY, &[*condition]);
-                arms.iter().for_each(|&arm| _ = self.flow(arm, result));
+                for &arm in arms {
+                    self.flow(arm, result);
+                }
                 result
             }
             ExprKind::Assign { target, value } => {
@@ -113,11 +126,13 @@ impl Inference<'_> {
             }
             // It faults rather than change the target's kind.
             ExprKind::Update { target, link } => {
-                let target = self.exprs(&[*target, link.operand])[0];
+                let target = self.expr(*target);
+                self.expr(link.operand);
                 self.types.solver.derive(Rule::Number(target))
             }
             ExprKind::Index { array, key } => {
-                let array = self.exprs(&[*array, *key])[0];
+                let array = self.expr(*array);
+                self.expr(*key);
                 self.types.solver.element(array)
             }
             ExprKind::Array { element, length } => {
@@ -130,9 +145,9 @@ impl Inference<'_> {
             ExprKind::Call { callee, args } => {
                 let callee = self.expr(*callee);
                 let signature = self.types.solver.signature(callee, args.len());
-                args.iter()
-                    .zip(&signature)
-                    .for_each(|(&arg, &param)| _ = self.flow(arg, param));
+                for (&arg, &param) in args.iter().zip(&signature) {
+                    self.flow(arg, param);
+                }
                 signature[args.len()]
             }
             ExprKind::Block { scope, args } => {
@@ -164,10 +179,8 @@ impl Inference<'_> {
     }
 
     fn function(&mut self, scope: ScopeId) -> Node {
-        let (function, arity) = (
-            self.types.solver.node(Kinds::FUNCTION),
-            self.ast.scopes[scope].params.len(),
-        );
+        let function = self.types.solver.node(Kinds::FUNCTION);
+        let arity = self.ast.scopes[scope].params.len();
         self.types.solver.family_mut(function).functions.push(scope);
         let signature = self.types.solver.signature(function, arity);
         let result = self.scope(scope, &signature[..arity]);

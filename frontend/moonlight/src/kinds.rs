@@ -80,12 +80,12 @@ impl Kinds {
         let mut result = Kinds::EMPTY;
         for a in (self & Kinds::NUMBER).iter() {
             for b in (other & Kinds::NUMBER).iter() {
-                result = result
-                    | match (a, b) {
-                        (Kind::Float, _) | (_, Kind::Float) => Kinds::FLOAT,
-                        (Kind::Char, Kind::Char) => Kinds::CHAR,
-                        _ => Kinds::INT,
-                    };
+                let kind = match (a, b) {
+                    (Kind::Float, _) | (_, Kind::Float) => Kinds::FLOAT,
+                    (Kind::Char, Kind::Char) => Kinds::CHAR,
+                    _ => Kinds::INT,
+                };
+                result = result | kind;
             }
         }
         result

@@ -1,4 +1,8 @@
-//! Splits a source into tokens.
+//! The lexer: splits a source into tokens.
+//!
+//! ```text
+//! x = a.1 + 2.5;   =>   Name Assign Name Dot Int Plus Float Semicolon
+//! ```
 
 use mxc_frontend::{Diagnostics, Scanner, Source, Span};
 
@@ -25,12 +29,7 @@ pub fn tokenize(source: &Source, diagnostics: &mut Diagnostics) -> Option<Vec<(T
                 "a comment goes from `#` to the end of its line",
             );
             match lexer.text() {
-                "/*" => lexer.extend(
-                    lexer
-                        .rest()
-                        .find("*/")
-                        .map_or(lexer.rest().len(), |end| end + 2),
-                ),
+                "/*" => lexer.extend_past("*/"),
                 _ => lexer.extend_while(|c| c != '\n'),
             }
         }
@@ -64,14 +63,19 @@ pub fn tokenize(source: &Source, diagnostics: &mut Diagnostics) -> Option<Vec<(T
 /// Reads the rest of a char after its opening quote. Gives the character and the bytes that were read.
 pub fn read_character(text: &str) -> Option<(char, usize)> {
     let mut chars = text.chars();
-    let (first, second, third) = (chars.next()?, chars.next()?, chars.next());
-    match ESCAPES
-        .iter()
-        .find(|escape| (first, second, third) == ('\\', escape.0, Some('\'')))
+    let first = chars.next()?;
+    let second = chars.next()?;
+    let third = chars.next();
+    if first == '\\'
+        && third == Some('\'')
+        && let Some(&(_, byte)) = ESCAPES.iter().find(|&&(letter, _)| letter == second)
     {
-        Some(&(_, byte)) => Some((byte.into(), 3)),
-        None => (first != '\n' && second == '\'').then_some((first, first.len_utf8() + 1)),
+        return Some((byte.into(), 3));
     }
+    if first == '\n' || second != '\'' {
+        return None;
+    }
+    Some((first, first.len_utf8() + 1))
 }
 
 fn number(lexer: &mut Lexer) {

@@ -30,8 +30,12 @@ pub const LANGUAGE: Language = Language {
 fn translate(source: &Source, request: &Request, diagnostics: &mut Diagnostics) -> Option<Product> {
     let tokens = lexer::tokenize(source, diagnostics)?;
     if request.goal == Goal::Listing(Listing::Tokens) {
-        return (!diagnostics.has_errors())
-            .then(|| Product::Listing(mxc_frontend::listing::tokens(source, &tokens)));
+        if diagnostics.has_errors() {
+            return None;
+        }
+        return Some(Product::Listing(mxc_frontend::listing::tokens(
+            source, &tokens,
+        )));
     }
     let mut ast = parse::parse(source, &tokens, diagnostics)?;
     let names = resolve::resolve(source, &mut ast, diagnostics)?;
@@ -46,12 +50,6 @@ fn translate(source: &Source, request: &Request, diagnostics: &mut Diagnostics) 
         )));
     }
     let storage = captures::assign_storage(&names);
-    Some(Product::Module(Box::new(lower::lower(
-        source,
-        &ast,
-        &names,
-        &storage,
-        &types,
-        request.checks,
-    ))))
+    let module = lower::lower(source, &ast, &names, &storage, &types, request.checks);
+    Some(Product::Module(Box::new(module)))
 }

@@ -41,9 +41,9 @@ impl Tree<'_> {
 
     fn group(&mut self, depth: usize, label: &str, children: &[ExprId]) {
         self.line(depth, label, Node::default());
-        children
-            .iter()
-            .for_each(|&child| self.expr(depth + 1, child));
+        for &child in children {
+            self.expr(depth + 1, child);
+        }
     }
 
     fn scope(&mut self, depth: usize, id: ScopeId) {
@@ -61,10 +61,9 @@ impl Tree<'_> {
                 Stmt::Loop { condition, body } => self.group(depth, "loop", &[condition, body]),
             }
         }
-        scope
-            .result
-            .into_iter()
-            .for_each(|result| self.group(depth, "return", &[result]));
+        if let Some(result) = scope.result {
+            self.group(depth, "return", &[result]);
+        }
     }
 
     fn expr(&mut self, depth: usize, id: ExprId) {
@@ -91,20 +90,18 @@ impl Tree<'_> {
             ExprKind::Function(_) => ("function", Vec::new()),
             ExprKind::Call { callee, args } => ("call", [&[*callee], &args[..]].concat()),
             ExprKind::Block { args, .. } => ("block", args.clone()),
-            ExprKind::Builtin(builtin, arg) => {
-                (Builtin::ALL[*builtin as usize].1, Vec::from_iter(*arg))
-            }
+            ExprKind::Builtin(builtin, arg) => (builtin.name(), Vec::from_iter(*arg)),
         };
         self.line(depth, label, self.types.exprs[id]);
-        children
-            .into_iter()
-            .for_each(|child| self.expr(depth + 1, child));
+        for child in children {
+            self.expr(depth + 1, child);
+        }
         if let ExprKind::Function(scope) | ExprKind::Block { scope, .. } = kind {
             self.scope(depth + 1, *scope);
         } else if let ExprKind::Chain(_, links) = kind {
-            links.iter().for_each(|link| {
-                self.group(depth + 1, &self.source[link.op_span], &[link.operand])
-            });
+            for link in links {
+                self.group(depth + 1, &self.source[link.op_span], &[link.operand]);
+            }
         }
     }
 }

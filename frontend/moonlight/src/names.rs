@@ -19,7 +19,8 @@ pub struct Names<'s> {
 pub struct ScopeNames {
     /// The parameters come first.
     pub vars: Vec<VarId>,
-    /// For a function, the variables of other functions that it or a function inside it mentions, but for the unique.
+    /// For a function, its free variables: those of other functions that it, or a function inside it, mentions. Unique
+    /// variables are left out, since they become globals.
     pub captures: Vec<VarId>,
     /// The variable that the function is assigned to where it is written.
     pub name: Option<VarId>,

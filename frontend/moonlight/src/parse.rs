@@ -1,7 +1,13 @@
-//! Runs the generated parser, and holds the actions that are too long for the grammar.
+//! The parser: runs the LR(1) parser that lalrpop generates from `grammar.lalrpop`, and holds its longer actions.
+//!
+//! ```text
+//! f = [x] { => x + 1; };   =>   Assign { target: f, value: Function(params: [x], result: Chain(x, [+ 1])) }
+//! ```
 
 use lalrpop_util::lalrpop_mod;
-use mxc_frontend::{Diagnostic, Diagnostics, Recovery, Role, Source, Span, Terminal, Vocabulary};
+use mxc_frontend::{
+    Diagnostic, Diagnostics, Recovery, Role, Slip, Source, Span, Terminal, Vocabulary,
+};
 
 use crate::ast::*;
 use crate::lexer::read_character;
@@ -41,11 +47,11 @@ impl Terminal for Token {
             "an element is `a.i`, a new array is `{value}[length]`, and a function is `[a, b] { ... }`",
         ),
     ];
-    const SLIPS: &[(&str, &str, &str)] = &[(
-        "?",
-        ";",
-        "a `?` needs both arms: write `condition ? value : 0`",
-    )];
+    const SLIPS: &[Slip] = &[Slip {
+        after: "?",
+        found: ";",
+        hint: "a `?` needs both arms: write `condition ? value : 0`",
+    }];
 
     fn role(self) -> Role {
         match self {
@@ -112,22 +118,23 @@ impl Parser<'_> {
         params: Vec<Span>,
         (statements, span): (Vec<Statement>, Span),
     ) -> ScopeId {
-        let (mut scope, mut has_returned) = (
-            Scope {
-                span,
-                params,
-                ..Scope::default()
-            },
-            false,
-        );
+        let mut scope = Scope {
+            span,
+            params,
+            ..Scope::default()
+        };
+        let mut has_returned = false;
         for statement in statements {
             match (statement, has_returned) {
                 (Statement::Empty, _) => {}
                 (Statement::Plain(stmt), false) => scope.body.push(stmt),
-                (Statement::Return(result), false) => (scope.result, has_returned) = (result, true),
+                (Statement::Return(result), false) => {
+                    scope.result = result;
+                    has_returned = true;
+                }
                 (Statement::Plain(stmt), true) => scope.unreachable.push(stmt),
                 (Statement::Return(result), true) => {
-                    scope.unreachable.extend(result.map(Stmt::Expr))
+                    scope.unreachable.extend(result.map(Stmt::Expr));
                 }
             }
         }

@@ -1,11 +1,15 @@
-//! Finds the variable that each name means, in one pass in the order of the source.
+//! Name resolution: finds the variable that each name means, in one pass in the order of the source.
+//!
+//! ```text
+//! n = 0; f = { n = 1; m = 2; };   =>   both `n` are one variable, which `f` captures; `m` is local to `f`
+//! ```
 //!
 //! It also learns what later stages need to know about each variable, and enforces the limits on nesting, so that they
 //! may recurse.
 
 use cranelift_entity::SecondaryMap;
-use mxc_frontend::limits::{MAX_LOOP_NESTING, MAX_NESTING, too_deep};
-use mxc_frontend::{Diagnostic, Diagnostics, Source, Span, closest};
+use mxc_frontend::limits::MAX_LOOP_NESTING;
+use mxc_frontend::{Diagnostic, Diagnostics, Nesting, Source, Span, closest};
 use mxc_ir::{HashMap, HashSet};
 
 use crate::ast::*;
@@ -52,8 +56,8 @@ pub fn resolve<'s>(
         state: State::default(),
     };
     resolver.state.scope = ast.program;
-    for (_, name, _) in Builtin::ALL {
-        let var = resolver.declare(name, Span::default());
+    for builtin in Builtin::ALL {
+        let var = resolver.declare(builtin.name(), Span::default());
         resolver.settle(var);
     }
     resolver.scope(ast.program);
@@ -86,23 +90,28 @@ struct State<'s> {
     /// The functions around the current place, outermost first.
     functions: Vec<ScopeId>,
     captures: HashSet<(ScopeId, VarId)>,
-    depth: usize,
-    /// The loops around the current place, and those around its scope.
-    loops: usize,
+    nesting: Nesting,
+    /// The number of loops around the current scope.
     scope_loops: usize,
-    is_past_limit: bool,
     undeclared: HashSet<&'s str>,
     /// Each mention of a built-in's variable, with the call that it is the callee of.
     builtin_uses: Vec<(ExprId, Option<ExprId>)>,
 }
 
+/// Whether the value of an expression is wanted.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Usage {
+    Statement,
+    Value,
+}
+
 impl<'s> Resolver<'s, '_> {
     fn scope(&mut self, id: ScopeId) {
-        let (scope, outer) = (
-            &self.ast.scopes[id],
-            (self.state.scope, self.state.scope_loops),
-        );
-        (self.state.scope, self.state.scope_loops) = (id, self.state.loops);
+        let scope = &self.ast.scopes[id];
+        let outer_scope = self.state.scope;
+        let outer_loops = self.state.scope_loops;
+        self.state.scope = id;
+        self.state.scope_loops = self.state.nesting.loops();
         let first = VarId::from_u32(self.names.vars.len() as u32);
         for &span in &scope.params {
             let name = &self.source[span];
@@ -115,85 +124,97 @@ impl<'s> Resolver<'s, '_> {
             let var = self.declare(name, span);
             self.settle(var);
         }
-        scope.body.iter().for_each(|&stmt| self.stmt(stmt));
-        scope
-            .result
-            .into_iter()
-            .for_each(|result| self.expr(result));
-        scope.unreachable.iter().for_each(|&stmt| self.stmt(stmt));
-        for &var in &self.names.scopes[id].vars {
-            self.state
-                .visible
-                .entry(self.names.vars[var].name)
-                .or_default()
-                .pop();
+        for &stmt in &scope.body {
+            self.stmt(stmt);
         }
-        (self.state.scope, self.state.scope_loops) = outer;
+        if let Some(result) = scope.result {
+            self.expr(result);
+        }
+        for &stmt in &scope.unreachable {
+            self.stmt(stmt);
+        }
+        for &var in &self.names.scopes[id].vars {
+            if let Some(vars) = self.state.visible.get_mut(self.names.vars[var].name) {
+                vars.pop();
+            }
+        }
+        self.state.scope = outer_scope;
+        self.state.scope_loops = outer_loops;
     }
 
     fn stmt(&mut self, stmt: Stmt) {
         match stmt {
-            Stmt::Expr(expr) => self.nested(expr, true),
+            Stmt::Expr(expr) => self.nested(expr, Usage::Statement),
             Stmt::Loop { condition, body } => self.repeated(Some(condition), body),
         }
     }
 
     fn repeated(&mut self, condition: Option<ExprId>, body: ExprId) {
-        self.state.loops += 1;
-        if self.state.loops > MAX_LOOP_NESTING {
+        let span = self.ast.exprs[body].span;
+        if self.state.nesting.enter_loop(span).is_err() {
+            // The usual message would not say that an array's initializer counts as a loop.
             let title =
                 format!("loops and arrays are nested more than {MAX_LOOP_NESTING} deep here");
-            self.refuse(Diagnostic::error(self.ast.exprs[body].span, title));
+            self.refuse(Diagnostic::error(span, title));
         }
-        condition
-            .into_iter()
-            .for_each(|condition| self.expr(condition));
+        if let Some(condition) = condition {
+            self.expr(condition);
+        }
         self.optional(body);
-        self.state.loops -= 1;
+        self.state.nesting.leave_loop();
     }
 
     /// An expression that may not run, so that what follows cannot count on its declarations.
     fn optional(&mut self, id: ExprId) {
         let before = self.state.settled.len();
         self.expr(id);
-        self.state
-            .settled
-            .drain(before..)
-            .for_each(|var| self.state.is_settled[var] = false);
+        for var in self.state.settled.drain(before..) {
+            self.state.is_settled[var] = false;
+        }
     }
 
     fn expr(&mut self, id: ExprId) {
-        self.nested(id, false);
+        self.nested(id, Usage::Value);
     }
 
     fn exprs(&mut self, ids: &[ExprId]) {
-        ids.iter().for_each(|&id| self.expr(id));
+        for &id in ids {
+            self.expr(id);
+        }
     }
 
-    fn nested(&mut self, id: ExprId, is_statement: bool) {
-        if self.state.depth == MAX_NESTING {
-            self.refuse(too_deep(self.ast.exprs[id].span));
-        }
-        if self.state.is_past_limit || self.diagnostics.is_full() {
+    fn nested(&mut self, id: ExprId, usage: Usage) {
+        if self.state.nesting.has_refused() || self.diagnostics.is_full() {
             return;
         }
-        self.state.depth += 1;
+        if !self
+            .state
+            .nesting
+            .enter(self.ast.exprs[id].span, self.diagnostics)
+        {
+            return;
+        }
         match &self.ast.exprs[id].kind {
             ExprKind::Int(_) | ExprKind::Float(_) | ExprKind::Char(_) => {}
-            ExprKind::Name => self
-                .mention(id, None)
-                .into_iter()
-                .for_each(|var| self.names.vars[var].is_copied = true),
+            ExprKind::Name => {
+                if let Some(var) = self.mention(id, None) {
+                    self.names.vars[var].is_copied = true;
+                }
+            }
             ExprKind::Unary(_, operand) => self.expr(*operand),
             ExprKind::Chain(first, links) => {
                 self.expr(*first);
-                links.iter().for_each(|link| self.expr(link.operand));
+                for link in links {
+                    self.expr(link.operand);
+                }
             }
             ExprKind::Conditional { condition, arms } => {
                 self.expr(*condition);
-                arms.iter().for_each(|&arm| self.optional(arm));
+                for &arm in arms {
+                    self.optional(arm);
+                }
             }
-            ExprKind::Assign { target, value } => self.assign(*target, *value, is_statement),
+            ExprKind::Assign { target, value } => self.assign(*target, *value, usage),
             ExprKind::Update { target, link } => {
                 self.overwrite(*target);
                 self.expr(link.operand);
@@ -210,7 +231,9 @@ impl<'s> Resolver<'s, '_> {
             }
             ExprKind::Call { callee, args } => {
                 match self.ast.exprs[*callee].kind {
-                    ExprKind::Name => _ = self.mention(*callee, Some(id)),
+                    ExprKind::Name => {
+                        self.mention(*callee, Some(id));
+                    }
                     _ => self.expr(*callee),
                 }
                 self.exprs(args);
@@ -221,10 +244,10 @@ impl<'s> Resolver<'s, '_> {
             }
             ExprKind::Builtin(_, arg) => self.exprs(arg.as_slice()),
         }
-        self.state.depth -= 1;
+        self.state.nesting.leave();
     }
 
-    fn assign(&mut self, target: ExprId, value: ExprId, is_statement: bool) {
+    fn assign(&mut self, target: ExprId, value: ExprId, usage: Usage) {
         let Expr { kind, span } = &self.ast.exprs[target];
         let is_name = matches!(kind, ExprKind::Name);
         let declares = is_name && self.find(&self.source[*span]).is_none();
@@ -240,8 +263,9 @@ impl<'s> Resolver<'s, '_> {
                 timing: Timing::Declaration,
             };
             let data = &mut self.names.vars[var];
-            data.is_reassigned = self.state.loops > self.state.scope_loops;
-            (data.function, data.is_copied) = (function, !is_statement);
+            data.is_reassigned = self.state.nesting.loops() > self.state.scope_loops;
+            data.function = function;
+            data.is_copied = usage == Usage::Value;
             // A function cannot run before it has been stored.
             self.state.is_settled[var] = function.is_some();
             self.expr(value);
@@ -250,7 +274,9 @@ impl<'s> Resolver<'s, '_> {
             self.overwrite(target);
             self.expr(value);
         }
-        if let Some(function) = function.filter(|_| is_name) {
+        if let Some(function) = function
+            && is_name
+        {
             self.names.scopes[function].name = Some(self.names.mentions[target].var);
         }
     }
@@ -293,7 +319,8 @@ impl<'s> Resolver<'s, '_> {
             self.undeclared(span);
             return None;
         };
-        let (data, is_early) = (&mut self.names.vars[var], !self.state.is_settled[var]);
+        let data = &mut self.names.vars[var];
+        let is_early = !self.state.is_settled[var];
         self.names.mentions[id] = Mention {
             var,
             timing: if is_early {
@@ -308,10 +335,11 @@ impl<'s> Resolver<'s, '_> {
             self.state.builtin_uses.push((id, call));
         }
         if !data.is_unique {
-            let between = self.state.functions[data.level..].iter().rev();
-            for &function in
-                between.take_while(|&&function| self.state.captures.insert((function, var)))
-            {
+            for &function in self.state.functions[data.level..].iter().rev() {
+                // If this function captures it already, so do those around it.
+                if !self.state.captures.insert((function, var)) {
+                    break;
+                }
                 self.names.scopes[function].captures.push(var);
             }
         }
@@ -342,7 +370,7 @@ impl<'s> Resolver<'s, '_> {
             }
             _ => None,
         });
-        self.diagnostics.report(if let Some(assigned) = assigned {
+        let error = if let Some(assigned) = assigned {
             let problem = if assigned.start < span.start {
                 "in a scope that has ended"
             } else {
@@ -360,12 +388,11 @@ impl<'s> Resolver<'s, '_> {
             error.hint(hint)
         } else {
             error.maybe_hint(closest(name, visible).map(|meant| format!("did you mean `{meant}`?")))
-        });
+        };
+        self.diagnostics.report(error);
     }
 
     fn refuse(&mut self, error: Diagnostic) {
-        if !std::mem::replace(&mut self.state.is_past_limit, true) {
-            self.diagnostics.report(error);
-        }
+        self.state.nesting.refuse(error, self.diagnostics);
     }
 }

@@ -25,7 +25,7 @@ pub fn warn(source: &Source, ast: &Ast, diagnostics: &mut Diagnostics) {
                 diagnostics.report(
                     Diagnostic::warning(span, "these are two signs, and change no variable")
                         .hint("write `i += 1` or `i -= 1`"),
-                )
+                );
             }
             _ => {}
         }

@@ -82,7 +82,7 @@ pub struct Expr<'s> {
 }
 
 pub enum ExprKind<'s> {
-    /// Saturated, since the checker refuses what is too large.
+    /// A literal that does not fit is `u32::MAX`, which the checker refuses as too large.
     Int(u32),
     Bool(bool),
     Text(Vec<u8>),
@@ -106,9 +106,9 @@ pub enum ExprKind<'s> {
     },
     /// Operators applied from left to right. A list rather than a tree, so that a long sum is not deep.
     Chain(ExprId, Vec<Link>),
-    /// Two or more operands of `&&` (`all`) or of `||`.
+    /// Two or more operands of `&&` or of `||`.
     Logical {
-        all: bool,
+        op: LogicalOp,
         operands: Vec<ExprId>,
     },
     Conditional(ExprId, ExprId, ExprId),
@@ -156,6 +156,7 @@ macro_rules! operators {
 }
 
 operators!(UnaryOp { Plus "+" Negate "-" Not "!" Complement "~" });
+operators!(LogicalOp { And "&&" Or "||" });
 operators!(BinaryOp {
     Mul "*" Div "/" Rem "%" Add "+" Sub "-" Shl "<<" Shr ">>" And "&" Xor "^" Or "|"
     Lt "<" Le "<=" Gt ">" Ge ">=" Eq "==" Ne "!="

@@ -36,130 +36,116 @@ pub struct Signature {
     pub result: Type,
 }
 
-type Entry = (&'static str, Builtin, &'static [Type], Type);
+/// A row of the tables below.
+pub struct Entry {
+    pub name: &'static str,
+    builtin: Builtin,
+    params: &'static [Type],
+    result: Type,
+}
+
+const fn entry(
+    name: &'static str,
+    builtin: Builtin,
+    params: &'static [Type],
+    result: Type,
+) -> Entry {
+    Entry {
+        name,
+        builtin,
+        params,
+        result,
+    }
+}
 
 const INT: Type = Type::INT;
 const STRING: Type = Type::STRING;
 const VOID: Type = Type::VOID;
 
+#[rustfmt::skip]
 pub const FUNCTIONS: &[Entry] = &[
-    ("print", Builtin::Print { newline: false }, &[STRING], VOID),
-    ("println", Builtin::Print { newline: true }, &[STRING], VOID),
-    ("printInt", Builtin::Print { newline: false }, &[INT], VOID),
-    ("printlnInt", Builtin::Print { newline: true }, &[INT], VOID),
-    ("getInt", Builtin::Runtime("rt.readInt"), &[], INT),
-    ("getString", Builtin::Runtime("rt.readWord"), &[], STRING),
-    ("toString", Builtin::ToString, &[INT], STRING),
+    entry("print",      Builtin::Print { newline: false }, &[STRING], VOID),
+    entry("println",    Builtin::Print { newline: true },  &[STRING], VOID),
+    entry("printInt",   Builtin::Print { newline: false }, &[INT],    VOID),
+    entry("printlnInt", Builtin::Print { newline: true },  &[INT],    VOID),
+    entry("getInt",     Builtin::Runtime("rt.readInt"),    &[],       INT),
+    entry("getString",  Builtin::Runtime("rt.readWord"),   &[],       STRING),
+    entry("toString",   Builtin::ToString,                 &[INT],    STRING),
 ];
 
 pub const STRING_METHODS: &[Entry] = &[
-    ("length", Builtin::Length, &[], INT),
-    ("substring", Builtin::Substring, &[INT, INT], STRING),
-    ("ord", Builtin::Ord, &[INT], INT),
-    ("parseInt", Builtin::Runtime("rt.parseInt"), &[], INT),
+    entry("length", Builtin::Length, &[], INT),
+    entry("substring", Builtin::Substring, &[INT, INT], STRING),
+    entry("ord", Builtin::Ord, &[INT], INT),
+    entry("parseInt", Builtin::Runtime("rt.parseInt"), &[], INT),
 ];
 
-pub const ARRAY_METHODS: &[Entry] = &[("size", Builtin::Size, &[], INT)];
+pub const ARRAY_METHODS: &[Entry] = &[entry("size", Builtin::Size, &[], INT)];
 
 pub fn find(table: &[Entry], name: &str) -> Option<(Builtin, Signature)> {
-    let &(_, builtin, params, result) = table.iter().find(|entry| entry.0 == name)?;
-    Some((
-        builtin,
-        Signature {
-            params: params.to_vec(),
-            result,
-        },
-    ))
+    let entry = table.iter().find(|entry| entry.name == name)?;
+    let signature = Signature {
+        params: entry.params.to_vec(),
+        result: entry.result,
+    };
+    Some((entry.builtin, signature))
 }
 
 /// The intrinsic of this name. Besides those listed here, `_` before the IR name of an integer or float operation,
 /// or of a host call with at most one result, is that instruction.
 pub fn intrinsic(name: &str) -> Option<(Builtin, Signature)> {
     let name = name.strip_prefix('_')?;
-    let op = Builtin::Op;
-    let listed: &[Entry] = &[
-        (
-            "load",
-            op(Op::Load(Access::word(Class::RAW))),
-            &[INT, INT],
-            INT,
-        ),
-        (
-            "store",
-            op(Op::Store(Access::word(Class::RAW))),
-            &[INT, INT, INT],
-            VOID,
-        ),
-        (
-            "loadByte",
-            op(Op::Load(Access::byte(Class::RAW))),
-            &[INT, INT],
-            INT,
-        ),
-        (
-            "storeByte",
-            op(Op::Store(Access::byte(Class::RAW))),
-            &[INT, INT, INT],
-            VOID,
-        ),
-        (
-            "storeLength",
-            op(Op::Store(Access::word(Class::TEXT_LENGTH))),
-            &[STRING, INT, INT],
-            VOID,
-        ),
-        (
-            "storeText",
-            op(Op::Store(Access::byte(Class::TEXT_BYTES))),
-            &[STRING, INT, INT],
-            VOID,
-        ),
-        (
-            "copyText",
-            op(Op::Copy(Class::TEXT_BYTES, Class::TEXT_BYTES)),
-            &[STRING, INT, STRING, INT, INT],
-            VOID,
-        ),
-        ("interior", op(Op::Interior), &[STRING, INT], INT),
-        ("alloc", op(Op::Alloc(Contents::Data)), &[INT], INT),
-        ("asText", Builtin::Cast, &[INT], STRING),
-        ("asInt", Builtin::Cast, &[Type::BOOL], INT),
-        ("static", Builtin::Static, &[INT], INT),
-        ("fault", Builtin::Fault, &[STRING], VOID),
-        ("stackRoots", Builtin::Roots(Host::StackRoots), &[INT], VOID),
-        (
-            "globalRoots",
-            Builtin::Roots(Host::GlobalRoots),
-            &[INT],
-            VOID,
-        ),
-        ("cold", Builtin::Cold, &[], VOID),
+    if let Some((op, signature)) = instruction(name) {
+        return Some((Builtin::Op(op), signature));
+    }
+    let load = |access| Builtin::Op(Op::Load(access));
+    let store = |access| Builtin::Op(Op::Store(access));
+    let copy_text = Builtin::Op(Op::Copy(Class::TEXT_BYTES, Class::TEXT_BYTES));
+    #[rustfmt::skip]
+    let listed = [
+        entry("load",        load(Access::word(Class::RAW)),          &[INT, INT],         INT),
+        entry("store",       store(Access::word(Class::RAW)),         &[INT, INT, INT],    VOID),
+        entry("loadByte",    load(Access::byte(Class::RAW)),          &[INT, INT],         INT),
+        entry("storeByte",   store(Access::byte(Class::RAW)),         &[INT, INT, INT],    VOID),
+        entry("storeLength", store(Access::word(Class::TEXT_LENGTH)), &[STRING, INT, INT], VOID),
+        entry("storeText",   store(Access::byte(Class::TEXT_BYTES)),  &[STRING, INT, INT], VOID),
+        entry("copyText",    copy_text,                  &[STRING, INT, STRING, INT, INT], VOID),
+        entry("interior",    Builtin::Op(Op::Interior),               &[STRING, INT],      INT),
+        entry("alloc",       Builtin::Op(Op::Alloc(Contents::Data)),  &[INT],              INT),
+        entry("asText",      Builtin::Cast,                           &[INT],              STRING),
+        entry("asInt",       Builtin::Cast,                           &[Type::BOOL],       INT),
+        entry("static",      Builtin::Static,                         &[INT],              INT),
+        entry("fault",       Builtin::Fault,                          &[STRING],           VOID),
+        entry("stackRoots",  Builtin::Roots(Host::StackRoots),        &[INT],              VOID),
+        entry("globalRoots", Builtin::Roots(Host::GlobalRoots),       &[INT],              VOID),
+        entry("cold",        Builtin::Cold,                           &[],                 VOID),
     ];
-    let (op, params, result) = if let Some(op) = BinOp::from_name(name) {
-        (
-            Op::Binary(op),
-            vec![INT; 2],
-            if op.is_comparison() { Type::BOOL } else { INT },
-        )
-    } else if let Some(op) = FloatOp::from_name(name) {
-        let ty = |&ty| {
-            if ty == mxc_ir::Type::F64 {
-                Type::FLOAT
-            } else {
-                INT
-            }
+    find(&listed, name)
+}
+
+/// The instruction that the IR prints with this name.
+fn instruction(name: &str) -> Option<(Op, Signature)> {
+    if let Some(op) = BinOp::from_name(name) {
+        let params = vec![INT; 2];
+        let result = if op.is_comparison() { Type::BOOL } else { INT };
+        return Some((Op::Binary(op), Signature { params, result }));
+    }
+    if let Some(op) = FloatOp::from_name(name) {
+        let source_type = |ty| match ty {
+            mxc_ir::Type::F64 => Type::FLOAT,
+            mxc_ir::Type::I32 => INT,
         };
-        (
-            Op::Float(op),
-            op.signature().0.iter().map(ty).collect(),
-            ty(&op.signature().1),
-        )
-    } else if let Some(&(host, _, params, results @ 0..2)) =
-        Host::PLAIN.iter().find(|entry| entry.1 == name)
-    {
-        (Op::Host(host), vec![INT; params], [VOID, INT][results])
-    } else {
-        return find(listed, name);
+        let (params, result) = op.signature();
+        let params = params.iter().copied().map(source_type).collect();
+        let result = source_type(result);
+        return Some((Op::Float(op), Signature { params, result }));
+    }
+    let &(host, _, params, results) = Host::PLAIN.iter().find(|entry| entry.1 == name)?;
+    let params = vec![INT; params];
+    let result = match results {
+        0 => VOID,
+        1 => INT,
+        _ => return None,
     };
-    Some((Builtin::Op(op), Signature { params, result }))
+    Some((Op::Host(host), Signature { params, result }))
 }

@@ -1,4 +1,8 @@
-//! Splits a source into tokens.
+//! The lexer: splits a source into tokens.
+//!
+//! ```text
+//! n = n + 1;   =>   Name Assign Name Plus Number Semicolon
+//! ```
 //!
 //! logos reads code; strings, f-strings and block comments are read here.
 
@@ -9,7 +13,7 @@ use crate::token::Token;
 
 type Lexer<'s, 'd> = Scanner<'s, 'd, Token>;
 
-/// Where each f-string starts whose hole is being read.
+/// The start of each f-string in whose `$...$` the lexer now is, innermost last.
 type OpenFormats = Vec<u32>;
 
 pub fn tokenize(
@@ -19,7 +23,8 @@ pub fn tokenize(
 ) -> Option<Vec<(Token, Span)>> {
     let mut open_formats = OpenFormats::new();
     Scanner::run(source, diagnostics, |lexer, token| {
-        let (text, span) = (lexer.text(), lexer.span());
+        let text = lexer.text();
+        let span = lexer.span();
         match token {
             Token::CloseBracket => match lexer.tokens.last_mut() {
                 Some(last @ (Token::OpenBracket, _)) => *last = (Token::Brackets, last.1.to(span)),
@@ -30,7 +35,7 @@ pub fn tokenize(
                 None => lexer.derail("this comment never ends", "close it with `*/`"),
             },
             Token::Text => {
-                skip_text(lexer, false);
+                skip_text(lexer, Quoted::String);
                 close(lexer, span.start, &open_formats);
                 lexer.push_text(token);
             }
@@ -77,23 +82,34 @@ pub fn tokenize(
     })
 }
 
+/// What a stretch of text is part of. In an f-string, `$` opens a hole and `$$` is a dollar sign.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Quoted {
+    String,
+    Format,
+}
+
 /// The bytes that the inside of a string, or a stretch of an f-string, stands for.
-pub fn unescape(text: &str, in_format: bool) -> Vec<u8> {
+pub fn unescape(text: &str, quoted: Quoted) -> Vec<u8> {
+    let mut result = Vec::new();
     let mut bytes = text.bytes();
-    std::iter::from_fn(|| match bytes.next()? {
-        b'\\' => bytes
-            .next()
-            .map(|escaped| if escaped == b'n' { b'\n' } else { escaped }),
-        b'$' if in_format => bytes.next(),
-        byte => Some(byte),
-    })
-    .collect()
+    while let Some(byte) = bytes.next() {
+        match byte {
+            b'\\' => match bytes.next() {
+                Some(b'n') => result.push(b'\n'),
+                escaped => result.extend(escaped),
+            },
+            b'$' if quoted == Quoted::Format => result.extend(bytes.next()),
+            _ => result.push(byte),
+        }
+    }
+    result
 }
 
 /// Reads the f-string that begins at `start` up to its next hole or its end.
 fn format_text(lexer: &mut Lexer, start: u32, open_formats: &mut OpenFormats) {
     lexer.begin_token();
-    skip_text(lexer, true);
+    skip_text(lexer, Quoted::Format);
     if !lexer.text().is_empty() {
         lexer.push_text(Token::FormatText);
     }
@@ -128,7 +144,8 @@ fn close(lexer: &mut Lexer, start: u32, open_formats: &OpenFormats) {
 }
 
 /// Moves to the quote, the line end or the hole that ends a stretch of text.
-fn skip_text(lexer: &mut Lexer, in_format: bool) {
+fn skip_text(lexer: &mut Lexer, quoted: Quoted) {
+    let in_format = quoted == Quoted::Format;
     loop {
         let start = lexer.span().end;
         match lexer.rest().as_bytes() {
@@ -138,14 +155,11 @@ fn skip_text(lexer: &mut Lexer, in_format: bool) {
             [b'\\', b'n' | b'\\' | b'"', ..] => lexer.extend(2),
             [b'\\', ..] => {
                 lexer.extend(1);
-                lexer.extend(
-                    lexer
-                        .rest()
-                        .chars()
-                        .next()
-                        .filter(|&c| c != '\n')
-                        .map_or(0, char::len_utf8),
-                );
+                if let Some(c) = lexer.rest().chars().next()
+                    && c != '\n'
+                {
+                    lexer.extend(c.len_utf8());
+                }
                 lexer.error_from(
                     start,
                     "unknown escape",

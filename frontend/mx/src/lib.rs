@@ -54,8 +54,12 @@ fn translate(
 ) -> Option<Product> {
     let tokens = lexer::tokenize(source, dialect, diagnostics)?;
     if request.goal == Goal::Listing(Listing::Tokens) {
-        return (!diagnostics.has_errors())
-            .then(|| Product::Listing(mxc_frontend::listing::tokens(source, &tokens)));
+        if diagnostics.has_errors() {
+            return None;
+        }
+        return Some(Product::Listing(mxc_frontend::listing::tokens(
+            source, &tokens,
+        )));
     }
     // What recovery skipped may have declared something, so checking after a syntax error would only add noise.
     let ast = parse::parse(source, &tokens, diagnostics)?;
@@ -63,12 +67,9 @@ fn translate(
     Some(match request.goal {
         Goal::Check => Product::Checked,
         Goal::Listing(_) => Product::Listing(listing::tree(&ast, &analysis)),
-        Goal::Module => Product::Module(Box::new(lower::lower(
-            source,
-            &ast,
-            &analysis,
-            request.checks,
-            dialect,
-        ))),
+        Goal::Module => {
+            let module = lower::lower(source, &ast, &analysis, request.checks, dialect);
+            Product::Module(Box::new(module))
+        }
     })
 }

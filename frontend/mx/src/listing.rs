@@ -135,19 +135,16 @@ fn describe_expr(kind: &ExprKind) -> (String, Vec<Node>) {
             )
         }
         ExprKind::Unary(op, operand) => node(op.text(), &[*operand]),
-        ExprKind::Step { target, by, prefix } => node(
-            &format!(
-                "{} {}",
-                if *prefix { "prefix" } else { "postfix" },
-                if *by > 0 { "++" } else { "--" }
-            ),
-            &[*target],
-        ),
+        ExprKind::Step { target, by, prefix } => {
+            let position = if *prefix { "prefix" } else { "postfix" };
+            let op = if *by > 0 { "++" } else { "--" };
+            node(&format!("{position} {op}"), &[*target])
+        }
         ExprKind::Chain(first, links) => (
             "chain".to_owned(),
             [vec![Node::Expr(*first)], nodes(Node::Link, links)].concat(),
         ),
-        ExprKind::Logical { all, operands } => node(if *all { "&&" } else { "||" }, operands),
+        ExprKind::Logical { op, operands } => node(op.text(), operands),
         ExprKind::Conditional(condition, then, otherwise) => {
             node("?:", &[*condition, *then, *otherwise])
         }
@@ -164,15 +161,12 @@ fn describe_expr(kind: &ExprKind) -> (String, Vec<Node>) {
                 nodes(Node::Stmt, &lambda.body),
                 nodes(Node::Expr, &lambda.args),
             ];
-            (
-                (if lambda.captures {
-                    "lambda [&]"
-                } else {
-                    "lambda []"
-                })
-                .to_owned(),
-                children.concat(),
-            )
+            let label = if lambda.captures {
+                "lambda [&]"
+            } else {
+                "lambda []"
+            };
+            (label.to_owned(), children.concat())
         }
     }
 }

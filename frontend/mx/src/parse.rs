@@ -1,7 +1,13 @@
-//! Runs the generated parser, and holds the actions that are too long for the grammar.
+//! The parser: runs the LR(1) parser that lalrpop generates from `grammar.lalrpop`, and holds its longer actions.
+//!
+//! ```text
+//! a + b * c   =>   Chain(a, [+ Chain(b, [* c])])
+//! ```
 
 use lalrpop_util::lalrpop_mod;
-use mxc_frontend::{Diagnostic, Diagnostics, Recovery, Role, Source, Span, Terminal, Vocabulary};
+use mxc_frontend::{
+    Diagnostic, Diagnostics, Recovery, Role, Slip, Source, Span, Terminal, Vocabulary,
+};
 
 use crate::ast::*;
 use crate::token::Token;
@@ -50,13 +56,17 @@ impl Terminal for Token {
         (&["extends"], "Mx* has no inheritance"),
         (&["long", "short"], "the only type of number is `int`"),
     ];
-    const SLIPS: &[(&str, &str, &str)] = &[
-        ("for", ":", "write `for (int i = 0; i < a.size(); i++)`"),
-        (
-            "(",
-            "int",
-            "Mx* has no casts, and a function is defined only at the top or in a class",
-        ),
+    const SLIPS: &[Slip] = &[
+        Slip {
+            after: "for",
+            found: ":",
+            hint: "write `for (int i = 0; i < a.size(); i++)`",
+        },
+        Slip {
+            after: "(",
+            found: "int",
+            hint: "Mx* has no casts, and a function is defined only at the top or in a class",
+        },
     ];
 
     fn role(self) -> Role {
@@ -123,14 +133,12 @@ impl<'s> Parser<'s, '_> {
         (op, op_span): (BinaryOp, Span),
         operand: ExprId,
     ) -> ExprId {
-        let (link, span) = (
-            Link {
-                op,
-                op_span,
-                operand,
-            },
-            self.ast.exprs[left].span.to(self.ast.exprs[operand].span),
-        );
+        let link = Link {
+            op,
+            op_span,
+            operand,
+        };
+        let span = self.ast.exprs[left].span.to(self.ast.exprs[operand].span);
         let Expr {
             kind: ExprKind::Chain(_, links),
             span: whole,
@@ -143,29 +151,21 @@ impl<'s> Parser<'s, '_> {
         left
     }
 
-    pub fn logical(&mut self, all: bool, left: ExprId, right: ExprId) -> ExprId {
+    pub fn logical(&mut self, op: LogicalOp, left: ExprId, right: ExprId) -> ExprId {
         let span = self.ast.exprs[left].span.to(self.ast.exprs[right].span);
-        match &mut self.ast.exprs[left] {
-            Expr {
-                kind:
-                    ExprKind::Logical {
-                        all: same,
-                        operands,
-                    },
-                span: whole,
-            } if *same == all => {
-                operands.push(right);
-                *whole = span;
-                left
-            }
-            _ => self.expr((
-                ExprKind::Logical {
-                    all,
-                    operands: vec![left, right],
-                },
-                span,
-            )),
+        let expr = &mut self.ast.exprs[left];
+        if let ExprKind::Logical {
+            op: left_op,
+            operands,
+        } = &mut expr.kind
+            && *left_op == op
+        {
+            operands.push(right);
+            expr.span = span;
+            return left;
         }
+        let operands = vec![left, right];
+        self.expr((ExprKind::Logical { op, operands }, span))
     }
 
     pub fn class(&mut self, name: Name<'s>, members: Vec<Member>) -> ClassId {

@@ -69,10 +69,13 @@ impl Type {
 
     /// The type that both fit.
     pub fn common(self, other: Type) -> Option<Type> {
-        [(self, other), (other, self)]
-            .into_iter()
-            .find(|(from, to)| from.fits(*to))
-            .map(|(_, to)| to)
+        if self.fits(other) {
+            Some(other)
+        } else if other.fits(self) {
+            Some(self)
+        } else {
+            None
+        }
     }
 
     pub fn name(self, ast: &Ast) -> String {

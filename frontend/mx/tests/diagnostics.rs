@@ -4,7 +4,8 @@ use expect_test::{Expect, expect};
 use mxc_frontend::{Diagnostics, Edition, Goal, Listing, Product, Request, Source};
 
 fn translate(bytes: &[u8], goal: Goal, edition: Option<Edition>) -> (Option<Product>, String) {
-    let (source, mut diagnostics) = (Source::new("a.mx", bytes), Diagnostics::default());
+    let source = Source::new("a.mx", bytes);
+    let mut diagnostics = Diagnostics::default();
     let product = (mxc_mx::LANGUAGE.translate)(
         &source,
         &Request {

@@ -1,4 +1,8 @@
-//! Splits a source into tokens.
+//! The lexer: splits a source into tokens.
+//!
+//! ```text
+//! IF x < 1.5 then   =>   If Name Less Real Then
+//! ```
 
 use logos::Logos;
 use mxc_frontend::{Diagnostics, Scanner, Source, Span};
@@ -59,7 +63,8 @@ pub fn tokenize(source: &Source, diagnostics: &mut Diagnostics) -> Option<Vec<(T
     // In a `case` statement, which the parser refuses, a `;` may precede `else`.
     let mut has_case = false;
     Scanner::run(source, diagnostics, |lexer, token| {
-        let (text, previous) = (lexer.text(), lexer.tokens.last().map(|&(token, _)| token));
+        let text = lexer.text();
+        let previous = lexer.tokens.last().map(|&(token, _)| token);
         match token {
             Token::Name => {
                 let keyword = KEYWORDS
@@ -136,24 +141,9 @@ pub fn tokenize(source: &Source, diagnostics: &mut Diagnostics) -> Option<Vec<(T
 
 fn number(lexer: &mut Lexer) {
     let whole = lexer.text();
-    // Takes a prefix only together with the digits after it, so that `1else` is two tokens.
-    let mut take = |prefixes: &[&str]| {
-        let rest = lexer.rest();
-        let length = |prefix: &&str| {
-            let digits = rest
-                .strip_prefix(prefix)?
-                .bytes()
-                .take_while(u8::is_ascii_digit)
-                .count();
-            (digits > 0).then_some(prefix.len() + digits)
-        };
-        prefixes
-            .iter()
-            .find_map(length)
-            .map(|length| lexer.extend(length))
-            .is_some()
-    };
-    let is_real = take(&["."]) | take(&["e", "E", "e+", "E+", "e-", "E-"]);
+    let has_fraction = take_digits_after(lexer, &["."]);
+    let has_exponent = take_digits_after(lexer, &["e", "E", "e+", "E+", "e-", "E-"]);
+    let is_real = has_fraction || has_exponent;
     if !is_real && whole.parse::<i32>().is_err() {
         lexer.error(
             "this integer is too large",
@@ -161,6 +151,21 @@ fn number(lexer: &mut Lexer) {
         );
     }
     lexer.push(if is_real { Token::Real } else { Token::Integer });
+}
+
+/// Adds one of the prefixes and the digits after it to the current token, and tells whether it did. A prefix without
+/// digits is left alone, so that `1else` is two tokens.
+fn take_digits_after(lexer: &mut Lexer, prefixes: &[&str]) -> bool {
+    for prefix in prefixes {
+        if let Some(rest) = lexer.rest().strip_prefix(prefix)
+            && rest.starts_with(|c: char| c.is_ascii_digit())
+        {
+            lexer.extend(prefix.len());
+            lexer.extend_while(|c| c.is_ascii_digit());
+            return true;
+        }
+    }
+    false
 }
 
 fn string(lexer: &mut Lexer) {
@@ -184,9 +189,11 @@ fn string(lexer: &mut Lexer) {
 }
 
 fn comment(lexer: &mut Lexer) {
-    let (open, rest) = (lexer.text(), lexer.rest().as_bytes());
+    let open = lexer.text();
+    let rest = lexer.rest().as_bytes();
     let close = if open == "{" { "}" } else { "*)" };
-    let (mut depth, mut at) = (1, 0);
+    let mut depth = 1;
+    let mut at = 0;
     while depth > 0 {
         if at == rest.len() {
             return lexer.derail(
@@ -194,10 +201,15 @@ fn comment(lexer: &mut Lexer) {
                 &format!("close it with `{close}`; comments nest"),
             );
         }
-        let step = i32::from(rest[at..].starts_with(open.as_bytes()))
-            - i32::from(rest[at..].starts_with(close.as_bytes()));
-        depth += step;
-        at += if step == 0 { 1 } else { open.len() };
+        if rest[at..].starts_with(open.as_bytes()) {
+            depth += 1;
+            at += open.len();
+        } else if rest[at..].starts_with(close.as_bytes()) {
+            depth -= 1;
+            at += close.len();
+        } else {
+            at += 1;
+        }
     }
     lexer.extend(at);
 }

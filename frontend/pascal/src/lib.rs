@@ -25,8 +25,12 @@ pub const LANGUAGE: Language = Language {
 fn translate(source: &Source, request: &Request, diagnostics: &mut Diagnostics) -> Option<Product> {
     let tokens = lexer::tokenize(source, diagnostics)?;
     if request.goal == Goal::Listing(Listing::Tokens) {
-        return (!diagnostics.has_errors())
-            .then(|| Product::Listing(mxc_frontend::listing::tokens(source, &tokens)));
+        if diagnostics.has_errors() {
+            return None;
+        }
+        return Some(Product::Listing(mxc_frontend::listing::tokens(
+            source, &tokens,
+        )));
     }
     let (ast, main) = parse::parse(source, &tokens, diagnostics)?;
     let program = translate::translate(&ast, main, diagnostics)?;

@@ -8,15 +8,12 @@ pub fn quads(program: &Program) -> String {
     let mut text = String::new();
     for &id in &program.bodies {
         let routine = &program.routines[id];
-        text += &format!(
-            "{} {}:\n",
-            if id == RoutineId::MAIN {
-                "program"
-            } else {
-                kind(routine)
-            },
-            routine.name.text
-        );
+        let kind = if id == RoutineId::MAIN {
+            "program"
+        } else {
+            kind(routine)
+        };
+        text += &format!("{kind} {}:\n", routine.name.text);
         for number in routine.body.clone() {
             text += &format!("{number}: ({})\n", fields(program, program.quads[number].0));
         }
@@ -86,7 +83,8 @@ fn fields(program: &Program, quad: Quad) -> String {
 }
 
 pub fn symbols(program: &Program) -> String {
-    let (mut text, mut address) = ("name kind type level address\n".to_owned(), 0);
+    let mut text = "name kind type level address\n".to_owned();
+    let mut address = 0;
     for &(symbol, level) in &program.symbols {
         text += &match symbol {
             Symbol::Constant(name, ty) => format!("{name} const {} {level} -\n", ty.name()),
@@ -103,7 +101,8 @@ pub fn symbols(program: &Program) -> String {
                 )
             }
             Symbol::Var(id) => {
-                let (var, start) = (&program.vars[id], address);
+                let var = &program.vars[id];
+                let start = address;
                 address += if var.ty == Type::Real && var.kind != VarKind::VarParam {
                     8
                 } else {

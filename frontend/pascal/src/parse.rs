@@ -1,7 +1,13 @@
-//! Runs the generated parser, and holds the actions that are too long for the grammar.
+//! The parser: runs the LR(1) parser that lalrpop generates from `grammar.lalrpop`, and holds its longer actions.
+//!
+//! ```text
+//! x := a + b * c   =>   Assign(x, Binary(a, +, Binary(b, *, c)))
+//! ```
 
 use lalrpop_util::lalrpop_mod;
-use mxc_frontend::{Diagnostic, Diagnostics, Recovery, Role, Source, Span, Terminal, Vocabulary};
+use mxc_frontend::{
+    Diagnostic, Diagnostics, Recovery, Role, Slip, Source, Span, Terminal, Vocabulary,
+};
 
 use crate::ast::{Ast, BinaryOp, Expr, ExprId, Main, Name};
 use crate::lexer::Token;
@@ -56,11 +62,11 @@ impl Terminal for Token {
         ),
         (&["printf", "println", "cout"], "use `write` or `writeln`"),
     ];
-    const SLIPS: &[(&str, &str, &str)] = &[(
-        "*",
-        "*",
-        "this Pascal has no `**`; `sqr(x)` is the square of `x`",
-    )];
+    const SLIPS: &[Slip] = &[Slip {
+        after: "*",
+        found: "*",
+        hint: "this Pascal has no `**`; `sqr(x)` is the square of `x`",
+    }];
     const IGNORES_CASE: bool = true;
     const UNMATCHED: [&str; 2] = [
         "a `begin` has no `end`, or a `repeat` no `until`",

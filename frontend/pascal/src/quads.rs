@@ -62,7 +62,7 @@ pub struct Var<'s> {
     /// Whether a routine inside its owner uses it.
     pub is_shared: bool,
     /// Whether it is passed as a `var` argument.
-    pub is_lent: bool,
+    pub is_address_taken: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -1,5 +1,12 @@
-//! Splits a source into tokens, and settles the two questions that the grammar cannot: whether a sign belongs to a
-//! literal, and whether `<` opens a type argument.
+//! The lexer: splits a source into tokens.
+//!
+//! ```text
+//! a -1    =>   Name Minus Integer
+//! (-1)    =>   OpenParen Integer CloseParen
+//! ```
+//!
+//! It settles the two questions that the grammar cannot: whether a sign belongs to a literal, and whether `<` opens a
+//! type argument.
 
 use logos::Logos;
 use mxc_frontend::{Diagnostics, Scanner, Source, Span};
@@ -49,7 +56,7 @@ pub fn tokenize(source: &Source, diagnostics: &mut Diagnostics) -> Option<Vec<(T
         let text = lexer.text();
         match token {
             Token::Plus | Token::Minus if !follows_operand && digits(lexer.rest()) > 0 => {
-                number(lexer)
+                number(lexer);
             }
             Token::Integer => number(lexer),
             Token::Character => character(lexer),
@@ -89,12 +96,7 @@ pub fn tokenize(source: &Source, diagnostics: &mut Diagnostics) -> Option<Vec<(T
                     "qwq has no block comments",
                     "a comment starts with `#` and ends with its line",
                 );
-                lexer.extend(
-                    lexer
-                        .rest()
-                        .find("*/")
-                        .map_or(lexer.rest().len(), |end| end + 2),
-                );
+                lexer.extend_past("*/");
             }
             _ => lexer.push(token),
         }

@@ -53,7 +53,7 @@ impl<'a> Lister<'a> {
                 let params: Vec<_> = function
                     .params
                     .iter()
-                    .map(|(ty, it)| format!("{} {}", self.ty(*ty), it.text))
+                    .map(|(ty, name)| format!("{} {}", self.ty(*ty), name.text))
                     .collect();
                 let result = function
                     .result

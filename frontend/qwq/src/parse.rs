@@ -1,7 +1,13 @@
-//! Runs the generated parser, and holds the actions that are too long for the grammar.
+//! The parser: runs the LR(1) parser that lalrpop generates from `grammar.lalrpop`, and holds its longer actions.
+//!
+//! ```text
+//! a[i] = b + 1   =>   Assign(Index(a, i), Binary(b, +, 1))
+//! ```
 
 use lalrpop_util::lalrpop_mod;
-use mxc_frontend::{Diagnostic, Diagnostics, Recovery, Role, Source, Span, Terminal, Vocabulary};
+use mxc_frontend::{
+    Diagnostic, Diagnostics, Recovery, Role, Slip, Source, Span, Terminal, Vocabulary,
+};
 
 use crate::ast::{Ast, BinaryOp, Expr, ExprId, Name};
 use crate::lexer::Token;
@@ -63,31 +69,47 @@ impl Terminal for Token {
         ),
         (&["self"], "write `this`"),
     ];
-    const SLIPS: &[(&str, &str, &str)] = &[
-        (
-            "main",
-            "{",
-            "there is no `main`: the statements of the top level run in order",
-        ),
-        ("for", ":", "write `for (int x in a) { ... }`"),
-        ("class", ":", "write `class B extends A { ... }`"),
-        ("this", "->", "write `this.name`"),
-        ("print", ",", "`print` takes one value"),
-        (
-            "def",
-            ")",
-            "each parameter has a type, as in `def name(int a)`",
-        ),
-        (
-            "(",
-            "int",
-            "qwq has no casts, and a function is written `def name(int a) -> int { ... }`",
-        ),
-        (
-            "=",
-            "{",
-            "there are no array literals: assign the elements one by one",
-        ),
+    const SLIPS: &[Slip] = &[
+        Slip {
+            after: "main",
+            found: "{",
+            hint: "there is no `main`: the statements of the top level run in order",
+        },
+        Slip {
+            after: "for",
+            found: ":",
+            hint: "write `for (int x in a) { ... }`",
+        },
+        Slip {
+            after: "class",
+            found: ":",
+            hint: "write `class B extends A { ... }`",
+        },
+        Slip {
+            after: "this",
+            found: "->",
+            hint: "write `this.name`",
+        },
+        Slip {
+            after: "print",
+            found: ",",
+            hint: "`print` takes one value",
+        },
+        Slip {
+            after: "def",
+            found: ")",
+            hint: "each parameter has a type, as in `def name(int a)`",
+        },
+        Slip {
+            after: "(",
+            found: "int",
+            hint: "qwq has no casts, and a function is written `def name(int a) -> int { ... }`",
+        },
+        Slip {
+            after: "=",
+            found: "{",
+            hint: "there are no array literals: assign the elements one by one",
+        },
     ];
 
     fn role(self) -> Role {

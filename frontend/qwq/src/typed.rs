@@ -6,9 +6,9 @@ use cranelift_entity::PrimaryMap;
 use mxc_frontend::{Name, Span, indices};
 
 use crate::ast::BinaryOp;
-use crate::types::{Elements, Type};
+use crate::types::{ClassId, Elements, Type};
 
-indices!(ExprId, VarId, FuncId, ClassId);
+indices!(ExprId, VarId, FuncId);
 
 #[derive(Default)]
 pub struct Program<'s> {
@@ -48,11 +48,11 @@ pub struct Func {
 pub struct Class {
     pub name: String,
     pub parent: Option<ClassId>,
-    /// Its own, not those that it inherits.
+    /// Its own fields, not those that it inherits.
     pub fields: Vec<VarId>,
-    /// Of all its fields.
+    /// The size of all its fields, inherited ones included.
     pub bytes: u32,
-    /// By slot, inherited ones included.
+    /// Its virtual method table, inherited methods included.
     pub methods: Vec<Method>,
     /// Runs the initializers of its own fields.
     pub initializer: Option<FuncId>,
@@ -115,7 +115,7 @@ pub struct Expr<'s> {
     pub ty: Type,
     /// Where a fault is reported.
     pub span: Span,
-    /// Its own events, and those of its operands, come before this one.
+    /// How many of [`Program::events`] have happened once it has been evaluated.
     pub events_end: usize,
 }
 
@@ -156,6 +156,14 @@ pub enum ExprKind<'s> {
 }
 
 impl Program<'_> {
+    /// The type of an array's innermost elements. Any other type is its own scalar.
+    pub fn scalar_of(&self, ty: Type) -> Type {
+        match ty.element() {
+            Some(element) => self.elements[element].scalar,
+            None => ty,
+        }
+    }
+
     /// A class, then its parent, and so on.
     pub fn lineage(&self, class: ClassId) -> impl Iterator<Item = ClassId> {
         std::iter::successors(Some(class), |&class| self.classes[class].parent)
@@ -179,8 +187,8 @@ impl Program<'_> {
             .then_some((class, slot))
     }
 
-    /// The oldest ancestor.
-    pub fn family(&self, class: ClassId) -> ClassId {
+    /// The topmost ancestor, which stands for the whole class hierarchy.
+    pub fn hierarchy_root(&self, class: ClassId) -> ClassId {
         self.lineage(class).last().unwrap_or(class)
     }
 

@@ -1,11 +1,9 @@
-//! Types.
+//! The types of qwq, which both the syntax tree and the typed tree use.
 
 use mxc_frontend::indices;
 use mxc_ir::Interner;
 
-use crate::typed::ClassId;
-
-indices!(Element);
+indices!(ClassId, Element);
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Type {

@@ -1,4 +1,4 @@
-//! Arrays. One is its length and then its elements, which are held as their family's kinds say.
+//! Lowers arrays. An array is its length and then its elements, whose layout follows from what they may hold.
 
 use cranelift_entity::EntityRef;
 use mxc_ir::{Access, BinOp, ClassKind, HEADER_BYTES, Type, Value};
@@ -23,23 +23,23 @@ impl Lowering<'_> {
     }
 
     pub(super) fn length(&mut self, array: Value) -> Value {
-        let (access, zero) = (self.length_access(), self.b().int(0));
-        self.b().load(access, array, zero)
+        let access = self.length_access();
+        let zero = self.builder().int(0);
+        self.builder().load(access, array, zero)
     }
 
     fn offset(&mut self, family: Node, index: Value) -> Value {
         let stride = byte_size(self.kinds(self.element_node(family)));
         let distance = self
-            .b()
+            .builder()
             .binary_imm(BinOp::Shl, index, stride.ilog2() as i32);
-        self.b().binary_imm(BinOp::Add, distance, HEADER_BYTES)
+        self.builder()
+            .binary_imm(BinOp::Add, distance, HEADER_BYTES)
     }
 
     pub(super) fn element(&mut self, family: Node, array: Value, index: Value) -> Place {
-        let (offset, class) = (
-            self.offset(family, index),
-            self.types.solver.root(family).index(),
-        );
+        let offset = self.offset(family, index);
+        let class = self.types.solver.root(family).index();
         self.member(
             &format!("array.{class}"),
             self.kinds(self.element_node(family)),
@@ -49,7 +49,8 @@ impl Lowering<'_> {
     }
 
     pub(super) fn locate_element(&mut self, array_id: ExprId, key: ExprId) -> Place {
-        let (array, index) = (self.expr(array_id), self.expr(key));
+        let array = self.expr(array_id);
+        let index = self.expr(key);
         self.at(self.ast.exprs[key].span);
         let array = self
             .require(array, Kinds::ARRAY, "`.` needs an array")
@@ -80,22 +81,24 @@ impl Lowering<'_> {
         self.checks().array_length(length);
         let bytes = self.offset(family, length);
         let array = self.allocate(self.kinds(self.element_node(family)), bytes);
-        let (access, zero) = (self.length_access(), self.b().int(0));
-        self.b().store(access, array, zero, length);
+        let access = self.length_access();
+        let zero = self.builder().int(0);
+        self.builder().store(access, array, zero, length);
 
-        let fill = |it: &mut Self, index| {
-            let (value, place) = (it.expr(element), it.element(family, array, index));
-            it.store(&place, value);
+        let fill = |lowering: &mut Self, index| {
+            let value = lowering.expr(element);
+            let place = lowering.element(family, array, index);
+            lowering.store(&place, value);
         };
         let kind = &self.ast.exprs[element].kind;
         let is_leaf = matches!(
             kind,
             ExprKind::Int(_) | ExprKind::Float(_) | ExprKind::Char(_) | ExprKind::Name
         );
-        match self.b().func.as_int(length) {
+        match self.builder().func.as_int(length) {
             Some(count @ 0..=MAX_UNROLLED) if is_leaf => {
                 for index in 0..count {
-                    let index = self.b().int(index);
+                    let index = self.builder().int(index);
                     fill(self, index);
                 }
             }
@@ -106,17 +109,18 @@ impl Lowering<'_> {
 
     /// Builds a loop over the indices below `length`.
     pub(super) fn count_up(&mut self, length: Value, body: impl FnOnce(&mut Self, Value)) {
-        let (counter, zero) = (self.b().variable(Type::I32, None), self.b().int(0));
-        self.b().set(counter, zero);
-        let condition = |it: &mut Self| {
-            let index = it.b().get(counter);
-            it.b().binary(BinOp::Lt, index, length)
+        let counter = self.builder().variable(Type::I32, None);
+        let zero = self.builder().int(0);
+        self.builder().set(counter, zero);
+        let condition = |lowering: &mut Self| {
+            let index = lowering.builder().get(counter);
+            lowering.builder().binary(BinOp::Lt, index, length)
         };
-        self.repeat(condition, |it| {
-            let index = it.b().get(counter);
-            body(it, index);
-            let next = it.b().binary_imm(BinOp::Add, index, 1);
-            it.b().set(counter, next);
+        self.repeat(condition, |lowering| {
+            let index = lowering.builder().get(counter);
+            body(lowering, index);
+            let next = lowering.builder().binary_imm(BinOp::Add, index, 1);
+            lowering.builder().set(counter, next);
         });
     }
 }

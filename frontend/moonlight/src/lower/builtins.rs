@@ -19,15 +19,13 @@ impl Lowering<'_> {
             Builtin::Write => self.write_line(value, self.types.exprs[arg.unwrap_or_default()]),
             Builtin::ToInt => {
                 let number = self.require(value, Kinds::NUMBER, "`ToInt` needs a number");
-                self.cases(number, Kinds::INT, &mut |it, kind, payload| {
-                    Dynamic::plain(
-                        Kinds::INT,
-                        if kind == Kind::Float {
-                            it.floor(payload)
-                        } else {
-                            payload
-                        },
-                    )
+                self.cases(number, Kinds::INT, &mut |lowering, kind, payload| {
+                    let whole = if kind == Kind::Float {
+                        lowering.floor(payload)
+                    } else {
+                        payload
+                    };
+                    Dynamic::plain(Kinds::INT, whole)
                 })
             }
             Builtin::ToFloat => {
@@ -53,16 +51,12 @@ impl Lowering<'_> {
     }
 
     fn floor(&mut self, x: Value) -> Value {
-        let [least, limit] = [1.0, -1.0].map(|sign| self.b().float(sign * f64::from(i32::MIN)));
-        for (op, a, b) in [(FloatOp::Le, least, x), (FloatOp::Lt, x, limit)] {
-            self.checks().require_float(
-                op,
-                a,
-                b,
-                "`ToInt` needs a float within the range of an int",
-            );
-        }
-        let b = self.b();
+        let least = self.builder().float(f64::from(i32::MIN));
+        let limit = self.builder().float(-f64::from(i32::MIN));
+        let message = "`ToInt` needs a float within the range of an int";
+        self.checks().require_float(FloatOp::Le, least, x, message);
+        self.checks().require_float(FloatOp::Lt, x, limit, message);
+        let b = self.builder();
         let truncated = b.float_op(FloatOp::ToInt, &[x]);
         let whole = b.float_op(FloatOp::FromInt, &[truncated]);
         let went_up = b.float_op(FloatOp::Lt, &[x, whole]);

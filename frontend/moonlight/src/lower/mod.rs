@@ -1,4 +1,9 @@
-//! Translates a program to IR.
+//! Lowering: translates a program to IR.
+//!
+//! ```text
+//! a + 1, where a: int           =>   one addition
+//! a + 1, where a: int | float   =>   test the tag of `a`, add as ints or as floats, and join
+//! ```
 //!
 //! `values` says how a value is held, which depends on what inference has found: one that can have only one kind needs
 //! no tag and no check. Blocks are expanded where they stand.
@@ -14,7 +19,7 @@ mod write;
 use cranelift_entity::SecondaryMap;
 use mxc_frontend::checks::Checks;
 use mxc_frontend::{Source, Span};
-use mxc_ir::{Builder, FuncId, HashMap, Module, Symbol, Type, Value};
+use mxc_ir::{Block, Builder, FuncId, HashMap, Module, Symbol, Type, Value};
 
 use crate::ast::*;
 use crate::captures::Storage;
@@ -38,7 +43,6 @@ pub fn lower(
     let mut module = Module::new(checks);
     module.tables.collected = true;
     let frame = Frame::new(&mut module, None, "<program>", &[], &[Type::I32]);
-    let (funcs, conventions, globals, walks, operators, jobs) = Default::default();
     let mut lowering = Lowering {
         source,
         ast,
@@ -46,17 +50,17 @@ pub fn lower(
         storage,
         types,
         module,
-        funcs,
-        conventions,
-        globals,
-        walks,
-        operators,
-        jobs,
+        funcs: Default::default(),
+        conventions: Default::default(),
+        globals: Default::default(),
+        walks: Default::default(),
+        operators: Default::default(),
+        jobs: Default::default(),
         frame,
     };
     lowering.scope(ast.program, Vec::new());
-    let status = lowering.b().int(0);
-    lowering.b().ret(&[status]);
+    let status = lowering.builder().int(0);
+    lowering.builder().ret(&[status]);
     loop {
         let builder = Builder::new(&lowering.module.funcs[lowering.frame.id], &[], &[]);
         lowering.module.funcs[lowering.frame.id] =
@@ -115,19 +119,18 @@ impl Frame {
     ) -> Frame {
         let id = id.unwrap_or(module.entry);
         let builder = Builder::new(&module.funcs[id], params, results);
-        let (bindings, is_declared) = Default::default();
         Frame {
             id,
             builder,
             routine: module.tables.symbol(routine),
-            bindings,
-            is_declared,
+            bindings: Default::default(),
+            is_declared: Default::default(),
         }
     }
 }
 
 impl Lowering<'_> {
-    fn b(&mut self) -> &mut Builder {
+    fn builder(&mut self) -> &mut Builder {
         &mut self.frame.builder
     }
 
@@ -150,7 +153,11 @@ impl Lowering<'_> {
 
     fn runtime(&mut self, name: &str, args: &[Value], results: &[Type]) -> mxc_ir::Values {
         let func = self.module.func_named(name);
-        self.b().call(func, args, results)
+        self.builder().call(func, args, results)
+    }
+
+    fn blocks<const N: usize>(&mut self) -> [Block; N] {
+        std::array::from_fn(|_| self.builder().add_block())
     }
 
     fn scope(&mut self, id: ScopeId, args: Vec<Dynamic>) -> Dynamic {
@@ -158,9 +165,10 @@ impl Lowering<'_> {
         for &stmt in &self.ast.scopes[id].body {
             match stmt {
                 Stmt::Expr(expr) => self.effect(expr),
-                Stmt::Loop { condition, body } => {
-                    self.repeat(|it| it.condition(condition), |it| it.effect(body))
-                }
+                Stmt::Loop { condition, body } => self.repeat(
+                    |lowering| lowering.condition(condition),
+                    |lowering| lowering.effect(body),
+                ),
             }
         }
         match self.ast.scopes[id].result {
@@ -170,15 +178,15 @@ impl Lowering<'_> {
     }
 
     fn repeat(&mut self, condition: impl FnOnce(&mut Self) -> Value, body: impl FnOnce(&mut Self)) {
-        let [header, round, done] = [(); 3].map(|()| self.b().add_block());
-        self.b().jump(header, &[]);
-        self.b().switch_to(header);
+        let [header, inside, done] = self.blocks();
+        self.builder().jump(header, &[]);
+        self.builder().switch_to(header);
         let condition = condition(self);
-        self.b().branch(condition, round, done);
-        self.b().switch_to(round);
+        self.builder().branch(condition, inside, done);
+        self.builder().switch_to(inside);
         body(self);
-        self.b().jump(header, &[]);
-        self.b().switch_to(done);
+        self.builder().jump(header, &[]);
+        self.builder().switch_to(done);
     }
 
     fn condition(&mut self, id: ExprId) -> Value {
@@ -190,11 +198,15 @@ impl Lowering<'_> {
 
     /// An expression whose value is dropped.
     fn effect(&mut self, id: ExprId) {
-        if let ExprKind::Conditional { condition, arms } = self.ast.exprs[id].kind {
+        if let ExprKind::Conditional {
+            condition,
+            arms: [then, otherwise],
+        } = self.ast.exprs[id].kind
+        {
             let condition = self.condition(condition);
-            self.choose(condition, Kinds::NONE, |it, holds| {
-                it.effect(arms[usize::from(!holds)]);
-                it.zero(Kinds::NONE)
+            self.choose(condition, Kinds::NONE, |lowering, holds| {
+                lowering.effect(if holds { then } else { otherwise });
+                lowering.zero(Kinds::NONE)
             });
         } else {
             self.expr(id);
@@ -203,11 +215,12 @@ impl Lowering<'_> {
 
     /// The result has no kind that inference has not foreseen, but it may have fewer.
     fn expr(&mut self, id: ExprId) -> Dynamic {
-        let (Expr { kind, span }, node) = (&self.ast.exprs[id], self.types.exprs[id]);
+        let Expr { kind, span } = &self.ast.exprs[id];
+        let node = self.types.exprs[id];
         match kind {
-            ExprKind::Int(n) => Dynamic::plain(Kinds::INT, self.b().int(*n)),
-            ExprKind::Float(x) => Dynamic::plain(Kinds::FLOAT, self.b().float(*x)),
-            ExprKind::Char(code) => Dynamic::plain(Kinds::CHAR, self.b().int((*code).into())),
+            ExprKind::Int(n) => Dynamic::plain(Kinds::INT, self.builder().int(*n)),
+            ExprKind::Float(x) => Dynamic::plain(Kinds::FLOAT, self.builder().float(*x)),
+            ExprKind::Char(code) => Dynamic::plain(Kinds::CHAR, self.builder().int((*code).into())),
             ExprKind::Name | ExprKind::Index { .. } => {
                 let place = self.locate(id);
                 self.read(id, &place)
@@ -218,16 +231,20 @@ impl Lowering<'_> {
                 self.unary(*op, operand)
             }
             ExprKind::Chain(first, links) => {
-                let first = self.expr(*first);
-                links.iter().fold(first, |left, link| {
+                let mut value = self.expr(*first);
+                for link in links {
                     let right = self.expr(link.operand);
-                    self.binary(link, left, right)
-                })
+                    value = self.binary(link, value, right);
+                }
+                value
             }
-            ExprKind::Conditional { condition, arms } => {
+            ExprKind::Conditional {
+                condition,
+                arms: [then, otherwise],
+            } => {
                 let condition = self.condition(*condition);
-                self.choose(condition, self.kinds(node), |it, holds| {
-                    it.expr(arms[usize::from(!holds)])
+                self.choose(condition, self.kinds(node), |lowering, holds| {
+                    lowering.expr(if holds { *then } else { *otherwise })
                 })
             }
             ExprKind::Assign { target, value } => self.assign(*target, *value),

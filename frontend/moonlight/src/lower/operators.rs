@@ -27,19 +27,19 @@ impl Lowering<'_> {
                 let operand = self
                     .require(operand, Kinds::INTEGRAL, "`!` needs an int or a char")
                     .payload;
-                Dynamic::plain(Kinds::INT, self.b().binary_imm(BinOp::Eq, operand, 0))
+                Dynamic::plain(Kinds::INT, self.builder().binary_imm(BinOp::Eq, operand, 0))
             }
             UnaryOp::Minus => {
                 let operand = self.require(operand, Kinds::NUMBER, "`-` needs a number");
-                self.cases(operand, operand.kinds, &mut |it, kind, payload| {
-                    it.negate(kind, payload)
+                self.cases(operand, operand.kinds, &mut |lowering, kind, payload| {
+                    lowering.negate(kind, payload)
                 })
             }
         }
     }
 
     fn negate(&mut self, kind: Kind, payload: Value) -> Dynamic {
-        let b = self.b();
+        let b = self.builder();
         if kind == Kind::Float {
             return Dynamic::plain(Kinds::FLOAT, b.negate_float(payload));
         }
@@ -53,7 +53,10 @@ impl Lowering<'_> {
     }
 
     pub(super) fn low_half(&mut self, number: Value) -> Dynamic {
-        Dynamic::plain(Kinds::CHAR, self.b().binary_imm(BinOp::And, number, 0xffff))
+        Dynamic::plain(
+            Kinds::CHAR,
+            self.builder().binary_imm(BinOp::And, number, 0xffff),
+        )
     }
 
     pub(super) fn binary(&mut self, link: &Link, left: Dynamic, right: Dynamic) -> Dynamic {
@@ -67,7 +70,7 @@ impl Lowering<'_> {
         let demand = format!("`{}` needs {what}", &self.source[link.op_span]);
         let operands = [left, right].map(|operand| self.require(operand, allowed, &demand));
         let is_mixed = operands.iter().any(|operand| operand.tag.is_some());
-        if is_mixed && !is_logical && self.b().func.blocks.len() > MAX_BLOCKS {
+        if is_mixed && !is_logical && self.builder().func.blocks.len() > MAX_BLOCKS {
             return self.call_operator(link.op, operands);
         }
         self.operate(link.op, operands)
@@ -78,32 +81,33 @@ impl Lowering<'_> {
         let kinds = result_kinds(op, operands.map(|operand| operand.kinds));
         match op {
             BinaryOp::And | BinaryOp::Or => {
-                let [a, b] =
-                    operands.map(|operand| self.b().binary_imm(BinOp::Ne, operand.payload, 0));
+                let [a, b] = operands
+                    .map(|operand| self.builder().binary_imm(BinOp::Ne, operand.payload, 0));
                 let op = if op == BinaryOp::And {
                     BinOp::And
                 } else {
                     BinOp::Or
                 };
-                Dynamic::plain(Kinds::INT, self.b().binary(op, a, b))
+                Dynamic::plain(Kinds::INT, self.builder().binary(op, a, b))
             }
-            BinaryOp::Comparison(op) => {
-                self.numeric(operands, kinds, |it, operands| it.compare(op, operands))
-            }
-            BinaryOp::Arithmetic(op) => {
-                self.numeric(operands, kinds, |it, operands| it.compute(op, operands))
-            }
+            BinaryOp::Comparison(op) => self.numeric(operands, kinds, |lowering, operands| {
+                lowering.compare(op, operands)
+            }),
+            BinaryOp::Arithmetic(op) => self.numeric(operands, kinds, |lowering, operands| {
+                lowering.compute(op, operands)
+            }),
         }
     }
 
     fn call_operator(&mut self, op: BinaryOp, [left, right]: [Dynamic; 2]) -> Dynamic {
         if matches!(op, BinaryOp::Arithmetic(Arithmetic::Div | Arithmetic::Rem)) {
             // The shared function has no line to blame.
-            let [a, b] = [left, right].map(|operand| self.is(operand, Kinds::FLOAT));
+            // Only integer division faults, so the check passes if the divisor is not zero or either side is a float.
+            let left_is_float = self.is(left, Kinds::FLOAT);
+            let right_is_float = self.is(right, Kinds::FLOAT);
             let divisor = self.convert(right, Kinds::INT).payload;
-            let is_allowed = [a, b].into_iter().fold(divisor, |any, is_float| {
-                self.b().binary(BinOp::Or, any, is_float)
-            });
+            let is_allowed = self.builder().binary(BinOp::Or, divisor, left_is_float);
+            let is_allowed = self.builder().binary(BinOp::Or, is_allowed, right_is_float);
             self.check(is_allowed, "division by zero");
         }
         let operands = [left.kinds, right.kinds];
@@ -113,14 +117,10 @@ impl Lowering<'_> {
             self.jobs.push(Job::Operator(id, op, operands));
             id
         });
-        let (args, kinds) = (
-            [left.parts(), right.parts()].concat(),
-            result_kinds(op, operands),
-        );
-        Dynamic::from_parts(
-            kinds,
-            &mut self.b().call(func, &args, layout(kinds)).into_iter(),
-        )
+        let args = [left.parts(), right.parts()].concat();
+        let kinds = result_kinds(op, operands);
+        let results = self.builder().call(func, &args, layout(kinds));
+        Dynamic::from_parts(kinds, &mut results.into_iter())
     }
 
     pub(super) fn operator(&mut self, id: FuncId, op: BinaryOp, operands: [Kinds; 2]) {
@@ -132,13 +132,13 @@ impl Lowering<'_> {
             &operands.map(layout).concat(),
             layout(kinds),
         );
-        let mut params = self.b().func.params().to_vec().into_iter();
+        let mut params = self.builder().func.params().to_vec().into_iter();
         let result = self.operate(
             op,
             operands.map(|kinds| Dynamic::from_parts(kinds, &mut params)),
         );
         let parts = self.convert(result, kinds).parts();
-        self.b().ret(&parts);
+        self.builder().ret(&parts);
     }
 
     /// Gives `apply` two floats if either operand is one, and else two ints or chars.
@@ -152,32 +152,34 @@ impl Lowering<'_> {
             return self.zero(Kinds::EMPTY);
         }
         let [a, b] = operands.map(|operand| self.is(operand, Kinds::INTEGRAL));
-        let are_integral = match (self.b().func.as_int(a), self.b().func.as_int(b)) {
+        let are_integral = match (self.builder().func.as_int(a), self.builder().func.as_int(b)) {
             (Some(0), _) | (_, Some(1)) => a,
             (Some(1), _) | (_, Some(0)) => b,
-            _ => self.b().binary(BinOp::And, a, b),
+            _ => self.builder().binary(BinOp::And, a, b),
         };
-        self.choose(are_integral, kinds, |it, holds| {
+        self.choose(are_integral, kinds, |lowering, holds| {
             let operands = operands.map(|operand| {
                 if holds {
-                    it.convert(operand, operand.kinds - Kinds::FLOAT)
+                    lowering.convert(operand, operand.kinds - Kinds::FLOAT)
                 } else {
-                    it.as_float(operand)
+                    lowering.as_float(operand)
                 }
             });
-            apply(it, operands)
+            apply(lowering, operands)
         })
     }
 
     pub(super) fn as_float(&mut self, number: Dynamic) -> Dynamic {
         let is_float = self.is(number, Kinds::FLOAT);
-        self.choose(is_float, Kinds::FLOAT, |it, holds| {
+        self.choose(is_float, Kinds::FLOAT, |lowering, holds| {
             if holds {
-                it.convert(number, Kinds::FLOAT)
+                lowering.convert(number, Kinds::FLOAT)
             } else {
                 Dynamic::plain(
                     Kinds::FLOAT,
-                    it.b().float_op(FloatOp::FromInt, &[number.payload]),
+                    lowering
+                        .builder()
+                        .float_op(FloatOp::FromInt, &[number.payload]),
                 )
             }
         })
@@ -195,7 +197,7 @@ impl Lowering<'_> {
         } else {
             (left.payload, right.payload)
         };
-        let builder = self.b();
+        let builder = self.builder();
         let holds = if left.kinds == Kinds::FLOAT {
             builder.float_op(float_op, &[a, b])
         } else {
@@ -217,27 +219,25 @@ impl Lowering<'_> {
             Arithmetic::Div => (BinOp::Div, FloatOp::Div),
             Arithmetic::Rem => (BinOp::Rem, FloatOp::Rem),
         };
-        let (a, b, kinds) = (
-            left.payload,
-            right.payload,
-            left.kinds.arithmetic(right.kinds),
-        );
+        let a = left.payload;
+        let b = right.payload;
+        let kinds = left.kinds.arithmetic(right.kinds);
         if kinds == Kinds::FLOAT {
-            return Dynamic::plain(kinds, self.b().float_op(float_op, &[a, b]));
+            return Dynamic::plain(kinds, self.builder().float_op(float_op, &[a, b]));
         }
         let result = if int_op.is_division() {
             self.checks().divide(int_op, a, b)
         } else {
-            self.b().binary(int_op, a, b)
+            self.builder().binary(int_op, a, b)
         };
         if kinds == Kinds::INT {
             return Dynamic::plain(kinds, result);
         }
         let [a, b] = [left, right].map(|operand| self.is(operand, Kinds::CHAR));
-        let are_chars = self.b().binary(BinOp::And, a, b);
-        self.choose(are_chars, kinds, |it, holds| {
+        let are_chars = self.builder().binary(BinOp::And, a, b);
+        self.choose(are_chars, kinds, |lowering, holds| {
             if holds {
-                it.low_half(result)
+                lowering.low_half(result)
             } else {
                 Dynamic::plain(Kinds::INT, result)
             }

@@ -4,7 +4,7 @@
 //! and a tag. A float needs no box there: its payload is its low word, and its tag is its high word plus [`FLOAT_TAG`].
 //! The tags of the other kinds stand for the highest high words, which are NaNs that no operation yields.
 
-use mxc_ir::{BinOp, Block, FloatOp, Terminator, Type, Value, Values};
+use mxc_ir::{BinOp, FloatOp, Terminator, Type, Value, Values};
 
 use super::Lowering;
 use crate::kinds::{Kind, Kinds};
@@ -59,74 +59,78 @@ pub fn byte_size(kinds: Kinds) -> i32 {
 
 impl Lowering<'_> {
     pub(super) fn zero(&mut self, kinds: Kinds) -> Dynamic {
-        Dynamic::plain(kinds, self.b().func.zero(layout(kinds)[0]))
+        Dynamic::plain(kinds, self.builder().func.zero(layout(kinds)[0]))
     }
 
     pub(super) fn tag(&mut self, value: Dynamic) -> Value {
         match (value.tag, value.kinds.single()) {
             (Some(tag), _) => tag,
             (None, Some(Kind::Float)) => {
-                let high = self.b().float_op(FloatOp::High, &[value.payload]);
-                self.b().binary_imm(BinOp::Add, high, FLOAT_TAG)
+                let high = self.builder().float_op(FloatOp::High, &[value.payload]);
+                self.builder().binary_imm(BinOp::Add, high, FLOAT_TAG)
             }
-            (None, kind) => self.b().int(kind.map_or(0, |kind| kind as i32)),
+            (None, kind) => self.builder().int(kind.map_or(0, |kind| kind as i32)),
         }
     }
 
     /// The same value, held as one of `kinds`. If it is none of them, the result is meaningless.
     pub(super) fn convert(&mut self, value: Dynamic, kinds: Kinds) -> Dynamic {
         let payload = match (value.kinds == Kinds::FLOAT, kinds == Kinds::FLOAT) {
-            (true, false) => self.b().float_op(FloatOp::Low, &[value.payload]),
+            (true, false) => self.builder().float_op(FloatOp::Low, &[value.payload]),
             (false, true) => {
                 let tag = self.tag(value);
-                let high = self.b().binary_imm(BinOp::Add, tag, -FLOAT_TAG);
-                self.b().float_op(FloatOp::FromBits, &[value.payload, high])
+                let high = self.builder().binary_imm(BinOp::Add, tag, -FLOAT_TAG);
+                self.builder()
+                    .float_op(FloatOp::FromBits, &[value.payload, high])
             }
             _ => value.payload,
         };
+        let has_tag = layout(kinds).len() == 2;
+        let tag = if has_tag { Some(self.tag(value)) } else { None };
         Dynamic {
             kinds,
             payload,
-            tag: (layout(kinds).len() == 2).then(|| self.tag(value)),
+            tag,
         }
     }
 
     /// Whether a value has one of the wanted kinds.
     pub(super) fn is(&mut self, value: Dynamic, wanted: Kinds) -> Value {
-        let (yes, no) = (value.kinds & wanted, value.kinds - wanted);
-        let (Some(tag), Some(first), Some(last), true) = (
-            value.tag,
-            yes.iter().next(),
-            yes.iter().next_back(),
-            no != Kinds::EMPTY,
-        ) else {
-            return self.b().int((yes != Kinds::EMPTY).into());
+        let yes = value.kinds & wanted;
+        let no = value.kinds - wanted;
+        let (Some(first), Some(last)) = (yes.iter().next(), yes.iter().next_back()) else {
+            return self.builder().int(0);
         };
-        let b = self.b();
-        match no.single() {
-            _ if first == last && first != Kind::Float => {
-                b.binary_imm(BinOp::Eq, tag, first as i32)
-            }
-            Some(other) if other != Kind::Float => b.binary_imm(BinOp::Ne, tag, other as i32),
-            _ if no
-                .iter()
-                .any(|kind| (first as i32..last as i32).contains(&(kind as i32))) =>
-            {
-                let (a, b) = (
-                    self.is(value, first.only()),
-                    self.is(value, yes - first.only()),
-                );
-                self.b().binary(BinOp::Or, a, b)
-            }
-            _ if last == Kind::Float => {
-                let least = b.int(first as i32);
-                b.binary(BinOp::LeUnsigned, least, tag)
-            }
-            _ => {
-                let rank = b.binary_imm(BinOp::Sub, tag, first as i32);
-                b.binary_imm(BinOp::LeUnsigned, rank, last as i32 - first as i32)
-            }
+        if no == Kinds::EMPTY {
+            return self.builder().int(1);
         }
+        let Some(tag) = value.tag else {
+            return self.builder().int(1);
+        };
+        // A float has many tags, so it cannot be tested by equality.
+        if first == last && first != Kind::Float {
+            return self.builder().binary_imm(BinOp::Eq, tag, first as i32);
+        }
+        if let Some(other) = no.single()
+            && other != Kind::Float
+        {
+            return self.builder().binary_imm(BinOp::Ne, tag, other as i32);
+        }
+        let range_has_gap = no
+            .iter()
+            .any(|kind| (first as i32..last as i32).contains(&(kind as i32)));
+        if range_has_gap {
+            let is_first = self.is(value, first.only());
+            let is_later = self.is(value, yes - first.only());
+            return self.builder().binary(BinOp::Or, is_first, is_later);
+        }
+        if last == Kind::Float {
+            let least = self.builder().int(first as i32);
+            return self.builder().binary(BinOp::LeUnsigned, least, tag);
+        }
+        let rank = self.builder().binary_imm(BinOp::Sub, tag, first as i32);
+        self.builder()
+            .binary_imm(BinOp::LeUnsigned, rank, last as i32 - first as i32)
     }
 
     pub(super) fn check(&mut self, condition: Value, message: &str) {
@@ -141,15 +145,17 @@ impl Lowering<'_> {
 
     /// Faults unless a value has one of the allowed kinds. The message is the demand, and the kind that was found.
     pub(super) fn require(&mut self, value: Dynamic, allowed: Kinds, demand: &str) -> Dynamic {
-        let (holds, refused) = (self.is(value, allowed), value.kinds - allowed);
+        let holds = self.is(value, allowed);
+        let refused = value.kinds - allowed;
         let message = |kind: Kind| format!("{demand}, not {}", kind.phrase());
         match refused.single() {
             Some(kind) if value.kinds.meets(allowed) => self.check(holds, &message(kind)),
-            _ if self.b().func.as_int(holds) == Some(1) => {}
+            _ if self.builder().func.as_int(holds) == Some(1) => {}
             _ => {
-                let (good, bad) = (self.b().add_block(), self.b().add_block());
-                self.b().branch(holds, good, bad);
-                self.b().switch_to(bad);
+                let good = self.builder().add_block();
+                let bad = self.builder().add_block();
+                self.builder().branch(holds, good, bad);
+                self.builder().switch_to(bad);
                 let mut left = refused;
                 for kind in refused.iter() {
                     let is_other = self.is(
@@ -162,8 +168,8 @@ impl Lowering<'_> {
                     self.check(is_other, &message(kind));
                     left = left - kind.only();
                 }
-                self.b().terminate(Terminator::Unreachable);
-                self.b().switch_to(good);
+                self.builder().terminate(Terminator::Unreachable);
+                self.builder().switch_to(good);
             }
         }
         self.convert(value, value.kinds & allowed)
@@ -176,24 +182,23 @@ impl Lowering<'_> {
         kinds: Kinds,
         mut side: impl FnMut(&mut Self, bool) -> Dynamic,
     ) -> Dynamic {
-        if let Some(known) = self.b().func.as_int(condition) {
+        if let Some(known) = self.builder().func.as_int(condition) {
             return side(self, known != 0);
         }
-        let [yes, no, join]: [Block; 3] = [(); 3].map(|()| self.b().add_block());
-        self.b().branch(condition, yes, no);
+        let [yes, no, join] = self.blocks();
+        self.builder().branch(condition, yes, no);
         for block in [yes, no] {
-            self.b().switch_to(block);
+            self.builder().switch_to(block);
             let result = side(self, block == yes);
             let parts = self.convert(result, kinds).parts();
-            self.b().jump(join, &parts);
+            self.builder().jump(join, &parts);
         }
-        self.b().switch_to(join);
-        Dynamic::from_parts(
-            kinds,
-            &mut layout(kinds)
-                .iter()
-                .map(|&ty| self.frame.builder.func.add_param(join, ty)),
-        )
+        self.builder().switch_to(join);
+        let mut params = Vec::new();
+        for &ty in layout(kinds) {
+            params.push(self.builder().func.add_param(join, ty));
+        }
+        Dynamic::from_parts(kinds, &mut params.into_iter())
     }
 
     /// Builds a case for each kind that a value may have, which gets the payload, and merges their results.
@@ -207,19 +212,13 @@ impl Lowering<'_> {
             return self.zero(Kinds::EMPTY);
         };
         let matches = self.is(value, kind.only());
-        self.choose(matches, kinds, |it, holds| {
-            let narrowed = it.convert(
-                value,
-                if holds {
-                    kind.only()
-                } else {
-                    value.kinds - kind.only()
-                },
-            );
+        self.choose(matches, kinds, |lowering, holds| {
             if holds {
-                case(it, kind, narrowed.payload)
+                let payload = lowering.convert(value, kind.only()).payload;
+                case(lowering, kind, payload)
             } else {
-                it.cases(narrowed, kinds, case)
+                let rest = lowering.convert(value, value.kinds - kind.only());
+                lowering.cases(rest, kinds, case)
             }
         })
     }

@@ -47,12 +47,12 @@ fn width(ty: Type) -> Width {
 impl Lowering<'_> {
     /// What a variable may hold.
     pub(super) fn stored_kinds(&self, var: VarId) -> Kinds {
-        self.kinds(self.types.vars[var])
-            | if self.names.vars[var].is_early {
-                Kinds::UNSET
-            } else {
-                Kinds::EMPTY
-            }
+        let kinds = self.kinds(self.types.vars[var]);
+        if self.names.vars[var].is_early {
+            kinds | Kinds::UNSET
+        } else {
+            kinds
+        }
     }
 
     /// A name for the variable's alias classes.
@@ -64,7 +64,8 @@ impl Lowering<'_> {
     pub(super) fn bind_variables(&mut self, scope: ScopeId, args: Vec<Dynamic>) {
         let mut args = args.into_iter();
         for &var in &self.names.scopes[scope].vars {
-            let (kinds, data) = (self.stored_kinds(var), &self.names.vars[var]);
+            let kinds = self.stored_kinds(var);
+            let data = &self.names.vars[var];
             match self.storage.vars[var] {
                 Home::Global => {}
                 Home::Cell(memory) => {
@@ -73,27 +74,28 @@ impl Lowering<'_> {
                 }
                 Home::Register => {
                     let names = [Some(self.module.tables.symbol(data.name)), None];
-                    let parts = layout(kinds).iter().zip(names);
-                    let parts = parts
-                        .map(|(&ty, name)| Part::Register(self.b().variable(ty, name)))
-                        .collect();
+                    let mut parts = Vec::new();
+                    for (&ty, name) in layout(kinds).iter().zip(names) {
+                        parts.push(Part::Register(self.builder().variable(ty, name)));
+                    }
                     self.frame
                         .bindings
                         .insert(var, Binding::Registers(Place { kinds, parts }));
                 }
             }
             if data.is_early {
-                let (is_declared, no) = (self.b().variable(Type::I32, None), self.b().int(0));
-                self.b().set(is_declared, no);
+                let is_declared = self.builder().variable(Type::I32, None);
+                let no = self.builder().int(0);
+                self.builder().set(is_declared, no);
                 self.frame.is_declared.insert(var, is_declared);
             }
-            if let Some(value) = args
-                .next()
-                .or_else(|| data.is_early.then(|| self.zero(Kinds::UNSET)))
-            {
-                let place = self.variable(var);
-                self.store(&place, value);
-            }
+            let value = match args.next() {
+                Some(arg) => arg,
+                None if data.is_early => self.zero(Kinds::UNSET),
+                None => continue,
+            };
+            let place = self.variable(var);
+            self.store(&place, value);
         }
     }
 
@@ -101,24 +103,22 @@ impl Lowering<'_> {
     pub(super) fn new_object(&mut self, memory: Memory, kinds: Kinds, bytes: i32) -> Value {
         match memory {
             Memory::Frame => self
-                .b()
+                .builder()
                 .value(Op::Slot(bytes.cast_unsigned()), &[], Type::I32),
             Memory::Heap => {
-                let bytes = self.b().int(bytes);
+                let bytes = self.builder().int(bytes);
                 self.allocate(kinds, bytes)
             }
         }
     }
 
     pub(super) fn allocate(&mut self, kinds: Kinds, bytes: Value) -> Value {
-        self.b().alloc(
-            if kinds.meets(Kinds::OBJECT) {
-                Contents::Pointers
-            } else {
-                Contents::Data
-            },
-            bytes,
-        )
+        let contents = if kinds.meets(Kinds::OBJECT) {
+            Contents::Pointers
+        } else {
+            Contents::Data
+        };
+        self.builder().alloc(contents, bytes)
     }
 
     /// A place inside an object. Its classes are not fields, since a payload is not always an address.
@@ -135,8 +135,8 @@ impl Lowering<'_> {
                 .module
                 .tables
                 .class(ClassKind::Element, &format!("{class}{suffix}"));
-            let distance = self.b().int(distance);
-            let offset = self.b().add(offset, distance);
+            let distance = self.builder().int(distance);
+            let offset = self.builder().add(offset, distance);
             parts.push(Part::Memory {
                 access: Access {
                     class,
@@ -158,7 +158,8 @@ impl Lowering<'_> {
                 Binding::Cell(_) => unreachable!("the variable has no cell"),
             },
             Home::Cell(_) => {
-                let (cell, zero) = (self.captured_value(var).payload, self.b().int(0));
+                let cell = self.captured_value(var).payload;
+                let zero = self.builder().int(0);
                 self.member(
                     &format!("cell.{}", self.unique_name(var)),
                     self.stored_kinds(var),
@@ -188,7 +189,7 @@ impl Lowering<'_> {
     }
 
     pub(super) fn capture(&mut self, var: VarId, closure: Value, offset: i32) -> Place {
-        let offset = self.b().int(offset);
+        let offset = self.builder().int(offset);
         self.member(
             &format!("captured.{}", self.unique_name(var)),
             self.captured_kinds(var),
@@ -199,62 +200,59 @@ impl Lowering<'_> {
 
     /// The payload and the tag are a global each, so that the optimizer can keep either in a register.
     fn global(&mut self, var: VarId) -> Place {
-        let (kinds, name, tables) = (
-            self.stored_kinds(var),
-            self.names.vars[var].name,
-            &mut self.module.tables,
-        );
-        let ids = self.globals.entry(var).or_insert_with(|| {
-            let parts = layout(kinds).iter().zip(["", ".tag"]);
-            let add = |(&ty, suffix)| {
-                tables.add_global(&format!("var.{name}{suffix}"), width(ty).bytes() as u32)
-            };
-            parts.map(add).collect()
-        });
+        let kinds = self.stored_kinds(var);
+        let name = self.names.vars[var].name;
+        let tables = &mut self.module.tables;
+        let ids = self.globals.entry(var).or_default();
+        if ids.is_empty() {
+            for (&ty, suffix) in layout(kinds).iter().zip(["", ".tag"]) {
+                ids.push(
+                    tables.add_global(&format!("var.{name}{suffix}"), width(ty).bytes() as u32),
+                );
+            }
+        }
         tables.globals[ids[0]].root = kinds.meets(Kinds::OBJECT);
-        let b = &mut self.frame.builder;
-        let part = |(&id, &ty)| {
-            let class = tables.class(ClassKind::Field, &String::clone(&tables.globals[id].name));
-            Part::Memory {
+        let mut parts = Vec::new();
+        for (&id, &ty) in ids.iter().zip(layout(kinds)) {
+            let name = tables.globals[id].name.clone();
+            let class = tables.class(ClassKind::Field, &name);
+            parts.push(Part::Memory {
                 access: Access {
                     class,
                     width: width(ty),
                 },
-                object: b.global(id),
-                offset: b.int(0),
-            }
-        };
-        Place {
-            kinds,
-            parts: ids.iter().zip(layout(kinds)).map(part).collect(),
+                object: self.frame.builder.global(id),
+                offset: self.frame.builder.int(0),
+            });
         }
+        Place { kinds, parts }
     }
 
     pub(super) fn load(&mut self, place: &Place) -> Dynamic {
-        let mut parts = place.parts.iter().map(|&part| match part {
-            Part::Register(variable) => self.b().get(variable),
-            Part::Memory {
-                access,
-                object,
-                offset,
-            } => self.b().load(access, object, offset),
-        });
-        Dynamic::from_parts(place.kinds, &mut parts)
-    }
-
-    pub(super) fn store(&mut self, place: &Place, value: Dynamic) {
-        for (&part, value) in place
-            .parts
-            .iter()
-            .zip(self.convert(value, place.kinds).parts())
-        {
-            match part {
-                Part::Register(variable) => self.b().set(variable, value),
+        let mut values = mxc_ir::Values::new();
+        for &part in &place.parts {
+            values.push(match part {
+                Part::Register(variable) => self.builder().get(variable),
                 Part::Memory {
                     access,
                     object,
                     offset,
-                } => self.b().store(access, object, offset, value),
+                } => self.builder().load(access, object, offset),
+            });
+        }
+        Dynamic::from_parts(place.kinds, &mut values.into_iter())
+    }
+
+    pub(super) fn store(&mut self, place: &Place, value: Dynamic) {
+        let values = self.convert(value, place.kinds).parts();
+        for (&part, value) in place.parts.iter().zip(values) {
+            match part {
+                Part::Register(variable) => self.builder().set(variable, value),
+                Part::Memory {
+                    access,
+                    object,
+                    offset,
+                } => self.builder().store(access, object, offset, value),
             }
         }
     }
@@ -270,7 +268,8 @@ impl Lowering<'_> {
 
     /// The value of a name or an element.
     pub(super) fn read(&mut self, id: ExprId, place: &Place) -> Dynamic {
-        let (value, Mention { var, timing }) = (self.load(place), self.names.mentions[id]);
+        let value = self.load(place);
+        let Mention { var, timing } = self.names.mentions[id];
         let kinds = value.kinds - Kinds::UNSET;
         if timing == Timing::Early {
             let is_set = self.is(value, kinds);
@@ -283,7 +282,8 @@ impl Lowering<'_> {
     }
 
     pub(super) fn assign(&mut self, target: ExprId, value: ExprId) -> Dynamic {
-        let (place, node) = (self.locate(target), self.types.exprs[value]);
+        let place = self.locate(target);
+        let node = self.types.exprs[value];
         self.start_assignment(self.names.mentions[target], &place);
         // A function that captures a copy of its own variable must be stored first.
         if let ExprKind::Function(scope) = self.ast.exprs[value].kind {
@@ -302,8 +302,10 @@ impl Lowering<'_> {
     fn start_assignment(&mut self, Mention { var, timing }: Mention, place: &Place) {
         let is_first = match timing {
             Timing::Declaration if self.names.vars[var].is_early => {
-                let (variable, b) = (self.frame.is_declared[&var], self.b());
-                let (before, yes) = (b.get(variable), b.int(1));
+                let variable = self.frame.is_declared[&var];
+                let b = self.builder();
+                let before = b.get(variable);
+                let yes = b.int(1);
                 b.set(variable, yes);
                 b.binary_imm(BinOp::Eq, before, 0)
             }
@@ -313,10 +315,10 @@ impl Lowering<'_> {
             }
             Timing::Declaration | Timing::Late => return,
         };
-        self.choose(is_first, Kinds::NONE, |it, holds| {
-            let none = it.zero(Kinds::NONE);
+        self.choose(is_first, Kinds::NONE, |lowering, holds| {
+            let none = lowering.zero(Kinds::NONE);
             if holds {
-                it.store(place, none);
+                lowering.store(place, none);
             }
             none
         });
@@ -330,12 +332,13 @@ impl Lowering<'_> {
         let new = self.binary(link, old, right);
         // A float stays a float, whatever the operand is.
         for kind in [Kind::Int, Kind::Char] {
-            if old.kinds.meets(kind.only())
-                && kind.only().arithmetic(right.kinds) - kind.only() != Kinds::EMPTY
-            {
-                let (was, is) = (self.is(old, kind.only()), self.is(new, kind.only()));
-                let stays = self.b().binary(BinOp::LeUnsigned, was, is);
-                let (op, kind) = (&self.source[link.op_span], kind.phrase());
+            let may_change = kind.only().arithmetic(right.kinds) - kind.only() != Kinds::EMPTY;
+            if old.kinds.meets(kind.only()) && may_change {
+                let was = self.is(old, kind.only());
+                let is = self.is(new, kind.only());
+                let stays = self.builder().binary(BinOp::LeUnsigned, was, is);
+                let op = &self.source[link.op_span];
+                let kind = kind.phrase();
                 self.check(
                     stays,
                     &format!("`{op}` cannot change the type of its target, which is {kind}"),

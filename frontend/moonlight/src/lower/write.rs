@@ -14,14 +14,15 @@ pub enum Walk {
     Write,
     /// `array, ancestor, depth -> whether it has an end`
     ///
-    /// The way down into a cycle repeats itself, so it is enough to compare each array with the one at the last depth
-    /// that was a power of two (Brent).
+    /// This is Brent's cycle detection: the way down into a cycle repeats itself, so it is enough to compare each array
+    /// with the one at the last depth that was a power of two.
     IsFinite,
 }
 
 impl Lowering<'_> {
     pub(super) fn write_line(&mut self, value: Dynamic, family: Node) -> Dynamic {
-        let (null, depth) = (self.b().int(0), self.b().int(1));
+        let null = self.builder().int(0);
+        let depth = self.builder().int(1);
         let is_finite = self.is_finite(value, family, null, depth);
         self.check(is_finite, "an array that contains itself cannot be written");
         self.write(value, family, "\n");
@@ -29,48 +30,47 @@ impl Lowering<'_> {
     }
 
     fn write(&mut self, value: Dynamic, family: Node, end: &str) {
-        self.cases(value, Kinds::NONE, &mut |it, kind, payload| {
+        self.cases(value, Kinds::NONE, &mut |lowering, kind, payload| {
             match kind {
-                Kind::Int => it.print("%d", &[payload], end),
-                Kind::Function => it.print("MFunc", &[], end),
-                Kind::None | Kind::Unset => it.print("MNone", &[], end),
+                Kind::Int => lowering.print("%d", &[payload], end),
+                Kind::Function => lowering.print("MFunc", &[], end),
+                Kind::None | Kind::Unset => lowering.print("MNone", &[], end),
                 Kind::Char | Kind::Float | Kind::Array => {
                     let writer = match kind {
-                        Kind::Char => it.module.func_named("rt.moonWriteChar"),
-                        Kind::Float => it.module.func_named("rt.moonWriteFloat"),
-                        _ => it.walk(Walk::Write, family),
+                        Kind::Char => lowering.module.func_named("rt.moonWriteChar"),
+                        Kind::Float => lowering.module.func_named("rt.moonWriteFloat"),
+                        _ => lowering.walk(Walk::Write, family),
                     };
-                    it.b().call(writer, &[payload], &[]);
-                    it.print("", &[], end);
+                    lowering.builder().call(writer, &[payload], &[]);
+                    lowering.print("", &[], end);
                 }
             }
-            it.zero(Kinds::NONE)
+            lowering.zero(Kinds::NONE)
         });
     }
 
     fn print(&mut self, format: &str, operands: &[Value], end: &str) {
         let format = self.module.tables.format(&format!("{format}{end}"));
-        self.b().emit(Op::Print(format), operands, &[]);
+        self.builder().emit(Op::Print(format), operands, &[]);
     }
 
     fn is_finite(&mut self, value: Dynamic, family: Node, ancestor: Value, depth: Value) -> Value {
         let has_arrays = self.kinds(self.element_node(family)).meets(Kinds::ARRAY);
-        let is_nested = self.is(
-            value,
-            if has_arrays {
-                Kinds::ARRAY
-            } else {
-                Kinds::EMPTY
-            },
-        );
-        let side = |it: &mut Self, holds: bool| {
+        let nested_kinds = if has_arrays {
+            Kinds::ARRAY
+        } else {
+            Kinds::EMPTY
+        };
+        let is_nested = self.is(value, nested_kinds);
+        let side = |lowering: &mut Self, holds: bool| {
             if !holds {
-                return Dynamic::plain(Kinds::INT, it.b().int(1));
+                return Dynamic::plain(Kinds::INT, lowering.builder().int(1));
             }
-            let walker = it.walk(Walk::IsFinite, family);
+            let walker = lowering.walk(Walk::IsFinite, family);
             Dynamic::plain(
                 Kinds::INT,
-                it.b()
+                lowering
+                    .builder()
                     .call(walker, &[value.payload, ancestor, depth], &[Type::I32])[0],
             )
         };
@@ -79,64 +79,60 @@ impl Lowering<'_> {
 
     /// Declares a walking function when it is first needed.
     fn walk(&mut self, walk: Walk, family: Node) -> FuncId {
-        *self
-            .walks
-            .entry((walk, self.types.solver.root(family)))
-            .or_insert_with(|| {
-                let id = self.module.add_func(if walk == Walk::Write {
-                    "array.write"
-                } else {
-                    "array.isFinite"
-                });
-                self.jobs.push(Job::Walk(id, walk, family));
-                id
-            })
+        let key = (walk, self.types.solver.root(family));
+        if let Some(&id) = self.walks.get(&key) {
+            return id;
+        }
+        let id = self.module.add_func(match walk {
+            Walk::Write => "array.write",
+            Walk::IsFinite => "array.isFinite",
+        });
+        self.jobs.push(Job::Walk(id, walk, family));
+        self.walks.insert(key, id);
+        id
     }
 
     pub(super) fn walker(&mut self, id: FuncId, walk: Walk, family: Node) {
-        let (params, results) = if walk == Walk::Write { (1, 0) } else { (3, 1) };
-        self.frame = Frame::new(
-            &mut self.module,
-            Some(id),
-            "",
-            &[Type::I32; 3][..params],
-            &[Type::I32][..results],
-        );
-        let params = self.b().func.params().to_vec();
+        let (params, results): (&[Type], &[Type]) = match walk {
+            Walk::Write => (&[Type::I32], &[]),
+            Walk::IsFinite => (&[Type::I32; 3], &[Type::I32]),
+        };
+        self.frame = Frame::new(&mut self.module, Some(id), "", params, results);
+        let params = self.builder().func.params().to_vec();
         match walk {
             Walk::Write => {
                 self.print("[", &[], "");
-                self.each_element(family, params[0], |it, value, inner| {
-                    it.write(value, inner, ", ")
+                self.each_element(family, params[0], |lowering, value, inner| {
+                    lowering.write(value, inner, ", ");
                 });
                 self.print("]", &[], "");
-                self.b().ret(&[]);
+                self.builder().ret(&[]);
             }
             Walk::IsFinite => self.search_for_cycle(family, params[0], params[1], params[2]),
         }
     }
 
     fn search_for_cycle(&mut self, family: Node, array: Value, ancestor: Value, depth: Value) {
-        let is_new = self.b().binary(BinOp::Ne, array, ancestor);
+        let is_new = self.builder().binary(BinOp::Ne, array, ancestor);
         self.return_zero_unless(is_new);
-        let b = self.b();
-        let (shallower, deeper) = (
-            b.binary_imm(BinOp::Sub, depth, 1),
-            b.binary_imm(BinOp::Add, depth, 1),
-        );
+        let b = self.builder();
+        let shallower = b.binary_imm(BinOp::Sub, depth, 1);
+        let deeper = b.binary_imm(BinOp::Add, depth, 1);
         let lower_bits = b.binary(BinOp::And, depth, shallower);
         let ancestor = b.select(lower_bits, ancestor, array);
-        self.each_element(family, array, |it, value, inner| {
-            let is_finite = it.is_finite(value, inner, ancestor, deeper);
-            it.return_zero_unless(is_finite);
+        self.each_element(family, array, |lowering, value, inner| {
+            let is_finite = lowering.is_finite(value, inner, ancestor, deeper);
+            lowering.return_zero_unless(is_finite);
         });
-        let yes = self.b().int(1);
-        self.b().ret(&[yes]);
+        let yes = self.builder().int(1);
+        self.builder().ret(&[yes]);
     }
 
     fn return_zero_unless(&mut self, condition: Value) {
-        let b = self.b();
-        let (onward, leave, zero) = (b.add_block(), b.add_block(), b.int(0));
+        let b = self.builder();
+        let onward = b.add_block();
+        let leave = b.add_block();
+        let zero = b.int(0);
         b.branch(condition, onward, leave);
         b.switch_to(leave);
         b.ret(&[zero]);
@@ -151,10 +147,10 @@ impl Lowering<'_> {
         visit: impl FnOnce(&mut Self, Dynamic, Node),
     ) {
         let length = self.length(array);
-        self.count_up(length, |it, index| {
-            let place = it.element(family, array, index);
-            let value = it.load(&place);
-            visit(it, value, it.element_node(family));
+        self.count_up(length, |lowering, index| {
+            let place = lowering.element(family, array, index);
+            let value = lowering.load(&place);
+            visit(lowering, value, lowering.element_node(family));
         });
     }
 }

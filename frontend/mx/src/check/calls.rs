@@ -21,7 +21,9 @@ impl Checker<'_> {
             None => self.find_function(name.text),
         };
         let Some((callee, Signature { params, result })) = found else {
-            args.iter().for_each(|&arg| self.expect(arg, Type::UNKNOWN));
+            for &arg in args {
+                self.expect(arg, Type::UNKNOWN);
+            }
             return match receiver {
                 Some(ty) => self.no_member(ty, name, "method"),
                 None => self.no_function(name),
@@ -54,9 +56,8 @@ impl Checker<'_> {
         };
         let outer = std::mem::replace(&mut self.body, inner);
         self.body(&lambda.params, &lambda.body);
-        std::mem::replace(&mut self.body, outer)
-            .result
-            .unwrap_or(Type::VOID)
+        let inner = std::mem::replace(&mut self.body, outer);
+        inner.result.unwrap_or(Type::VOID)
     }
 
     fn arguments(&mut self, callee: &str, span: Span, params: &[Type], args: &[ExprId]) {
@@ -73,14 +74,12 @@ impl Checker<'_> {
             );
         }
         for (index, &arg) in args.iter().enumerate() {
-            self.expect(
-                arg,
-                if matching {
-                    params[index]
-                } else {
-                    Type::UNKNOWN
-                },
-            );
+            let wanted = if matching {
+                params[index]
+            } else {
+                Type::UNKNOWN
+            };
+            self.expect(arg, wanted);
         }
     }
 
@@ -94,24 +93,21 @@ impl Checker<'_> {
     fn find_routine(&self, owner: Option<ClassId>, name: &str) -> Option<(Callee, Signature)> {
         let &routine = self.routines.get(&(owner, name))?;
         let params = self.param_types(&self.ast.routines[routine].params);
-        Some((
-            Callee::Routine(routine),
-            Signature {
-                params,
-                result: self.analysis.results[routine],
-            },
-        ))
+        let result = self.analysis.results[routine];
+        Some((Callee::Routine(routine), Signature { params, result }))
     }
 
     /// What a call without a receiver means: a method of `this`, a function or a built-in.
     pub(super) fn find_function(&self, name: &str) -> Option<(Callee, Signature)> {
-        self.find_routine(self.body.class, name)
-            .or_else(|| self.find_routine(None, name))
-            .or_else(|| {
-                let (builtin, signature) =
-                    builtins::find(FUNCTIONS, name).or_else(|| builtins::intrinsic(name))?;
-                Some((Callee::Builtin(builtin), signature))
-            })
+        if let Some(method) = self.find_routine(self.body.class, name) {
+            return Some(method);
+        }
+        if let Some(function) = self.find_routine(None, name) {
+            return Some(function);
+        }
+        let (builtin, signature) =
+            builtins::find(FUNCTIONS, name).or_else(|| builtins::intrinsic(name))?;
+        Some((Callee::Builtin(builtin), signature))
     }
 
     fn find_method(&self, ty: Type, name: &str) -> Option<(Callee, Signature)> {
@@ -128,16 +124,13 @@ impl Checker<'_> {
         let hint = if self.classes.contains_key(text) {
             Some(format!("make an object with `new {text}`"))
         } else {
-            let in_sight = self
+            let routines = self
                 .routines
                 .keys()
-                .filter(|(owner, _)| owner.is_none() || *owner == self.body.class);
-            self.suggest(
-                text,
-                in_sight
-                    .map(|&(_, name)| name)
-                    .chain(FUNCTIONS.iter().map(|entry| entry.0)),
-            )
+                .filter(|(owner, _)| owner.is_none() || *owner == self.body.class)
+                .map(|&(_, name)| name);
+            let builtins = FUNCTIONS.iter().map(|entry| entry.name);
+            self.suggest(text, routines.chain(builtins))
         };
         self.report(
             Diagnostic::error(span, format!("there is no function `{text}`")).maybe_hint(hint),
@@ -159,17 +152,14 @@ impl Checker<'_> {
                 Some("it is a field: leave out the parentheses".to_owned())
             }
             Some(class) => {
-                let (ast, class) = (self.ast, &self.ast.classes[class]);
+                let ast = self.ast;
+                let class = &self.ast.classes[class];
                 let fields = class.fields.iter().map(|&field| ast.vars[field].name.text);
-                self.suggest(
-                    text,
-                    fields.chain(
-                        class
-                            .methods
-                            .iter()
-                            .map(|&method| ast.routines[method].name.text),
-                    ),
-                )
+                let methods = class
+                    .methods
+                    .iter()
+                    .map(|&method| ast.routines[method].name.text);
+                self.suggest(text, fields.chain(methods))
             }
             None => None,
         };

@@ -42,10 +42,13 @@ impl Checker<'_> {
                 Some(class) => Type::of(Base::Class(class)),
                 None => self.error(span, "there is no `this` here"),
             },
-            ExprKind::Var(name) => self.resolve_var(name).map_or(Type::UNKNOWN, |var| {
+            ExprKind::Var(name) => {
+                let Some(var) = self.resolve_var(name) else {
+                    return Type::UNKNOWN;
+                };
                 self.analysis.vars[id] = var;
                 self.analysis.var_types[var]
-            }),
+            }
             ExprKind::Paren(inner) => self.expr(inner),
             ExprKind::Field(object, name) => self.field(id, object, name),
             ExprKind::Index(array, index) => self.index(array, index),
@@ -61,15 +64,16 @@ impl Checker<'_> {
                 Type::INT
             }
             ExprKind::Chain(first, ref links) => {
-                let first = self.expr(first);
-                links
-                    .iter()
-                    .fold(first, |left, &link| self.binary(left, link))
+                let mut ty = self.expr(first);
+                for &link in links {
+                    ty = self.binary(ty, link);
+                }
+                ty
             }
             ExprKind::Logical { ref operands, .. } => {
-                operands
-                    .iter()
-                    .for_each(|&operand| self.expect(operand, Type::BOOL));
+                for &operand in operands {
+                    self.expect(operand, Type::BOOL);
+                }
                 Type::BOOL
             }
             ExprKind::Conditional(condition, then, otherwise) => {
@@ -101,10 +105,12 @@ impl Checker<'_> {
                 literal,
             } => {
                 let ty = self.result_type(ty);
-                sizes.iter().for_each(|&size| self.expect(size, Type::INT));
-                literal
-                    .into_iter()
-                    .for_each(|literal| self.expect(literal, ty));
+                for &size in sizes {
+                    self.expect(size, Type::INT);
+                }
+                if let Some(literal) = literal {
+                    self.expect(literal, ty);
+                }
                 ty
             }
             ExprKind::ArrayLiteral(ref elements) => self.array_literal(elements, wanted, span),
@@ -151,22 +157,19 @@ impl Checker<'_> {
         };
         match self.ast.exprs[operand].kind {
             ExprKind::Int(n) if op == UnaryOp::Negate && n == i32::MIN.unsigned_abs() => {
-                self.analysis.types[operand] = ty
+                self.analysis.types[operand] = ty;
             }
             _ => self.expect(operand, ty),
         }
         ty
     }
 
-    fn binary(
-        &mut self,
-        left: Type,
-        Link {
+    fn binary(&mut self, left: Type, link: Link) -> Type {
+        let Link {
             op,
             op_span,
             operand,
-        }: Link,
-    ) -> Type {
+        } = link;
         let right = self.expr(operand);
         if left == Type::UNKNOWN || right == Type::UNKNOWN {
             return Type::UNKNOWN;
@@ -209,18 +212,18 @@ impl Checker<'_> {
     ) -> Type {
         self.needs_edition(Edition::E2024, span, "`?:`");
         self.expect(condition, Type::BOOL);
-        let (a, b) = (self.expr(then), self.expr(otherwise));
-        a.common(b).unwrap_or_else(|| {
-            let error = Diagnostic::error(
-                self.ast.exprs[otherwise].span,
-                "the arms of `?:` have different types",
-            );
-            self.report(
-                error
-                    .label(self.show(b))
-                    .related(self.ast.exprs[then].span, self.show(a)),
-            )
-        })
+        let a = self.expr(then);
+        let b = self.expr(otherwise);
+        if let Some(ty) = a.common(b) {
+            return ty;
+        }
+        let error = Diagnostic::error(
+            self.ast.exprs[otherwise].span,
+            "the arms of `?:` have different types",
+        )
+        .label(self.show(b))
+        .related(self.ast.exprs[then].span, self.show(a));
+        self.report(error)
     }
 
     fn array_literal(&mut self, elements: &[ExprId], wanted: Option<Type>, span: Span) -> Type {
@@ -235,9 +238,9 @@ impl Checker<'_> {
                     .hint("write it like `new int[] {1, 2}`"),
             ),
         };
-        elements
-            .iter()
-            .for_each(|&element| self.expect(element, ty.element().unwrap_or(Type::UNKNOWN)));
+        for &element in elements {
+            self.expect(element, ty.element().unwrap_or(Type::UNKNOWN));
+        }
         ty
     }
 

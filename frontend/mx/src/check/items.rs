@@ -2,6 +2,7 @@
 
 use mxc_frontend::{Diagnostic, Edition};
 
+use super::statements::Flow;
 use super::{Body, BodyKind, Checker, Storage};
 use crate::ast::{ClassId, Item, Name, RoutineId, VarId};
 use crate::types::Type;
@@ -31,14 +32,12 @@ impl Checker<'_> {
             self.body = Body::default();
             match item {
                 Item::Class(class) => self.scoped(|checker| {
-                    ast.classes[*class]
-                        .fields
-                        .iter()
-                        .for_each(|&field| checker.declare(field));
-                    ast.classes[*class]
-                        .methods
-                        .iter()
-                        .for_each(|&method| checker.routine(method));
+                    for &field in &ast.classes[*class].fields {
+                        checker.declare(field);
+                    }
+                    for &method in &ast.classes[*class].methods {
+                        checker.routine(method);
+                    }
                 }),
                 Item::Function(routine) => self.routine(*routine),
                 Item::Globals(vars) => self.globals(vars),
@@ -57,10 +56,9 @@ impl Checker<'_> {
 
     fn declare_members(&mut self, id: ClassId) {
         let class = &self.ast.classes[id];
-        class
-            .methods
-            .iter()
-            .for_each(|&method| self.declare_routine(method, Some(id)));
+        for &method in &class.methods {
+            self.declare_routine(method, Some(id));
+        }
         self.type_vars(&class.fields);
         for (index, &field) in class.fields.iter().enumerate() {
             let var = &self.ast.vars[field];
@@ -81,7 +79,8 @@ impl Checker<'_> {
 
     fn declare_routine(&mut self, id: RoutineId, owner: Option<ClassId>) {
         let ast = self.ast;
-        let (routine, name) = (&ast.routines[id], ast.routines[id].name);
+        let routine = &ast.routines[id];
+        let name = ast.routines[id].name;
         self.analysis.owners[id] = owner;
         self.analysis.results[id] = routine.result.map_or(Type::VOID, |ty| self.result_type(ty));
         self.type_vars(&routine.params);
@@ -103,7 +102,8 @@ impl Checker<'_> {
                     error.hint("only the constructor, which is named like its class, has none"),
                 );
                 self.routines.entry((owner, name.text)).or_insert(id);
-                return self.analysis.results[id] = Type::UNKNOWN;
+                self.analysis.results[id] = Type::UNKNOWN;
+                return;
             }
             (_, Some(_)) => *self.routines.entry((owner, name.text)).or_insert(id),
         };
@@ -122,17 +122,13 @@ impl Checker<'_> {
 
     fn find_main(&mut self) {
         self.analysis.main = self.routines.get(&(None, "main")).copied();
-        match self.analysis.main {
-            None => _ = self.report(Diagnostic::error(None, "the program has no `int main()`")),
-            Some(main)
-                if self.analysis.results[main].fits(Type::INT)
-                    && self.ast.routines[main].params.is_empty() => {}
-            Some(main) => {
-                _ = self.error(
-                    self.ast.routines[main].name.span,
-                    "`main` must be declared as `int main()`",
-                )
-            }
+        let Some(main) = self.analysis.main else {
+            self.report(Diagnostic::error(None, "the program has no `int main()`"));
+            return;
+        };
+        let routine = &self.ast.routines[main];
+        if !self.analysis.results[main].fits(Type::INT) || !routine.params.is_empty() {
+            self.error(routine.name.span, "`main` must be declared as `int main()`");
         }
     }
 
@@ -159,7 +155,8 @@ impl Checker<'_> {
     }
 
     fn routine(&mut self, id: RoutineId) {
-        let (routine, result) = (&self.ast.routines[id], self.analysis.results[id]);
+        let routine = &self.ast.routines[id];
+        let result = self.analysis.results[id];
         let kind = if routine.result.is_none() && result == Type::VOID {
             BodyKind::Constructor
         } else {
@@ -171,17 +168,18 @@ impl Checker<'_> {
             class: self.analysis.owners[id],
             ..Body::default()
         };
-        let runs_off = self.body(&routine.params, &routine.body);
+        let flow = self.body(&routine.params, &routine.body);
         if Type::VOID.fits(result) || self.analysis.main == Some(id) {
             return;
         }
-        let (Name { text, span }, result) = (routine.name, self.show(result));
+        let Name { text, span } = routine.name;
+        let result = self.show(result);
         if !self.body.has_return {
             self.error(
                 span,
                 format!("`{text}` must return {result}, but has no `return`"),
             );
-        } else if runs_off {
+        } else if flow == Flow::FallsThrough {
             let warning = Diagnostic::warning(
                 span,
                 format!("`{text}` can reach its end without a `return`"),

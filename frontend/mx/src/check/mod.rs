@@ -1,4 +1,9 @@
-//! Resolves names and checks types, and records both for the lowering.
+//! Semantic analysis: resolves names and checks types, and records both in side tables for the lowering.
+//!
+//! ```text
+//! int n; ... n + 1   =>   `n` is the variable declared there, and `n + 1` is an `int`
+//! n + true           =>   error: `+` does not apply to `int` and `bool`
+//! ```
 //!
 //! This file holds the checker's state; `items` drives it. Whatever is wrong gets [`Type::UNKNOWN`], so each mistake
 //! is reported once.
@@ -10,8 +15,7 @@ mod scopes;
 mod statements;
 
 use cranelift_entity::SecondaryMap;
-use mxc_frontend::limits::{MAX_NESTING, too_deep};
-use mxc_frontend::{Diagnostic, Diagnostics, Edition, Span};
+use mxc_frontend::{Case, Diagnostic, Diagnostics, Edition, Names, Nesting, Span};
 use mxc_ir::HashMap;
 
 use crate::Dialect;
@@ -56,24 +60,24 @@ pub fn check(
     dialect: Dialect,
     diagnostics: &mut Diagnostics,
 ) -> Option<Analysis> {
-    let (analysis, classes, routines, fields, scopes, body) = Default::default();
     let mut checker = Checker {
         ast,
         edition,
         dialect,
         diagnostics,
-        analysis,
-        classes,
-        routines,
-        fields,
-        scopes,
-        body,
-        depth: 0,
-        loop_depth: 0,
-        too_deep: false,
+        analysis: Analysis::default(),
+        classes: HashMap::default(),
+        routines: HashMap::default(),
+        fields: HashMap::default(),
+        scopes: Names::new(Case::Sensitive),
+        body: Body::default(),
+        nesting: Nesting::default(),
     };
     checker.program();
-    (!checker.diagnostics.has_errors()).then_some(checker.analysis)
+    if checker.diagnostics.has_errors() {
+        return None;
+    }
+    Some(checker.analysis)
 }
 
 struct Checker<'a> {
@@ -86,12 +90,10 @@ struct Checker<'a> {
     /// Functions, and methods under their classes.
     routines: HashMap<(Option<ClassId>, &'a str), RoutineId>,
     fields: HashMap<(ClassId, &'a str), VarId>,
-    scopes: scopes::Scopes<'a>,
+    scopes: Names<'a, VarId>,
     body: Body,
-    depth: usize,
-    /// Counts through lambdas too, which are lowered in place.
-    loop_depth: usize,
-    too_deep: bool,
+    /// It counts loops through lambdas too, since those are lowered in place.
+    nesting: Nesting,
 }
 
 /// The function or lambda that is being checked.
@@ -118,9 +120,9 @@ enum BodyKind {
 }
 
 impl Checker<'_> {
-    /// Returns the type of what is wrong.
+    /// Returns [`Type::UNKNOWN`], for the caller to give to the faulty expression.
     fn report(&mut self, diagnostic: Diagnostic) -> Type {
-        if !self.too_deep {
+        if !self.nesting.has_refused() {
             self.diagnostics.report(diagnostic);
         }
         Type::UNKNOWN
@@ -136,14 +138,11 @@ impl Checker<'_> {
 
     /// Runs `check` one level deeper. Past the limit it is skipped, and nothing more is reported.
     fn nested<T: Default>(&mut self, span: Span, check: impl FnOnce(&mut Self) -> T) -> T {
-        if self.depth == MAX_NESTING {
-            self.report(too_deep(span));
-            self.too_deep = true;
+        if !self.nesting.enter(span, self.diagnostics) {
             return T::default();
         }
-        self.depth += 1;
         let result = check(self);
-        self.depth -= 1;
+        self.nesting.leave();
         result
     }
 

@@ -1,7 +1,6 @@
 //! Finds what the name of a variable or of a type means.
 
 use mxc_frontend::{Diagnostic, closest};
-use mxc_ir::HashMap;
 
 use super::Checker;
 use crate::ast::{Name, TypeName, VarId};
@@ -27,40 +26,17 @@ const FOREIGN_NAMES: &[(&[&str], &str)] = &[
     ),
 ];
 
-/// The variables in sight. A lookup takes constant time however deep the scopes are.
-#[derive(Default)]
-pub struct Scopes<'a> {
-    /// The declarations of each name with the depths of their scopes, innermost last.
-    bindings: HashMap<&'a str, Vec<(usize, VarId)>>,
-    /// The names that each open scope declares, but for the global one.
-    open: Vec<Vec<&'a str>>,
-}
-
-impl Scopes<'_> {
-    pub fn depth(&self) -> usize {
-        self.open.len()
-    }
-}
-
-impl<'a> Checker<'a> {
+impl Checker<'_> {
     pub(super) fn scoped<T>(&mut self, check: impl FnOnce(&mut Self) -> T) -> T {
-        self.scopes.open.push(Vec::new());
+        self.scopes.open();
         let result = check(self);
-        for name in self.scopes.open.pop().unwrap_or_default() {
-            self.scopes.bindings.get_mut(name).and_then(Vec::pop);
-        }
+        self.scopes.close();
         result
     }
 
     pub(super) fn declare(&mut self, var: VarId) {
-        let (name, depth) = (self.ast.vars[var].name, self.scopes.depth());
-        let bindings = self.scopes.bindings.entry(name.text).or_default();
-        if let Some(&(_, earlier)) = bindings.last().filter(|&&(scope, _)| scope == depth) {
-            return self.redefined(name, self.ast.vars[earlier].name);
-        }
-        bindings.push((depth, var));
-        if let Some(names) = self.scopes.open.last_mut() {
-            names.push(name.text);
+        if let Err(error) = self.scopes.declare(self.ast.vars[var].name, var) {
+            self.report(error);
         }
     }
 
@@ -74,28 +50,20 @@ impl<'a> Checker<'a> {
         self.report(second.defined_twice(first.span));
     }
 
-    pub(super) fn find_var(&self, name: &str) -> Option<(usize, VarId)> {
-        self.scopes.bindings.get(name)?.last().copied()
-    }
-
     pub(super) fn resolve_var(&mut self, name: Name) -> Option<VarId> {
         let text = name.text;
         let error = Diagnostic::error(name.span, format!("there is no variable `{text}` here"));
-        let error = match self.find_var(text) {
-            Some((scope, var)) if scope >= self.body.first_visible_scope => return Some(var),
+        let error = match self.scopes.find_with_depth(text) {
+            Some((var, depth)) if depth >= self.body.first_visible_scope => return Some(var),
             _ if self.diagnostics.is_full() => return None,
             Some(_) => error.hint("a `[]` lambda sees no outer variable: write `[&]`"),
             None if self.find_function(text).is_some() => {
                 error.hint(format!("call the function: `{text}(...)`"))
             }
             None => {
-                let in_sight = self
+                let candidates = self
                     .scopes
-                    .bindings
-                    .iter()
-                    .filter(|(_, bindings)| !bindings.is_empty());
-                let candidates = in_sight
-                    .map(|(&name, _)| name)
+                    .visible()
                     .chain(["true", "false", "null", "this"]);
                 error.maybe_hint(self.suggest(text, candidates))
             }
@@ -123,13 +91,11 @@ impl<'a> Checker<'a> {
     }
 
     /// Resolves a type that may be `void`.
-    pub(super) fn result_type(
-        &mut self,
-        TypeName {
+    pub(super) fn result_type(&mut self, written: TypeName) -> Type {
+        let TypeName {
             base: name,
             dimensions,
-        }: TypeName,
-    ) -> Type {
+        } = written;
         let base = match (name.text, self.classes.get(name.text)) {
             ("void", _) if dimensions > 0 => {
                 return self.error(name.span, "there are no arrays of `void`");
@@ -163,7 +129,7 @@ impl<'a> Checker<'a> {
         }
     }
 
-    /// Resolves the types of variables. Those of one declaration share theirs, which is reported once.
+    /// Resolves the types of variables. In `T a, b;` both share one type name, so an error in it is reported once.
     pub(super) fn type_vars(&mut self, vars: &[VarId]) {
         let ast = self.ast;
         for group in vars.chunk_by(|&a, &b| ast.vars[a].ty.base.span == ast.vars[b].ty.base.span) {
@@ -172,9 +138,9 @@ impl<'a> Checker<'a> {
                 Type::VOID => self.error(name.base.span, "a variable cannot be `void`"),
                 ty => ty,
             };
-            group
-                .iter()
-                .for_each(|&var| self.analysis.var_types[var] = ty);
+            for &var in group {
+                self.analysis.var_types[var] = ty;
+            }
         }
     }
 }

@@ -1,17 +1,27 @@
-//! Checks statements. Each check tells whether control can pass on to the next statement.
+//! Checks statements, and finds out whether control can reach the end of each.
 
-use mxc_frontend::limits::MAX_LOOP_NESTING;
 use mxc_frontend::{Diagnostic, Span};
 
 use super::{BodyKind, Checker};
 use crate::ast::{ExprId, ExprKind, StmtId, StmtKind, VarId};
 use crate::types::Type;
 
+/// Whether control can pass from a statement to the one after it.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum Flow {
+    FallsThrough,
+    /// It always returns, breaks, continues or loops for ever.
+    #[default]
+    Diverges,
+}
+
 impl Checker<'_> {
     /// Checks the body of a routine or a lambda, which shares a scope with the parameters.
-    pub(super) fn body(&mut self, params: &[VarId], stmts: &[StmtId]) -> bool {
+    pub(super) fn body(&mut self, params: &[VarId], stmts: &[StmtId]) -> Flow {
         self.scoped(|checker| {
-            params.iter().for_each(|&param| checker.declare(param));
+            for &param in params {
+                checker.declare(param);
+            }
             checker.sequence(stmts)
         })
     }
@@ -27,37 +37,49 @@ impl Checker<'_> {
         }
     }
 
-    fn sequence(&mut self, stmts: &[StmtId]) -> bool {
-        stmts
-            .iter()
-            .fold(true, |reached, &stmt| self.stmt(stmt) & reached)
+    fn sequence(&mut self, stmts: &[StmtId]) -> Flow {
+        let mut flow = Flow::FallsThrough;
+        for &stmt in stmts {
+            if self.stmt(stmt) == Flow::Diverges {
+                flow = Flow::Diverges;
+            }
+        }
+        flow
     }
 
-    fn branch(&mut self, stmt: StmtId) -> bool {
+    fn branch(&mut self, stmt: StmtId) -> Flow {
         self.scoped(|checker| checker.stmt(stmt))
     }
 
-    fn stmt(&mut self, id: StmtId) -> bool {
+    fn stmt(&mut self, id: StmtId) -> Flow {
         let stmt = &self.ast.stmts[id];
         self.nested(stmt.span, |checker| {
             checker.stmt_kind(&stmt.kind, stmt.span)
         })
     }
 
-    fn stmt_kind(&mut self, kind: &StmtKind, span: Span) -> bool {
+    fn stmt_kind(&mut self, kind: &StmtKind, span: Span) -> Flow {
         match *kind {
             StmtKind::Block(ref stmts) => self.body(&[], stmts),
             StmtKind::Vars(ref vars) => {
                 self.declaration(vars);
-                true
+                Flow::FallsThrough
             }
             StmtKind::Expr(expr) => {
                 self.expr(expr);
-                true
+                Flow::FallsThrough
             }
             StmtKind::If(condition, then, otherwise) => {
                 self.expect(condition, Type::BOOL);
-                self.branch(then) | otherwise.is_none_or(|otherwise| self.branch(otherwise))
+                let then = self.branch(then);
+                let otherwise = match otherwise {
+                    Some(otherwise) => self.branch(otherwise),
+                    None => Flow::FallsThrough,
+                };
+                match (then, otherwise) {
+                    (Flow::Diverges, Flow::Diverges) => Flow::Diverges,
+                    _ => Flow::FallsThrough,
+                }
             }
             StmtKind::Loop {
                 init,
@@ -66,45 +88,47 @@ impl Checker<'_> {
                 body,
             } => self.scoped(|checker| {
                 checker.sequence(init.as_slice());
-                condition
-                    .into_iter()
-                    .for_each(|condition| checker.expect(condition, Type::BOOL));
-                step.into_iter().for_each(|step| _ = checker.expr(step));
-                if checker.loop_depth == MAX_LOOP_NESTING {
-                    checker.error(
-                        span,
-                        format!("loops are nested more than {MAX_LOOP_NESTING} deep here"),
-                    );
+                if let Some(condition) = condition {
+                    checker.expect(condition, Type::BOOL);
                 }
-                checker.body.loops.push(false);
-                checker.loop_depth += 1;
-                checker.branch(body);
-                checker.loop_depth -= 1;
-                let endless = condition.is_none_or(|condition| {
-                    matches!(checker.ast.exprs[condition].kind, ExprKind::Bool(true))
-                });
-                checker.body.loops.pop() == Some(true) || !endless
+                if let Some(step) = step {
+                    checker.expr(step);
+                }
+                checker.loop_body(condition, body, span)
             }),
             StmtKind::Return(value) => {
                 self.return_stmt(value, span);
-                false
+                Flow::Diverges
             }
             StmtKind::Break | StmtKind::Continue => {
                 let is_break = matches!(kind, StmtKind::Break);
                 match self.body.loops.last_mut() {
                     Some(has_break) => *has_break |= is_break,
                     None => {
-                        _ = self.error(
-                            span,
-                            format!(
-                                "`{}` must be inside a loop",
-                                if is_break { "break" } else { "continue" }
-                            ),
-                        )
+                        let keyword = if is_break { "break" } else { "continue" };
+                        self.error(span, format!("`{keyword}` must be inside a loop"));
                     }
                 }
-                false
+                Flow::Diverges
             }
+        }
+    }
+
+    fn loop_body(&mut self, condition: Option<ExprId>, body: StmtId, span: Span) -> Flow {
+        if let Err(error) = self.nesting.enter_loop(span) {
+            self.report(error);
+        }
+        self.body.loops.push(false);
+        self.branch(body);
+        let has_break = self.body.loops.pop() == Some(true);
+        self.nesting.leave_loop();
+
+        let is_endless = condition
+            .is_none_or(|condition| matches!(self.ast.exprs[condition].kind, ExprKind::Bool(true)));
+        if is_endless && !has_break {
+            Flow::Diverges
+        } else {
+            Flow::FallsThrough
         }
     }
 
@@ -114,7 +138,7 @@ impl Checker<'_> {
         match (self.body.kind, value) {
             (BodyKind::Lambda, _) => self.lambda_return(value, span),
             (BodyKind::Constructor, Some(_)) => {
-                _ = self.error(span, "a constructor cannot return a value")
+                self.error(span, "a constructor cannot return a value");
             }
             (BodyKind::Function, Some(value)) => {
                 self.expect(value, result);
@@ -124,10 +148,10 @@ impl Checker<'_> {
             }
             (_, None) if Type::VOID.fits(result) => {}
             (_, None) => {
-                _ = self.error(
+                self.error(
                     span,
                     format!("this `return` needs a value of type {}", self.show(result)),
-                )
+                );
             }
         }
     }
@@ -146,19 +170,22 @@ impl Checker<'_> {
     }
 
     fn lambda_return(&mut self, value: Option<ExprId>, span: Span) {
-        let found = value.map_or(Type::VOID, |value| {
-            self.expr_toward(value, self.body.result)
-        });
+        let found = match value {
+            Some(value) => self.expr_toward(value, self.body.result),
+            None => Type::VOID,
+        };
         let earlier = self.body.result.unwrap_or(found);
-        self.body.result = earlier.common(found).or_else(|| {
+        self.body.result = earlier.common(found);
+        if self.body.result.is_none() {
             let label = format!(
                 "this gives {}, an earlier one {}",
                 self.show(found),
                 self.show(earlier)
             );
-            Some(self.report(
+            self.report(
                 Diagnostic::error(span, "the `return`s of a lambda must agree").label(label),
-            ))
-        });
+            );
+            self.body.result = Some(Type::UNKNOWN);
+        }
     }
 }

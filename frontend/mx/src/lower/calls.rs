@@ -17,10 +17,8 @@ impl Lowering<'_> {
         span: Span,
         args: &[ExprId],
     ) -> Value {
-        let (callee, ty) = (
-            self.analysis.callees[id].expect("the checker has found the callee"),
-            self.analysis.types[id],
-        );
+        let callee = self.analysis.callees[id].expect("the checker has found the callee");
+        let ty = self.analysis.types[id];
         let operands = [receiver.as_slice(), args].concat();
         match callee {
             Callee::Builtin(builtin) => self.builtin(builtin, &operands, ty, span),
@@ -40,10 +38,8 @@ impl Lowering<'_> {
         for (&param, value) in lambda.params.iter().zip(self.exprs(&lambda.args)) {
             self.define_local(param, value);
         }
-        let (done, result) = (
-            self.builder.add_block(),
-            self.builder.variable(ir_type(ty), None),
-        );
+        let done = self.builder.add_block();
+        let result = self.builder.variable(ir_type(ty), None);
         let outer = self.exit.replace((done, result));
         self.stmts(&lambda.body);
         let zero = self.zero(ty);
@@ -62,10 +58,14 @@ impl Lowering<'_> {
 
     fn apply(&mut self, op: Op, args: &[Value], ty: Type) -> Value {
         let results = self.builder.emit(op, args, result_types(ty));
-        results.first().copied().unwrap_or_else(|| self.zero(ty))
+        match results.first() {
+            Some(&result) => result,
+            None => self.zero(ty),
+        }
     }
 
     fn builtin(&mut self, builtin: Builtin, operands: &[ExprId], ty: Type, span: Span) -> Value {
+        // These three look at their argument's syntax tree, and evaluate it themselves.
         let takes_syntax = matches!(
             builtin,
             Builtin::Print { .. } | Builtin::ToString | Builtin::Fault

@@ -8,7 +8,8 @@ use crate::types::Type;
 
 impl Lowering<'_> {
     pub(super) fn expr(&mut self, id: ExprId) -> Value {
-        let (Expr { kind, span }, ty) = (&self.ast.exprs[id], self.analysis.types[id]);
+        let Expr { kind, span } = &self.ast.exprs[id];
+        let ty = self.analysis.types[id];
         match *kind {
             ExprKind::Int(n) => self.builder.int(n.cast_signed()),
             ExprKind::Bool(truth) => self.builder.int(truth.into()),
@@ -46,7 +47,8 @@ impl Lowering<'_> {
                 })
             }
             ExprKind::Assign(target, value) => {
-                let (place, value) = (self.place(target), self.expr(value));
+                let place = self.place(target);
+                let value = self.expr(value);
                 self.at(*span);
                 self.write(place, value);
                 value
@@ -59,9 +61,9 @@ impl Lowering<'_> {
             ExprKind::NewArray { ref sizes, .. } => {
                 let sizes = self.exprs(sizes);
                 self.at(*span);
-                sizes
-                    .iter()
-                    .for_each(|&size| self.checks().array_length(size));
+                for &size in &sizes {
+                    self.checks().array_length(size);
+                }
                 self.new_array(ty, &sizes)
             }
             ExprKind::ArrayLiteral(ref elements) => self.array_literal(ty, elements, *span),
@@ -90,18 +92,16 @@ impl Lowering<'_> {
         // A chain that starts with strings is a concatenation up to its first comparison, and `bool` from there on.
         let mut value;
         if self.analysis.types[first] == Type::STRING {
-            let (joined, rest) = links.split_at(
-                links
-                    .iter()
-                    .take_while(|link| link.op == BinaryOp::Add)
-                    .count(),
-            );
-            let (left, right) = (
-                self.concatenation(first, joined),
-                self.expr(rest[0].operand),
-            );
+            let additions = links
+                .iter()
+                .take_while(|link| link.op == BinaryOp::Add)
+                .count();
+            let (joined, rest) = links.split_at(additions);
+            let left = self.concatenation(first, joined);
+            let right = self.expr(rest[0].operand);
             self.at(rest[0].op_span);
-            let (order, zero) = (self.compare_texts(left, right), self.builder.int(0));
+            let order = self.compare_texts(left, right);
+            let zero = self.builder.int(0);
             value = self.binary(rest[0].op, order, zero);
             links = &rest[1..];
         } else {
@@ -116,32 +116,28 @@ impl Lowering<'_> {
     }
 
     fn binary(&mut self, op: BinaryOp, a: Value, b: Value) -> Value {
-        let (op, a, b) = match op {
-            BinaryOp::Div if self.module.tables.checks => {
-                return self.checks().divide(BinOp::Div, a, b);
-            }
-            BinaryOp::Rem if self.module.tables.checks => {
-                return self.checks().divide(BinOp::Rem, a, b);
-            }
+        let checked = self.module.tables.checks;
+        match op {
+            BinaryOp::Div if checked => self.checks().divide(BinOp::Div, a, b),
+            BinaryOp::Rem if checked => self.checks().divide(BinOp::Rem, a, b),
             // Without checks, Mx* leaves `INT_MIN / -1` undefined.
-            BinaryOp::Div => (BinOp::Div, a, b),
-            BinaryOp::Rem => (BinOp::Rem, a, b),
-            BinaryOp::Mul => (BinOp::Mul, a, b),
-            BinaryOp::Add => (BinOp::Add, a, b),
-            BinaryOp::Sub => (BinOp::Sub, a, b),
-            BinaryOp::Shl => (BinOp::Shl, a, b),
-            BinaryOp::Shr => (BinOp::Sar, a, b),
-            BinaryOp::And => (BinOp::And, a, b),
-            BinaryOp::Xor => (BinOp::Xor, a, b),
-            BinaryOp::Or => (BinOp::Or, a, b),
-            BinaryOp::Lt => (BinOp::Lt, a, b),
-            BinaryOp::Le => (BinOp::Le, a, b),
-            BinaryOp::Gt => (BinOp::Lt, b, a),
-            BinaryOp::Ge => (BinOp::Le, b, a),
-            BinaryOp::Eq => (BinOp::Eq, a, b),
-            BinaryOp::Ne => (BinOp::Ne, a, b),
-        };
-        self.builder.binary(op, a, b)
+            BinaryOp::Div => self.builder.binary(BinOp::Div, a, b),
+            BinaryOp::Rem => self.builder.binary(BinOp::Rem, a, b),
+            BinaryOp::Mul => self.builder.binary(BinOp::Mul, a, b),
+            BinaryOp::Add => self.builder.binary(BinOp::Add, a, b),
+            BinaryOp::Sub => self.builder.binary(BinOp::Sub, a, b),
+            BinaryOp::Shl => self.builder.binary(BinOp::Shl, a, b),
+            BinaryOp::Shr => self.builder.binary(BinOp::Sar, a, b),
+            BinaryOp::And => self.builder.binary(BinOp::And, a, b),
+            BinaryOp::Xor => self.builder.binary(BinOp::Xor, a, b),
+            BinaryOp::Or => self.builder.binary(BinOp::Or, a, b),
+            BinaryOp::Lt => self.builder.binary(BinOp::Lt, a, b),
+            BinaryOp::Le => self.builder.binary(BinOp::Le, a, b),
+            BinaryOp::Gt => self.builder.binary(BinOp::Lt, b, a),
+            BinaryOp::Ge => self.builder.binary(BinOp::Le, b, a),
+            BinaryOp::Eq => self.builder.binary(BinOp::Eq, a, b),
+            BinaryOp::Ne => self.builder.binary(BinOp::Ne, a, b),
+        }
     }
 
     /// Branches on a condition, and yields what `arm` computes on the side that was taken.

@@ -20,6 +20,7 @@ pub enum Place {
         access: Access,
         object: Value,
         offset: Value,
+        /// Whether it holds a string, as that string's distance from the empty one.
         relative_text: bool,
     },
 }
@@ -40,11 +41,9 @@ impl Lowering<'_> {
                 self.var_place(self.analysis.vars[id], object)
             }
             ExprKind::Index(array_expr, index) => {
-                let (ty, array, index) = (
-                    self.analysis.types[array_expr],
-                    self.expr(array_expr),
-                    self.expr(index),
-                );
+                let ty = self.analysis.types[array_expr];
+                let array = self.expr(array_expr);
+                let index = self.expr(index);
                 let end = self.ast.exprs[array_expr].span.end;
                 self.at(Span::new(end, end));
                 if self.module.tables.checks {
@@ -64,37 +63,35 @@ impl Lowering<'_> {
 
     /// `owner` is the object, if the variable is a field.
     pub(super) fn var_place(&mut self, var: VarId, owner: Value) -> Place {
-        let (name, object, offset, relative_text) = match self.analysis.storage[var] {
-            Storage::Local => return Place::Local(self.locals[var]),
+        match self.analysis.storage[var] {
+            Storage::Local => Place::Local(self.locals[var]),
             Storage::Global => {
                 let global = self.globals[var];
-                (
-                    self.module.tables.globals[global].name.clone(),
-                    self.builder.global(global),
-                    0,
-                    false,
-                )
+                let name = self.module.tables.globals[global].name.clone();
+                Place::Memory {
+                    access: self.field_access(&name),
+                    object: self.builder.global(global),
+                    offset: self.builder.int(0),
+                    relative_text: false,
+                }
             }
             Storage::Field(class, index) => {
                 let name = format!(
                     "{}::{}",
                     self.ast.classes[class].name.text, self.ast.vars[var].name.text
                 );
-                (
-                    name,
-                    owner,
-                    index as i32 * WORD_BYTES,
-                    self.analysis.var_types[var] == Type::STRING,
-                )
+                Place::Memory {
+                    access: self.field_access(&name),
+                    object: owner,
+                    offset: self.builder.int(index as i32 * WORD_BYTES),
+                    relative_text: self.analysis.var_types[var] == Type::STRING,
+                }
             }
-        };
-        let access = Access::word(self.module.tables.class(ClassKind::Field, &name));
-        Place::Memory {
-            access,
-            object,
-            offset: self.builder.int(offset),
-            relative_text,
         }
+    }
+
+    fn field_access(&mut self, name: &str) -> Access {
+        Access::word(self.module.tables.class(ClassKind::Field, name))
     }
 
     pub(super) fn require_object(&mut self, object: Value) {
@@ -161,10 +158,8 @@ impl Lowering<'_> {
 
     pub(super) fn array_length(&mut self, ty: Type, array: Value) -> Value {
         self.checks().not_null(array);
-        let (access, zero) = (
-            self.array_access(ClassKind::Length, ty),
-            self.builder.int(0),
-        );
+        let access = self.array_access(ClassKind::Length, ty);
+        let zero = self.builder.int(0);
         self.builder.load(access, array, zero)
     }
 
@@ -177,10 +172,8 @@ impl Lowering<'_> {
     }
 
     fn element(&mut self, ty: Type, object: Value, index: Value) -> Place {
-        let (access, offset) = (
-            self.array_access(ClassKind::Element, ty),
-            self.element_offset(index),
-        );
+        let access = self.array_access(ClassKind::Element, ty);
+        let offset = self.element_offset(index);
         Place::Memory {
             access,
             object,
@@ -204,21 +197,19 @@ impl Lowering<'_> {
 
     /// Allocates the dimensions that have sizes, of which there is at least one.
     pub(super) fn new_array(&mut self, ty: Type, sizes: &[Value]) -> Value {
-        let (length, element) = (
-            sizes[0],
-            ty.element()
-                .expect("the type has a dimension for each size"),
-        );
+        let length = sizes[0];
+        let element = ty
+            .element()
+            .expect("the type has a dimension for each size");
         let contents = if matches!(element, Type::INT | Type::BOOL) {
             Contents::Data
         } else {
             Contents::Pointers
         };
-        let (bytes, zero) = (self.element_offset(length), self.builder.int(0));
-        let (array, access) = (
-            self.builder.alloc(contents, bytes),
-            self.array_access(ClassKind::Length, ty),
-        );
+        let bytes = self.element_offset(length);
+        let zero = self.builder.int(0);
+        let array = self.builder.alloc(contents, bytes);
+        let access = self.array_access(ClassKind::Length, ty);
         self.builder.store(access, array, zero, length);
         if sizes.len() > 1 {
             let [header, body, done] = self.blocks();
@@ -228,10 +219,8 @@ impl Lowering<'_> {
             let more = self.builder.binary(BinOp::Lt, index, length);
             self.builder.branch(more, body, done);
             self.builder.switch_to(body);
-            let (row, place) = (
-                self.new_array(element, &sizes[1..]),
-                self.element(ty, array, index),
-            );
+            let row = self.new_array(element, &sizes[1..]);
+            let place = self.element(ty, array, index);
             self.write(place, row);
             let next = self.builder.binary_imm(BinOp::Add, index, 1);
             self.builder.jump(header, &[next]);
@@ -243,12 +232,11 @@ impl Lowering<'_> {
     pub(super) fn array_literal(&mut self, ty: Type, elements: &[ExprId], span: Span) -> Value {
         self.at(span);
         let length = self.builder.int(elements.len() as i32);
-        let (array, zero) = (
-            self.new_array(ty, &[length]),
-            self.zero(ty.element().unwrap_or_default()),
-        );
+        let array = self.new_array(ty, &[length]);
+        let zero = self.zero(ty.element().unwrap_or_default());
         for (index, &element) in (0..).zip(elements) {
-            let (value, index) = (self.expr(element), self.builder.int(index));
+            let value = self.expr(element);
+            let index = self.builder.int(index);
             if value != zero {
                 self.at(self.ast.exprs[element].span);
                 let place = self.element(ty, array, index);

@@ -1,4 +1,8 @@
-//! Translates a checked program to IR.
+//! Lowering: translates a checked program to IR.
+//!
+//! ```text
+//! if (a < b) a = b;   =>   compare, branch to a block that sets `a`, and join in a third block
+//! ```
 //!
 //! Locals become builder variables, and lambdas are expanded where they are called. `memory` says how objects are laid
 //! out. Nothing here optimizes, except that neighbouring pieces of a string are gathered into one format.
@@ -30,27 +34,26 @@ pub fn lower(
 ) -> Module {
     let module = Module::new(checks);
     let builder = Builder::new(&module.funcs[module.entry], &[], &[ir::Type::I32]);
-    let (funcs, globals, locals, routine, this, exit, loops) = Default::default();
     let mut lowering = Lowering {
         source,
         ast,
         analysis,
         dialect,
         module,
-        funcs,
-        globals,
-        locals,
+        funcs: Default::default(),
+        globals: Default::default(),
+        locals: Default::default(),
         builder,
-        routine,
-        this,
-        exit,
-        loops,
+        routine: Default::default(),
+        this: Default::default(),
+        exit: Default::default(),
+        loops: Default::default(),
     };
     lowering.declare_routines();
     lowering.entry();
-    ast.routines
-        .keys()
-        .for_each(|routine| lowering.routine(routine));
+    for routine in ast.routines.keys() {
+        lowering.routine(routine);
+    }
     lowering.module
 }
 
@@ -152,7 +155,8 @@ impl Lowering<'_> {
     }
 
     fn routine(&mut self, id: RoutineId) {
-        let (routine, result) = (&self.ast.routines[id], self.analysis.results[id]);
+        let routine = &self.ast.routines[id];
+        let result = self.analysis.results[id];
         let this = self.analysis.owners[id].map(|_| ir::Type::I32);
         let params = routine
             .params
@@ -175,11 +179,9 @@ impl Lowering<'_> {
         } else {
             self.this = self.builder.int(0);
         }
-        routine
-            .params
-            .iter()
-            .zip(values)
-            .for_each(|(&param, value)| self.define_local(param, value));
+        for (&param, value) in routine.params.iter().zip(values) {
+            self.define_local(param, value);
+        }
         self.stmts(&routine.body);
         let zero = self.zero(result);
         self.return_value(zero);

@@ -3,12 +3,14 @@
 use mxc_ir::{Block, Value};
 
 use super::{LoopTargets, Lowering};
-use crate::ast::{ExprId, ExprKind, StmtId, StmtKind, UnaryOp};
+use crate::ast::{ExprId, ExprKind, LogicalOp, StmtId, StmtKind, UnaryOp};
 use crate::types::Type;
 
 impl Lowering<'_> {
     pub(super) fn stmts(&mut self, stmts: &[StmtId]) {
-        stmts.iter().for_each(|&stmt| self.stmt(stmt));
+        for &stmt in stmts {
+            self.stmt(stmt);
+        }
     }
 
     fn stmt(&mut self, id: StmtId) {
@@ -23,7 +25,9 @@ impl Lowering<'_> {
                     self.define_local(var, value);
                 }
             }
-            StmtKind::Expr(expr) => _ = self.expr(expr),
+            StmtKind::Expr(expr) => {
+                self.expr(expr);
+            }
             StmtKind::If(condition, then, otherwise) => {
                 let [yes, done] = self.blocks();
                 let no = if otherwise.is_some() {
@@ -32,10 +36,12 @@ impl Lowering<'_> {
                     done
                 };
                 self.condition(condition, yes, no);
-                for (block, arm) in [(yes, Some(then)), (no, otherwise)] {
-                    let Some(arm) = arm else { continue };
-                    self.builder.switch_to(block);
-                    self.stmt(arm);
+                self.builder.switch_to(yes);
+                self.stmt(then);
+                self.builder.jump(done, &[]);
+                if let Some(otherwise) = otherwise {
+                    self.builder.switch_to(no);
+                    self.stmt(otherwise);
                     self.builder.jump(done, &[]);
                 }
                 self.builder.switch_to(done);
@@ -68,13 +74,13 @@ impl Lowering<'_> {
                 self.at(stmt.span);
                 self.return_value(value);
             }
-            StmtKind::Break => self
-                .builder
-                .jump(self.loops[self.loops.len() - 1].done, &[]),
-            StmtKind::Continue => self
-                .builder
-                .jump(self.loops[self.loops.len() - 1].next, &[]),
+            StmtKind::Break => self.builder.jump(self.innermost_loop().done, &[]),
+            StmtKind::Continue => self.builder.jump(self.innermost_loop().next, &[]),
         }
+    }
+
+    fn innermost_loop(&self) -> LoopTargets {
+        *self.loops.last().expect("the checker has found a loop")
     }
 
     fn expr_or_zero(&mut self, expr: Option<ExprId>, ty: Type) -> Value {
@@ -91,24 +97,22 @@ impl Lowering<'_> {
                 self.builder.set(result, value);
                 self.builder.jump(done, &[]);
             }
-            None => self
-                .builder
-                .ret(&[value][..self.builder.func.results.len()]),
+            None if self.builder.func.results.is_empty() => self.builder.ret(&[]),
+            None => self.builder.ret(&[value]),
         }
     }
 
-    /// Ends the current block by going to `yes` or to `no`.
+    /// Ends the current block by going to `yes` or to `no`. This is where `&&` and `||` short-circuit.
     pub(super) fn condition(&mut self, id: ExprId, yes: Block, no: Block) {
         match self.ast.exprs[id].kind {
             ExprKind::Paren(inner) => self.condition(inner, yes, no),
             ExprKind::Unary(UnaryOp::Not, inner) => self.condition(inner, no, yes),
-            ExprKind::Logical { all, ref operands } => {
+            ExprKind::Logical { op, ref operands } => {
                 for &operand in &operands[..operands.len() - 1] {
-                    let [next] = self.blocks();
-                    if all {
-                        self.condition(operand, next, no)
-                    } else {
-                        self.condition(operand, yes, next)
+                    let next = self.builder.add_block();
+                    match op {
+                        LogicalOp::And => self.condition(operand, next, no),
+                        LogicalOp::Or => self.condition(operand, yes, next),
                     }
                     self.builder.switch_to(next);
                 }

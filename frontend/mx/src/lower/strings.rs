@@ -32,9 +32,9 @@ impl Lowering<'_> {
     pub(super) fn concatenation(&mut self, first: ExprId, links: &[Link]) -> Value {
         let mut template = Template::default();
         self.gather(first, &mut template);
-        links
-            .iter()
-            .for_each(|link| self.gather(link.operand, &mut template));
+        for link in links {
+            self.gather(link.operand, &mut template);
+        }
         self.at(self.ast.exprs[first].span);
         match template.format.pieces() {
             [] => self.text(b""),
@@ -76,18 +76,21 @@ impl Lowering<'_> {
             (ExprKind::Paren(inner), _) => self.gather(*inner, template),
             (ExprKind::Format(parts), _)
             | (ExprKind::Call { args: parts, .. }, Some(Callee::Builtin(Builtin::ToString))) => {
-                parts.iter().for_each(|&part| self.gather(part, template));
+                for &part in parts {
+                    self.gather(part, template);
+                }
             }
             (ExprKind::Chain(first, links), _) if ty == Type::STRING => {
                 self.gather(*first, template);
-                links
-                    .iter()
-                    .for_each(|link| self.gather(link.operand, template));
+                for link in links {
+                    self.gather(link.operand, template);
+                }
             }
             _ => {
                 let mut value = self.expr(id);
                 if ty == Type::BOOL {
-                    let (yes, no) = (self.text(b"true"), self.text(b"false"));
+                    let yes = self.text(b"true");
+                    let no = self.text(b"false");
                     value = self.builder.select(value, yes, no);
                 }
                 template.format.push(if ty == Type::INT {

@@ -1,4 +1,8 @@
-//! Translates quadruples to IR. This file has the routines and their control flow.
+//! Lowering: translates quadruples to IR. This file has the routines and their control flow.
+//!
+//! ```text
+//! (JPF, t0, -, L7)   =>   a branch on `t0`, to a new block or to the block that starts at quadruple 7
+//! ```
 
 mod arithmetic;
 mod text;
@@ -14,7 +18,8 @@ use variables::Home;
 
 pub fn lower(source: &Source, program: &Program, request: &Request) -> Module {
     let mut module = Module::new(request.checks);
-    let (mut funcs, mut homes) = (SecondaryMap::new(), SecondaryMap::new());
+    let mut funcs = SecondaryMap::new();
+    let mut homes = SecondaryMap::new();
     for (id, routine) in program.routines.iter() {
         funcs[id] = if id == RoutineId::MAIN {
             module.entry
@@ -41,9 +46,8 @@ pub fn lower(source: &Source, program: &Program, request: &Request) -> Module {
         } else {
             result_types(program, routine)
         };
-        let (temps, labels, arguments) = Default::default();
         let mut lowering = Lowering {
-            b: Builder::new(&module.funcs[funcs[id]], &params, &results),
+            builder: Builder::new(&module.funcs[funcs[id]], &params, &results),
             name: module.tables.symbol(routine.name.text),
             module: &mut module,
             homes: &mut homes,
@@ -51,12 +55,12 @@ pub fn lower(source: &Source, program: &Program, request: &Request) -> Module {
             source,
             program,
             sees_lines,
-            temps,
-            labels,
-            arguments,
+            temps: Default::default(),
+            labels: Default::default(),
+            arguments: Default::default(),
         };
         lowering.routine(id, request.prints_globals);
-        module.funcs[funcs[id]] = lowering.b.finish();
+        module.funcs[funcs[id]] = lowering.builder.finish();
     }
     module
 }
@@ -70,7 +74,7 @@ struct Lowering<'a> {
     homes: &'a mut SecondaryMap<VarId, Option<Home>>,
     /// Whether the program has a `readln`, which `scanf` cannot serve.
     sees_lines: bool,
-    b: Builder,
+    builder: Builder,
     name: ir::Symbol,
     temps: HashMap<Temp, Variable>,
     /// The block for each quadruple that is jumped to.
@@ -87,7 +91,7 @@ impl Lowering<'_> {
             if let Quad::Jump(target) | Quad::JumpIf(_, _, target) = quad {
                 self.labels
                     .entry(*target)
-                    .or_insert_with(|| self.b.add_block());
+                    .or_insert_with(|| self.builder.add_block());
             }
         }
         self.at(routine.name.span);
@@ -98,7 +102,8 @@ impl Lowering<'_> {
             self.label(number);
             self.at(span);
             if let Some(for_loop) = program.for_loops.get(&number) {
-                self.count_on(for_loop, last_call >= Some(for_loop.top));
+                let body_has_calls = last_call.is_some_and(|call| call >= for_loop.top);
+                self.close_counted_loop(for_loop, body_has_calls);
             }
             if let Quad::Call(Callee::Routine(_), _) = quad {
                 last_call = Some(number);
@@ -112,46 +117,44 @@ impl Lowering<'_> {
             .map(|result| self.read(program.operand(result)));
         self.leave(saved);
         if id == RoutineId::MAIN {
-            routine
-                .vars
-                .iter()
-                .filter(|_| prints_globals)
-                .for_each(|&var| self.write_global(var));
-            result = Some(self.b.int(0));
+            if prints_globals {
+                for &var in &routine.vars {
+                    self.write_global(var);
+                }
+            }
+            result = Some(self.builder.int(0));
         }
-        self.b.ret(result.as_slice());
+        self.builder.ret(result.as_slice());
     }
 
     /// Ends a `for` loop with a step and then a test, the shape that the optimizer and the VM know as a counted loop.
     /// The quadruples that test first become unreachable. They stay if something else may change the counter.
-    fn count_on(&mut self, for_loop: &ForLoop, has_calls: bool) {
-        let (var, counter) = (
-            &self.program.vars[for_loop.counter],
-            self.program.operand(for_loop.counter),
-        );
-        if var.kind == VarKind::VarParam || var.is_shared && (has_calls || var.is_lent) {
+    fn close_counted_loop(&mut self, for_loop: &ForLoop, has_calls: bool) {
+        let var = &self.program.vars[for_loop.counter];
+        let counter = self.program.operand(for_loop.counter);
+        let others_may_write = var.is_shared && (has_calls || var.is_address_taken);
+        if var.kind == VarKind::VarParam || others_may_write {
             return;
         }
-        let (current, last, done) = (
-            self.read(counter),
-            self.read(for_loop.last),
-            self.b.add_block(),
-        );
-        let [next, past] =
-            [current, last].map(|value| self.b.binary_imm(BinOp::Add, value, for_loop.step));
+        let current = self.read(counter);
+        let last = self.read(for_loop.last);
+        let done = self.builder.add_block();
+        let next = self.builder.binary_imm(BinOp::Add, current, for_loop.step);
+        let past = self.builder.binary_imm(BinOp::Add, last, for_loop.step);
         self.write(counter, next);
-        // Past `maxint` both wrap alike.
-        let goes_on = self.b.binary(BinOp::Ne, next, past);
-        self.b.branch(goes_on, self.labels[&for_loop.top], done);
-        self.b.switch_to(done);
+        // If the last value is `maxint`, both sums wrap to the same number, so the test still works.
+        let goes_on = self.builder.binary(BinOp::Ne, next, past);
+        self.builder
+            .branch(goes_on, self.labels[&for_loop.top], done);
+        self.builder.switch_to(done);
         self.write(counter, last);
-        self.b.jump(self.labels[&for_loop.end], &[]);
+        self.builder.jump(self.labels[&for_loop.end], &[]);
     }
 
     fn label(&mut self, number: usize) {
         if let Some(&block) = self.labels.get(&number) {
-            self.b.jump(block, &[]);
-            self.b.switch_to(block);
+            self.builder.jump(block, &[]);
+            self.builder.switch_to(block);
         }
     }
 
@@ -162,17 +165,18 @@ impl Lowering<'_> {
                 self.write(to, value);
             }
             Quad::Negate(a, to) => {
-                let (value, zero) = (self.read(a), self.b.int(0));
+                let value = self.read(a);
+                let zero = self.builder.int(0);
                 let value = if a.ty == Type::Real {
-                    self.b.negate_float(value)
+                    self.builder.negate_float(value)
                 } else {
-                    self.b.binary(BinOp::Sub, zero, value)
+                    self.builder.binary(BinOp::Sub, zero, value)
                 };
                 self.write(to, value);
             }
             Quad::Not(a, to) => {
                 let value = self.read(a);
-                let value = self.b.binary_imm(BinOp::Eq, value, 0);
+                let value = self.builder.binary_imm(BinOp::Eq, value, 0);
                 self.write(to, value);
             }
             Quad::Assign(a, to) => {
@@ -189,30 +193,33 @@ impl Lowering<'_> {
             }
             Quad::Call(callee, to) => {
                 let result = self.call(callee);
-                to.into_iter()
-                    .zip(result)
-                    .for_each(|(to, value)| self.write(to, value));
-            }
-            Quad::Jump(target) => self.b.jump(self.labels[&target], &[]),
-            Quad::JumpIf(truth, a, target) => {
-                let (value, target, next) =
-                    (self.read(a), self.labels[&target], self.b.add_block());
-                if truth {
-                    self.b.branch(value, target, next)
-                } else {
-                    self.b.branch(value, next, target)
+                if let (Some(to), Some(value)) = (to, result) {
+                    self.write(to, value);
                 }
-                self.b.switch_to(next);
+            }
+            Quad::Jump(target) => self.builder.jump(self.labels[&target], &[]),
+            Quad::JumpIf(truth, a, target) => {
+                let value = self.read(a);
+                let target = self.labels[&target];
+                let next = self.builder.add_block();
+                if truth {
+                    self.builder.branch(value, target, next);
+                } else {
+                    self.builder.branch(value, next, target);
+                }
+                self.builder.switch_to(next);
             }
             Quad::Write(a, width, decimals) => {
-                let [width, decimals] =
-                    [width, decimals].map(|operand| operand.map(|operand| self.read(operand)));
+                let width = width.map(|operand| self.read(operand));
+                let decimals = decimals.map(|operand| self.read(operand));
                 self.write_value(a, width, decimals);
             }
             Quad::WriteText(literal, width) => self.write_literal(literal, width),
             Quad::WriteLine => self.print("\n", &[]),
             Quad::Read(to) => self.read_number(to),
-            Quad::ReadLine => _ = self.runtime("rt.pascalSkipLine", &[], &[]),
+            Quad::ReadLine => {
+                self.runtime("rt.pascalSkipLine", &[], &[]);
+            }
         }
     }
 
@@ -225,7 +232,7 @@ impl Lowering<'_> {
                 for (arg, &param) in args.iter_mut().zip(&routine.params) {
                     *arg = self.convert(*arg, passed_type(&self.program.vars[param]));
                 }
-                self.b
+                self.builder
                     .call(self.funcs[id], &args, &result_types(self.program, routine))
                     .first()
                     .copied()
@@ -234,17 +241,18 @@ impl Lowering<'_> {
     }
 
     fn runtime(&mut self, name: &str, args: &[Value], results: &[ir::Type]) -> ir::Values {
-        self.b.call(self.module.func_named(name), args, results)
+        self.builder
+            .call(self.module.func_named(name), args, results)
     }
 
     fn at(&mut self, span: Span) {
         let (line, column) = self.source.line_column(span.start);
-        self.b.pos = self.module.tables.pos(self.name, line, column);
+        self.builder.pos = self.module.tables.pos(self.name, line, column);
     }
 
     fn checks(&mut self) -> Checks<'_> {
         Checks {
-            builder: &mut self.b,
+            builder: &mut self.builder,
             tables: &mut self.module.tables,
         }
     }

@@ -12,7 +12,7 @@ const GLOBAL_DECIMALS: i32 = 6;
 
 impl Lowering<'_> {
     pub(super) fn print(&mut self, printf: &str, operands: &[Value]) {
-        self.b
+        self.builder
             .emit(Op::Print(self.module.tables.format(printf)), operands, &[]);
     }
 
@@ -24,24 +24,24 @@ impl Lowering<'_> {
     ) {
         let mut value = self.read(operand);
         if operand.ty == Type::Boolean {
-            let [yes, no] = ["TRUE", "FALSE"]
-                .map(|word| self.b.global(self.module.tables.text(word.as_bytes())));
-            value = self.b.select(value, yes, no);
+            let yes = self.builder.global(self.module.tables.text(b"TRUE"));
+            let no = self.builder.global(self.module.tables.text(b"FALSE"));
+            value = self.builder.select(value, yes, no);
         }
         match (operand.ty, width) {
             (Type::Integer, None) => self.print("%d", &[value]),
             (Type::Boolean, None) => self.print("%s", &[value]),
             (Type::Integer, Some(width)) => {
-                _ = self.runtime("rt.pascalWriteInteger", &[value, width], &[])
+                self.runtime("rt.pascalWriteInteger", &[value, width], &[]);
             }
             (Type::Boolean, Some(width)) => {
-                _ = self.runtime("rt.pascalWriteText", &[value, width], &[])
+                self.runtime("rt.pascalWriteText", &[value, width], &[]);
             }
             (Type::Real, _) => {
                 let args = [
                     value,
-                    width.unwrap_or(self.b.int(FULL_WIDTH)),
-                    decimals.unwrap_or(self.b.int(-1)),
+                    width.unwrap_or(self.builder.int(FULL_WIDTH)),
+                    decimals.unwrap_or(self.builder.int(-1)),
                 ];
                 self.runtime("rt.pascalWriteReal", &args, &[]);
             }
@@ -51,14 +51,14 @@ impl Lowering<'_> {
     pub(super) fn write_literal(&mut self, literal: &str, width: Option<Operand>) {
         let text = literal[1..literal.len() - 1].replace("''", "'");
         if let Some(width) = width {
-            let args = [self.read(width), self.b.int(text.len() as i32)];
+            let args = [self.read(width), self.builder.int(text.len() as i32)];
             self.runtime("rt.pascalPad", &args, &[]);
         }
         // A format cannot hold a zero byte.
         for (index, part) in text.split('\0').enumerate() {
             if index > 0 {
-                let zero = self.b.int(0);
-                self.b.host(Host::PutChar, &[zero]);
+                let zero = self.builder.int(0);
+                self.builder.host(Host::PutChar, &[zero]);
             }
             self.print(&part.replace('%', "%%"), &[]);
         }
@@ -66,40 +66,38 @@ impl Lowering<'_> {
 
     pub(super) fn write_global(&mut self, var: VarId) {
         let operand = self.program.operand(var);
-        let [width, decimals] =
-            [0, GLOBAL_DECIMALS].map(|n| (operand.ty == Type::Real).then(|| self.b.int(n)));
+        let (width, decimals) = if operand.ty == Type::Real {
+            (
+                Some(self.builder.int(0)),
+                Some(self.builder.int(GLOBAL_DECIMALS)),
+            )
+        } else {
+            (None, None)
+        };
         self.print(&format!("{} = ", self.program.vars[var].name.text), &[]);
         self.write_value(operand, width, decimals);
         self.print("\n", &[]);
     }
 
     pub(super) fn read_number(&mut self, target: Operand) {
-        let word = self.runtime(
-            if self.sees_lines {
-                "rt.takeWord"
-            } else {
-                "rt.scanWord"
-            },
-            &[],
-            &[ir::Type::I32],
-        )[0];
-        let no = self.b.int(0);
-        let (test, args, parser, message): (_, &[Value], _, _) = match target.ty {
-            Type::Real => (
-                "rt.isFloatWord",
-                &[word, no],
-                "rt.floatOfWord",
-                "expected a real in the input",
-            ),
-            _ => (
-                "rt.isPascalInteger",
-                &[word],
-                "rt.intOfWord",
-                "expected an integer in the input",
-            ),
+        let reader = if self.sees_lines {
+            "rt.takeWord"
+        } else {
+            "rt.scanWord"
         };
-        let is_valid = self.runtime(test, args, &[ir::Type::I32])[0];
-        self.checks().require(BinOp::Ne, is_valid, no, message, &[]);
+        let word = self.runtime(reader, &[], &[ir::Type::I32])[0];
+        let no = self.builder.int(0);
+        let parser = if target.ty == Type::Real {
+            let is_valid = self.runtime("rt.isFloatWord", &[word, no], &[ir::Type::I32])[0];
+            let message = "expected a real in the input";
+            self.checks().require(BinOp::Ne, is_valid, no, message, &[]);
+            "rt.floatOfWord"
+        } else {
+            let is_valid = self.runtime("rt.isPascalInteger", &[word], &[ir::Type::I32])[0];
+            let message = "expected an integer in the input";
+            self.checks().require(BinOp::Ne, is_valid, no, message, &[]);
+            "rt.intOfWord"
+        };
         let value = self.runtime(parser, &[word], &[ir_type(target.ty)])[0];
         self.write(target, value);
     }

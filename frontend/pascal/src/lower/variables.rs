@@ -20,26 +20,28 @@ pub enum Home {
 }
 
 impl Home {
-    /// `None` if only its owner needs to know.
+    /// The home of a variable that inner routines use. Any other variable gets its home when its owner is lowered.
     pub fn of_shared(tables: &mut Tables, var: &Var) -> Option<Home> {
-        var.is_shared.then(|| {
-            if var.owner == RoutineId::MAIN && var.is_lent {
-                return Home::Cell(tables.add_global(var.name.text, width(var.ty).bytes() as u32));
-            }
-            let width = if is_indirect(var) {
-                Width::Word
-            } else {
-                width(var.ty)
-            };
-            let global = tables.add_global(var.name.text, width.bytes() as u32);
-            let class = tables.class(ClassKind::Field, &tables.globals[global].name.clone());
-            Home::Global(global, Access { class, width })
-        })
+        if !var.is_shared {
+            return None;
+        }
+        if var.owner == RoutineId::MAIN && var.is_address_taken {
+            let bytes = width(var.ty).bytes() as u32;
+            return Some(Home::Cell(tables.add_global(var.name.text, bytes)));
+        }
+        let width = if is_indirect(var) {
+            Width::Word
+        } else {
+            width(var.ty)
+        };
+        let global = tables.add_global(var.name.text, width.bytes() as u32);
+        let class = tables.class(ClassKind::Field, &tables.globals[global].name.clone());
+        Some(Home::Global(global, Access { class, width }))
     }
 }
 
 fn is_indirect(var: &Var) -> bool {
-    var.is_lent || var.kind == VarKind::VarParam
+    var.is_address_taken || var.kind == VarKind::VarParam
 }
 
 fn width(ty: Type) -> Width {
@@ -53,26 +55,28 @@ fn width(ty: Type) -> Width {
 impl Lowering<'_> {
     /// Gives each variable its first value. Returns what [`Lowering::leave`] must restore.
     pub(super) fn enter(&mut self, routine: &Routine) -> Vec<(VarId, Value)> {
-        let (mut saved, mut params) = (Vec::new(), self.b.func.params().to_vec().into_iter());
+        let mut saved = Vec::new();
+        let mut params = self.builder.func.params().to_vec().into_iter();
         for &id in &routine.vars {
             let var = &self.program.vars[id];
             let mut value = params
                 .next()
-                .unwrap_or_else(|| self.b.func.zero(ir_type(var.ty)));
+                .unwrap_or_else(|| self.builder.func.zero(ir_type(var.ty)));
             if var.owner == RoutineId::MAIN && var.is_shared {
                 continue;
             }
-            if var.is_lent && var.kind != VarKind::VarParam {
-                let cell = self
-                    .b
-                    .value(Op::Slot(width(var.ty).bytes() as u32), &[], ir::Type::I32);
+            if var.is_address_taken && var.kind != VarKind::VarParam {
+                let cell =
+                    self.builder
+                        .value(Op::Slot(width(var.ty).bytes() as u32), &[], ir::Type::I32);
                 self.store_cell(var.ty, cell, value);
                 value = cell;
             }
             if !var.is_shared {
                 let name = self.module.tables.symbol(var.name.text);
                 self.homes[id] = Some(Home::Local(
-                    self.b.variable(self.b.func.ty(value), Some(name)),
+                    self.builder
+                        .variable(self.builder.func.ty(value), Some(name)),
                 ));
             } else if routine.may_recur {
                 saved.push((id, self.fetch(id)));
@@ -83,23 +87,24 @@ impl Lowering<'_> {
     }
 
     pub(super) fn leave(&mut self, saved: Vec<(VarId, Value)>) {
-        saved
-            .into_iter()
-            .for_each(|(id, value)| self.put(id, value));
+        for (id, value) in saved {
+            self.put(id, value);
+        }
     }
 
     pub(super) fn read(&mut self, operand: Operand) -> Value {
         match operand.place {
-            Place::Constant(Constant::Int(n), _) => self.b.int(n),
-            Place::Constant(Constant::Real(x), _) => self.b.float(x),
+            Place::Constant(Constant::Int(n), _) => self.builder.int(n),
+            Place::Constant(Constant::Real(x), _) => self.builder.float(x),
             Place::Temp(temp) => {
                 let variable = self.temp(temp);
-                self.b.get(variable)
+                self.builder.get(variable)
             }
             Place::Var(id) if is_indirect(&self.program.vars[id]) => {
-                let (cell, access, zero) =
-                    (self.fetch(id), self.cell_access(operand.ty), self.b.int(0));
-                self.b.load(access, cell, zero)
+                let cell = self.fetch(id);
+                let access = self.cell_access(operand.ty);
+                let zero = self.builder.int(0);
+                self.builder.load(access, cell, zero)
             }
             Place::Var(id) => self.fetch(id),
         }
@@ -112,7 +117,7 @@ impl Lowering<'_> {
             Place::Constant(..) => unreachable!("the translator lets no constant be assigned"),
             Place::Temp(temp) => {
                 let variable = self.temp(temp);
-                self.b.set(variable, value);
+                self.builder.set(variable, value);
             }
             Place::Var(id) if is_indirect(&self.program.vars[id]) => {
                 let cell = self.fetch(id);
@@ -123,31 +128,33 @@ impl Lowering<'_> {
     }
 
     fn temp(&mut self, temp: Temp) -> Variable {
-        *self
-            .temps
-            .entry(temp)
-            .or_insert_with(|| self.b.variable(ir_type(self.program.temps[temp]), None))
+        *self.temps.entry(temp).or_insert_with(|| {
+            self.builder
+                .variable(ir_type(self.program.temps[temp]), None)
+        })
     }
 
     /// What a variable's home holds: its value, or the address of its cell.
     pub(super) fn fetch(&mut self, id: VarId) -> Value {
         match self.homes[id].expect("its owner has been entered") {
-            Home::Local(variable) => self.b.get(variable),
-            Home::Cell(global) => self.b.global(global),
+            Home::Local(variable) => self.builder.get(variable),
+            Home::Cell(global) => self.builder.global(global),
             Home::Global(global, access) => {
-                let (object, zero) = (self.b.global(global), self.b.int(0));
-                self.b.load(access, object, zero)
+                let object = self.builder.global(global);
+                let zero = self.builder.int(0);
+                self.builder.load(access, object, zero)
             }
         }
     }
 
     fn put(&mut self, id: VarId, value: Value) {
         match self.homes[id].expect("its owner has been entered") {
-            Home::Local(variable) => self.b.set(variable, value),
+            Home::Local(variable) => self.builder.set(variable, value),
             Home::Cell(_) => unreachable!("a fixed address is never changed"),
             Home::Global(global, access) => {
-                let (object, zero) = (self.b.global(global), self.b.int(0));
-                self.b.store(access, object, zero, value);
+                let object = self.builder.global(global);
+                let zero = self.builder.int(0);
+                self.builder.store(access, object, zero, value);
             }
         }
     }
@@ -160,7 +167,8 @@ impl Lowering<'_> {
     }
 
     fn store_cell(&mut self, ty: Type, cell: Value, value: Value) {
-        let (access, zero) = (self.cell_access(ty), self.b.int(0));
-        self.b.store(access, cell, zero, value);
+        let access = self.cell_access(ty);
+        let zero = self.builder.int(0);
+        self.builder.store(access, cell, zero, value);
     }
 }

@@ -22,42 +22,57 @@ impl<'s> Translator<'_, 's> {
         self.error(name.span, format!("`{}` {title}", name.text))
     }
 
-    pub(super) fn call_statement(&mut self, name: Name, list: Option<&[Argument]>) -> Option<()> {
-        let (entity, args) = (self.find(name)?, list.unwrap_or_default());
-        let line = match entity {
+    pub(super) fn call_statement(&mut self, name: Name, list: Option<&[Argument]>) {
+        let Some(entity) = self.find(name) else {
+            return;
+        };
+        let args = list.unwrap_or_default();
+        match entity {
             Entity::Callee(_) if list.is_none() && self.as_variable(entity).is_some() => {
                 let error = Diagnostic::error(
                     name.span,
                     format!("here `{}` is the function's result", name.text),
                 );
-                return self.report(error.hint(format!("write `{}()` to call it", name.text)));
+                self.diagnostics
+                    .report(error.hint(format!("write `{}()` to call it", name.text)));
             }
-            Entity::Callee(callee) => return self.call(name, callee, args).map(drop),
+            Entity::Callee(callee) => {
+                self.call(name, callee, args);
+            }
             Entity::Write { ends_line } => {
-                args.iter().for_each(|&arg| _ = self.write(arg));
-                ends_line.then_some(Quad::WriteLine)
+                for &arg in args {
+                    self.write(arg);
+                }
+                if ends_line {
+                    self.emit(Quad::WriteLine, name.span);
+                }
             }
             Entity::Print => {
-                let value = self
-                    .plain(name, args, 1)
-                    .and_then(|args| self.expr(args[0]))?;
+                let Some(args) = self.plain(name, args, 1) else {
+                    return;
+                };
+                let Some(value) = self.expr(args[0]) else {
+                    return;
+                };
                 self.emit(Quad::Write(value, None, None), name.span);
-                Some(Quad::WriteLine)
+                self.emit(Quad::WriteLine, name.span);
             }
             Entity::Read { ends_line } => {
-                self.plain(name, args, args.len())?
-                    .into_iter()
-                    .for_each(|arg| _ = self.read(arg));
-                ends_line.then_some(Quad::ReadLine)
+                let Some(args) = self.plain(name, args, args.len()) else {
+                    return;
+                };
+                for arg in args {
+                    self.read(arg);
+                }
+                if ends_line {
+                    self.emit(Quad::ReadLine, name.span);
+                }
             }
-            _ => {
-                return self.error(
-                    name.span,
-                    format!("`{}` is not a procedure or a function", name.text),
-                );
+            Entity::Type(_) | Entity::Constant(_) | Entity::Var(_) | Entity::Broken => {
+                let title = format!("`{}` is not a procedure or a function", name.text);
+                self.diagnostics.report(Diagnostic::error(name.span, title));
             }
-        };
-        line.map(|quad| _ = self.emit(quad, name.span))
+        }
     }
 
     /// Gives the result, if the callee has one.
@@ -72,20 +87,21 @@ impl<'s> Translator<'_, 's> {
             Callee::Routine(id) => {
                 let params = self.program.routines[id].params.clone();
                 let args = self.plain(name, args, params.len())?;
-                let quads: Vec<_> = params
-                    .into_iter()
-                    .zip(args)
-                    .map(|(to, arg)| self.argument(to, arg))
-                    .collect();
-                for (quad, span) in quads.into_iter().collect::<Option<Vec<_>>>()? {
+                // Every argument is checked, even after one that is wrong.
+                let mut quads = Vec::new();
+                for (param, arg) in params.into_iter().zip(args) {
+                    quads.push(self.argument(param, arg));
+                }
+                for quad in quads {
+                    let (quad, span) = quad?;
                     self.emit(quad, span);
                 }
-                // Every cycle of calls has one of a routine whose body is not complete yet.
+                // Every cycle in the call graph contains a call of a routine whose body is not complete yet.
                 let routine = &self.program.routines[id];
-                let (may_recur, result) = (
-                    routine.may_recur || self.open.contains(id) || self.promised.contains(id),
-                    routine.result,
-                );
+                let may_recur = routine.may_recur
+                    || self.open.contains(id)
+                    || self.forward_declared.contains(id);
+                let result = routine.result;
                 self.program.routines[self.current].may_recur |= may_recur;
                 result.map(|result| self.program.vars[result].ty)
             }
@@ -110,7 +126,8 @@ impl<'s> Translator<'_, 's> {
     }
 
     fn argument(&mut self, param: VarId, arg: ExprId) -> Option<(Quad<'s>, Span)> {
-        let (Var { ty, kind, name, .. }, span) = (self.program.vars[param], self.ast.exprs[arg].1);
+        let Var { ty, kind, name, .. } = self.program.vars[param];
+        let span = self.ast.exprs[arg].1;
         if kind != VarKind::VarParam {
             return Some((Quad::Param(self.converted(arg, ty)?), span));
         }
@@ -124,7 +141,7 @@ impl<'s> Translator<'_, 's> {
             return self
                 .report(error.related(name.span, "a `var` parameter takes exactly its own type"));
         }
-        self.program.vars[var].is_lent = true;
+        self.program.vars[var].is_address_taken = true;
         Some((Quad::ParamRef(var), span))
     }
 
@@ -138,14 +155,12 @@ impl<'s> Translator<'_, 's> {
     /// Gives the type of the result.
     fn builtin(&mut self, name: Name, builtin: Builtin, args: &[Argument]) -> Option<Type> {
         let arg = self.plain(name, args, 1)?[0];
-        let value = self.converted(
-            arg,
-            if builtin == Builtin::Odd {
-                Type::Integer
-            } else {
-                Type::Real
-            },
-        )?;
+        let wanted = if builtin == Builtin::Odd {
+            Type::Integer
+        } else {
+            Type::Real
+        };
+        let value = self.converted(arg, wanted)?;
         self.emit(Quad::Param(value), name.span);
         Some(match builtin {
             Builtin::Abs | Builtin::Sqr => value.ty,
@@ -155,17 +170,15 @@ impl<'s> Translator<'_, 's> {
         })
     }
 
-    fn write(
-        &mut self,
-        Argument {
+    fn write(&mut self, arg: Argument) -> Option<usize> {
+        let Argument {
             value,
             width,
             decimals,
-        }: Argument,
-    ) -> Option<usize> {
+        } = arg;
         let (expr, span) = &self.ast.exprs[value];
-        let integer = |it: &mut Self, id: Option<ExprId>| match id {
-            Some(id) => it.typed(id, Type::Integer).map(Some),
+        let integer = |translator: &mut Self, id: Option<ExprId>| match id {
+            Some(id) => translator.typed(id, Type::Integer).map(Some),
             None => Some(None),
         };
         let (quad, is_real) = match *expr {
@@ -188,10 +201,8 @@ impl<'s> Translator<'_, 's> {
     }
 
     fn read(&mut self, arg: ExprId) -> Option<usize> {
-        let (var, span) = (
-            self.variable_argument(arg, "only a variable can be read into")?,
-            self.ast.exprs[arg].1,
-        );
+        let var = self.variable_argument(arg, "only a variable can be read into")?;
+        let span = self.ast.exprs[arg].1;
         match self.program.operand(var) {
             Operand {
                 ty: Type::Boolean, ..

@@ -36,7 +36,10 @@ impl<'s> Translator<'_, 's> {
         right: ExprId,
     ) -> Option<Operand<'s>> {
         let was_skipped = self.is_skipped;
-        self.is_skipped |= matches!(left.place, Place::Constant(Constant::Int(n), _) if (n != 0) == (op == BinaryOp::Or));
+        if let Place::Constant(Constant::Int(n), _) = left.place {
+            let decides_result = if op == BinaryOp::Or { n != 0 } else { n == 0 };
+            self.is_skipped |= decides_result;
+        }
         let right = self.expr(right);
         self.is_skipped = was_skipped;
         self.binary(op, span, left, right?)
@@ -59,12 +62,13 @@ impl<'s> Translator<'_, 's> {
             ty,
         };
         let zero = constant(Constant::Int(0));
-        let value = if self.is_skipped {
-            Some(zero)
-        } else {
-            fold(quad(zero)).map(constant)
-        };
-        value.or_else(|| self.error(span, "this divides by zero"))
+        if self.is_skipped {
+            return Some(zero);
+        }
+        match fold(quad(zero)) {
+            Some(value) => Some(constant(value)),
+            None => self.error(span, "this divides by zero"),
+        }
     }
 }
 

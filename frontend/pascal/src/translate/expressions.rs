@@ -8,6 +8,11 @@ use crate::quads::*;
 
 impl<'s> Translator<'_, 's> {
     pub(super) fn expr(&mut self, id: ExprId) -> Option<Operand<'s>> {
+        let span = self.ast.exprs[id].1;
+        self.nested(span, |translator| translator.expr_kind(id))
+    }
+
+    fn expr_kind(&mut self, id: ExprId) -> Option<Operand<'s>> {
         let (expr, span) = &self.ast.exprs[id];
         let literal = |value, text, ty| {
             Some(Operand {
@@ -15,20 +20,20 @@ impl<'s> Translator<'_, 's> {
                 ty,
             })
         };
-        self.nested(*span, |it| match *expr {
+        match *expr {
             Expr::Integer(text) => literal(Constant::Int(text.parse().ok()?), text, Type::Integer),
             Expr::Real(text) => literal(Constant::Real(text.parse().ok()?), text, Type::Real),
-            Expr::Text(_) => it.error(
+            Expr::Text(_) => self.error(
                 *span,
                 "a string can only be an argument of `write` or `writeln`",
             ),
-            Expr::Name(name) => it.name(name),
-            Expr::Call(name, _) if it.is_folding => it.not_constant(name),
-            Expr::Call(name, ref args) => it.function_call(name, args),
-            Expr::Paren(inner) => it.expr(inner),
-            Expr::Unary(op, operand) => it.unary(op, operand, *span),
-            Expr::Binary(..) => it.chain(id),
-        })
+            Expr::Name(name) => self.name(name),
+            Expr::Call(name, _) if self.is_folding => self.not_constant(name),
+            Expr::Call(name, ref args) => self.function_call(name, args),
+            Expr::Paren(inner) => self.expr(inner),
+            Expr::Unary(op, operand) => self.unary(op, operand, *span),
+            Expr::Binary(..) => self.chain(id),
+        }
     }
 
     pub(super) fn typed(&mut self, id: ExprId, ty: Type) -> Option<Operand<'s>> {
@@ -107,22 +112,22 @@ impl<'s> Translator<'_, 's> {
             links.push((op, right));
             id = left;
         }
-        let first = self.expr(id);
-        links
-            .into_iter()
-            .rev()
-            .fold(first, |left, ((op, span), right)| match (op, left) {
-                (BinaryOp::And | BinaryOp::Or, Some(left)) if !self.is_folding => {
-                    self.short_circuit(op, span, left, right)
-                }
-                (BinaryOp::And | BinaryOp::Or, Some(left)) => {
+        let mut result = self.expr(id);
+        for ((op, span), right) in links.into_iter().rev() {
+            let is_logical = matches!(op, BinaryOp::And | BinaryOp::Or);
+            result = match result {
+                Some(left) if is_logical && self.is_folding => {
                     self.fold_short_circuit(op, span, left, right)
                 }
-                _ => {
-                    let (left, right) = left.zip(self.expr(right))?;
-                    self.binary(op, span, left, right)
-                }
-            })
+                Some(left) if is_logical => self.short_circuit(op, span, left, right),
+                // The right operand is checked even if the left one is wrong.
+                left => match (left, self.expr(right)) {
+                    (Some(left), Some(right)) => self.binary(op, span, left, right),
+                    _ => None,
+                },
+            };
+        }
+        result
     }
 
     fn short_circuit(
@@ -138,7 +143,7 @@ impl<'s> Translator<'_, 's> {
         let right = self.expr(right)?;
         self.result_type(op, span, left.ty, right.ty)?;
         self.emit(Quad::Assign(right, result), span);
-        self.land(skip);
+        self.backpatch(skip);
         Some(result)
     }
 
@@ -156,23 +161,22 @@ impl<'s> Translator<'_, 's> {
     fn result_type(&mut self, op: BinaryOp, span: Span, a: Type, b: Type) -> Option<Type> {
         let both = |ty| a == ty && b == ty;
         let are_numbers = a != Type::Boolean && b != Type::Boolean;
-        let (fits, ty, hint) = match op {
-            BinaryOp::And | BinaryOp::Or => (
-                both(Type::Boolean),
-                Type::Boolean,
-                Some("put comparisons in parentheses: `(a < b) and (b < c)`"),
-            ),
-            BinaryOp::Div | BinaryOp::Mod => (
-                both(Type::Integer),
-                Type::Integer,
-                are_numbers.then_some("`trunc` and `round` make integers of reals"),
-            ),
-            _ if op.is_comparison() => (are_numbers || both(Type::Boolean), Type::Boolean, None),
-            _ if op != BinaryOp::Divide && both(Type::Integer) => (true, Type::Integer, None),
-            _ => (are_numbers, Type::Real, None),
-        };
-        if fits {
-            return Some(ty);
+        let mut hint = None;
+        match op {
+            BinaryOp::And | BinaryOp::Or if both(Type::Boolean) => return Some(Type::Boolean),
+            BinaryOp::And | BinaryOp::Or => {
+                hint = Some("put comparisons in parentheses: `(a < b) and (b < c)`");
+            }
+            BinaryOp::Div | BinaryOp::Mod if both(Type::Integer) => return Some(Type::Integer),
+            BinaryOp::Div | BinaryOp::Mod if are_numbers => {
+                hint = Some("`trunc` and `round` make integers of reals");
+            }
+            _ if op.is_comparison() && (are_numbers || both(Type::Boolean)) => {
+                return Some(Type::Boolean);
+            }
+            _ if op != BinaryOp::Divide && both(Type::Integer) => return Some(Type::Integer),
+            _ if are_numbers => return Some(Type::Real),
+            _ => {}
         }
         let title = format!(
             "`{}` does not take `{}` and `{}`",

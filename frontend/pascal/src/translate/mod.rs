@@ -1,4 +1,10 @@
-//! Checks names and types, and emits quadruples, in one pass: a name is declared before it is used.
+//! Syntax-directed translation: checks names and types, and emits quadruples (three-address code).
+//!
+//! ```text
+//! x := a + b * c   =>   (*, b, c, t0)  (+, a, t0, t1)  (ASSIGN, t1, -, x)
+//! ```
+//!
+//! One pass is enough, since a name is declared before it is used.
 //!
 //! This file has the declarations. Whatever gives `None` has reported an error, and its users then stay silent.
 
@@ -8,8 +14,7 @@ mod expressions;
 mod statements;
 
 use cranelift_entity::{EntitySet, PrimaryMap};
-use mxc_frontend::limits::Nesting;
-use mxc_frontend::{Diagnostic, Diagnostics, Names, Span, Terminal};
+use mxc_frontend::{Case, Diagnostic, Diagnostics, Names, Nesting, Span, Terminal};
 
 use crate::ast::{Ast, BlockId, Declaration, Group, Heading, Main, Name};
 use crate::lexer::Token;
@@ -20,25 +25,26 @@ pub fn translate<'s>(
     (name, block): Main<'s>,
     diagnostics: &mut Diagnostics,
 ) -> Option<Program<'s>> {
-    let (program, open, promised, counters, nesting) = Default::default();
-    let (names, current, is_folding, is_skipped) = (predeclared(), RoutineId::MAIN, false, false);
-    let mut it = Translator {
+    let mut translator = Translator {
         ast,
         diagnostics,
-        program,
-        names,
-        current,
-        open,
-        promised,
-        counters,
-        nesting,
-        is_folding,
-        is_skipped,
+        program: Program::default(),
+        names: predeclared(),
+        current: RoutineId::MAIN,
+        open: EntitySet::new(),
+        forward_declared: EntitySet::new(),
+        counters: EntitySet::new(),
+        nesting: Nesting::default(),
+        is_folding: false,
+        is_skipped: false,
     };
-    it.program.routines.push(new_routine(name));
-    it.names.open();
-    it.block(block);
-    (!it.diagnostics.has_errors()).then_some(it.program)
+    translator.program.routines.push(new_routine(name));
+    translator.names.open();
+    translator.block(block);
+    if translator.diagnostics.has_errors() {
+        return None;
+    }
+    Some(translator.program)
 }
 
 struct Translator<'a, 's> {
@@ -50,7 +56,7 @@ struct Translator<'a, 's> {
     /// The current routine and those around it.
     open: EntitySet<RoutineId>,
     /// The `forward` routines whose definitions are still to come.
-    promised: EntitySet<RoutineId>,
+    forward_declared: EntitySet<RoutineId>,
     /// The variables of the `for` loops around the current statement.
     counters: EntitySet<VarId>,
     nesting: Nesting,
@@ -104,7 +110,7 @@ fn predeclared<'s>() -> Names<'s, Entity<'s>> {
     ];
     let builtins =
         Builtin::ALL.map(|builtin| (builtin.name(), Entity::Callee(Callee::Builtin(builtin))));
-    let mut names = Names::new(true);
+    let mut names = Names::new(Case::Insensitive);
     for (text, entity) in listed.into_iter().chain(builtins) {
         names
             .declare(
@@ -132,21 +138,28 @@ fn new_routine(name: Name) -> Routine {
 
 impl<'s> Translator<'_, 's> {
     fn block(&mut self, id: BlockId) {
-        let (block, mut forwards) = (&self.ast.blocks[id], Vec::new());
+        let block = &self.ast.blocks[id];
+        let mut forwards = Vec::new();
         for declaration in &block.declarations {
             match declaration {
-                Declaration::Variables(group) => _ = self.variables(group, VarKind::Local, true),
+                Declaration::Variables(group) => {
+                    self.variables(group, VarKind::Local, true);
+                }
                 Declaration::Constant(name, value) => self.constant(*name, *value),
                 Declaration::Routine(heading, block) => {
-                    let id = self.nested(heading.name.span, |it| Some(it.routine(heading, *block)));
-                    forwards.extend(id.filter(|_| block.is_none()));
+                    let id = self.nested(heading.name.span, |translator| {
+                        Some(translator.routine(heading, *block))
+                    });
+                    if block.is_none() {
+                        forwards.extend(id);
+                    }
                 }
             }
         }
-        for id in forwards
-            .into_iter()
-            .filter(|&id| self.promised.contains(id))
-        {
+        for id in forwards {
+            if !self.forward_declared.contains(id) {
+                continue;
+            }
             let Name { text, span } = self.program.routines[id].name;
             self.diagnostics.report(Diagnostic::error(
                 span,
@@ -161,26 +174,28 @@ impl<'s> Translator<'_, 's> {
 
     fn variables(&mut self, group: &Group<'s>, kind: VarKind, is_listed: bool) -> Vec<VarId> {
         let ty = self.type_named(group.ty);
-        let declare = |&name: &Name<'s>| {
+        let mut vars = Vec::new();
+        for &name in &group.names {
             let var = self.add_var(name, ty, kind);
             self.declare(name, ty.map_or(Entity::Broken, |_| Entity::Var(var)));
             if is_listed {
                 self.list(Symbol::Var(var));
             }
-            var
-        };
-        group.names.iter().map(declare).collect()
+            vars.push(var);
+        }
+        vars
     }
 
     fn add_var(&mut self, name: Name<'s>, ty: Option<Type>, kind: VarKind) -> VarId {
-        let (ty, owner) = (ty.unwrap_or(Type::Integer), self.current);
+        let ty = ty.unwrap_or(Type::Integer);
+        let owner = self.current;
         let var = self.program.vars.push(Var {
             name,
             ty,
             kind,
             owner,
             is_shared: false,
-            is_lent: false,
+            is_address_taken: false,
         });
         self.program.routines[owner].vars.push(var);
         var
@@ -190,17 +205,13 @@ impl<'s> Translator<'_, 's> {
         let (id, forward) = match self.names.find(heading.name.text) {
             Some(Entity::Callee(Callee::Routine(id)))
                 if block.is_some()
-                    && self.promised.contains(id)
+                    && self.forward_declared.contains(id)
                     && self.names.is_innermost(heading.name.text) =>
             {
-                self.promised.remove(id);
-                (
-                    id,
-                    Some(std::mem::replace(
-                        &mut self.program.routines[id],
-                        new_routine(heading.name),
-                    )),
-                )
+                self.forward_declared.remove(id);
+                let forward =
+                    std::mem::replace(&mut self.program.routines[id], new_routine(heading.name));
+                (id, Some(forward))
             }
             _ => {
                 let id = self.program.routines.push(new_routine(heading.name));
@@ -210,12 +221,12 @@ impl<'s> Translator<'_, 's> {
         };
         match block {
             Some(_) => self.list(Symbol::Routine(id)),
-            None => _ = self.promised.insert(id),
+            None => {
+                self.forward_declared.insert(id);
+            }
         }
-        let (outer, result) = (
-            std::mem::replace(&mut self.current, id),
-            heading.result.map(|ty| self.type_named(ty)),
-        );
+        let outer = std::mem::replace(&mut self.current, id);
+        let result = heading.result.map(|ty| self.type_named(ty));
         self.names.open();
         for group in &heading.params {
             let kind = if group.by_reference {
@@ -228,8 +239,8 @@ impl<'s> Translator<'_, 's> {
         }
         self.program.routines[id].result =
             result.map(|ty| self.add_var(heading.name, ty, VarKind::Result));
-        if let Some(forward) =
-            forward.filter(|it| !same_heading(&self.program.vars, it, &self.program.routines[id]))
+        if let Some(forward) = forward
+            && !same_heading(&self.program.vars, &forward, &self.program.routines[id])
         {
             let error = Diagnostic::error(
                 heading.name.span,
@@ -282,7 +293,9 @@ impl<'s> Translator<'_, 's> {
     }
 
     fn nested<T>(&mut self, span: Span, visit: impl FnOnce(&mut Self) -> Option<T>) -> Option<T> {
-        self.nesting.enter(span, self.diagnostics)?;
+        if !self.nesting.enter(span, self.diagnostics) {
+            return None;
+        }
         let result = visit(self);
         self.nesting.leave();
         result
@@ -294,8 +307,8 @@ impl<'s> Translator<'_, 's> {
         self.program.quads.len() - 1
     }
 
-    /// Points a jump at the next quadruple.
-    fn land(&mut self, jump: usize) {
+    /// Backpatching: points an earlier jump at the next quadruple.
+    fn backpatch(&mut self, jump: usize) {
         let next = self.program.quads.len();
         if let Quad::Jump(target) | Quad::JumpIf(_, _, target) = &mut self.program.quads[jump].0 {
             *target = next;
@@ -320,12 +333,10 @@ impl<'s> Translator<'_, 's> {
 }
 
 fn same_heading(vars: &PrimaryMap<VarId, Var>, a: &Routine, b: &Routine) -> bool {
-    let describe = |&id: &VarId| {
-        (
-            vars[id].name.text.to_ascii_lowercase(),
-            vars[id].ty,
-            vars[id].kind,
-        )
+    let same_var = |(&a, &b): (&VarId, &VarId)| {
+        let a = &vars[a];
+        let b = &vars[b];
+        a.name.text.eq_ignore_ascii_case(b.name.text) && a.ty == b.ty && a.kind == b.kind
     };
-    a.vars.iter().map(describe).eq(b.vars.iter().map(describe))
+    a.vars.len() == b.vars.len() && a.vars.iter().zip(&b.vars).all(same_var)
 }

@@ -8,57 +8,68 @@ use crate::quads::{Callee, Constant, ForLoop, Operand, Place, Quad, Type, VarId}
 
 impl<'s> Translator<'_, 's> {
     pub(super) fn stmts(&mut self, ids: &[StmtId]) {
-        ids.iter().for_each(|&id| self.stmt(id));
+        for &id in ids {
+            self.stmt(id);
+        }
     }
 
     fn stmt(&mut self, id: StmtId) {
         let (ref stmt, span) = self.ast.stmts[id];
-        self.nested(span, |it| {
-            let top = it.program.quads.len();
-            match *stmt {
-                Stmt::Assign(name, value) => {
-                    let Some(var) = it.target(name) else {
-                        return it.expr(value).map(drop);
-                    };
-                    let target = it.program.operand(var);
-                    let value = it.converted(value, target.ty)?;
-                    it.emit(Quad::Assign(value, target), span);
+        if self.nesting.enter(span, self.diagnostics) {
+            self.stmt_kind(stmt, span);
+            self.nesting.leave();
+        }
+    }
+
+    fn stmt_kind(&mut self, stmt: &Stmt<'s>, span: Span) {
+        let top = self.program.quads.len();
+        match *stmt {
+            Stmt::Assign(name, value) => {
+                let Some(var) = self.target(name) else {
+                    // The value may have errors of its own.
+                    self.expr(value);
+                    return;
+                };
+                let target = self.program.operand(var);
+                if let Some(value) = self.converted(value, target.ty) {
+                    self.emit(Quad::Assign(value, target), span);
                 }
-                Stmt::Call(name, ref args) => it.call_statement(name, args.as_deref())?,
-                Stmt::Compound(ref body) => it.stmts(body),
-                Stmt::If(condition, then, otherwise) => {
-                    let mut skip = it.jump_unless(condition, 0);
-                    it.stmt(then);
-                    if let Some(otherwise) = otherwise {
-                        let end = it.emit(Quad::Jump(0), span);
-                        it.land(std::mem::replace(&mut skip, end));
-                        it.stmt(otherwise);
-                    }
-                    it.land(skip);
-                }
-                Stmt::While(condition, body) => {
-                    let exit = it.jump_unless(condition, 0);
-                    it.loop_body(span, &[body]);
-                    it.emit(Quad::Jump(top), span);
-                    it.land(exit);
-                }
-                Stmt::Repeat(ref body, condition) => {
-                    it.loop_body(span, body);
-                    it.jump_unless(condition, top);
-                }
-                Stmt::For {
-                    counter,
-                    first,
-                    downward,
-                    last,
-                    body,
-                } => match it.for_heading(counter, [first, last]) {
-                    Some((var, bounds)) => it.for_loop(span, var, bounds, downward, body)?,
-                    None => it.loop_body(span, &[body]),
-                },
             }
-            Some(())
-        });
+            Stmt::Call(name, ref args) => self.call_statement(name, args.as_deref()),
+            Stmt::Compound(ref body) => self.stmts(body),
+            Stmt::If(condition, then, otherwise) => {
+                let skip = self.jump_unless(condition, 0);
+                self.stmt(then);
+                if let Some(otherwise) = otherwise {
+                    let end = self.emit(Quad::Jump(0), span);
+                    self.backpatch(skip);
+                    self.stmt(otherwise);
+                    self.backpatch(end);
+                } else {
+                    self.backpatch(skip);
+                }
+            }
+            Stmt::While(condition, body) => {
+                let exit = self.jump_unless(condition, 0);
+                self.loop_body(span, &[body]);
+                self.emit(Quad::Jump(top), span);
+                self.backpatch(exit);
+            }
+            Stmt::Repeat(ref body, condition) => {
+                self.loop_body(span, body);
+                self.jump_unless(condition, top);
+            }
+            Stmt::For {
+                counter,
+                first,
+                downward,
+                last,
+                body,
+            } => match self.for_heading(counter, [first, last]) {
+                Some((var, bounds)) => self.for_loop(span, var, bounds, downward, body),
+                None => self.loop_body(span, &[body]),
+            },
+        }
     }
 
     /// The variable that a name stands for, if it may be changed here.
@@ -96,7 +107,9 @@ impl<'s> Translator<'_, 's> {
     }
 
     fn loop_body(&mut self, span: Span, body: &[StmtId]) {
-        self.nesting.enter_loop(span, self.diagnostics);
+        if let Err(error) = self.nesting.enter_loop(span) {
+            self.diagnostics.report(error);
+        }
         self.stmts(body);
         self.nesting.leave_loop();
     }
@@ -128,24 +141,29 @@ impl<'s> Translator<'_, 's> {
         bounds: [Operand<'s>; 2],
         downward: bool,
         body: StmtId,
-    ) -> Option<()> {
-        let [within, before, step] = match downward {
-            false => [BinaryOp::LessEqual, BinaryOp::Less, BinaryOp::Add],
-            true => [
-                BinaryOp::GreaterEqual,
-                BinaryOp::Greater,
-                BinaryOp::Subtract,
-            ],
+    ) {
+        let (within, before) = if downward {
+            (BinaryOp::GreaterEqual, BinaryOp::Greater)
+        } else {
+            (BinaryOp::LessEqual, BinaryOp::Less)
         };
-        let ([first, last], counter) = (bounds, self.program.operand(var));
-        let is_entered = self.binary(within, span, first, last)?;
+        let step = if downward {
+            BinaryOp::Subtract
+        } else {
+            BinaryOp::Add
+        };
+        let [first, last] = bounds;
+        let counter = self.program.operand(var);
+        let is_entered = self.temp(Type::Boolean);
+        self.emit(Quad::Binary(within, first, last, is_entered), span);
         let skip = self.emit(Quad::JumpIf(false, is_entered, 0), span);
         let top = self.emit(Quad::Assign(first, counter), span) + 1;
         self.counters.insert(var);
         self.loop_body(span, &[body]);
         self.counters.remove(var);
         let test = self.program.quads.len();
-        let goes_on = self.binary(before, span, counter, last)?;
+        let goes_on = self.temp(Type::Boolean);
+        self.emit(Quad::Binary(before, counter, last, goes_on), span);
         let exit = self.emit(Quad::JumpIf(false, goes_on, 0), span);
         let one = Operand {
             place: Place::Constant(Constant::Int(1), "1"),
@@ -153,9 +171,10 @@ impl<'s> Translator<'_, 's> {
         };
         self.emit(Quad::Binary(step, counter, one, counter), span);
         self.emit(Quad::Jump(top), span);
-        self.land(skip);
-        self.land(exit);
-        let (step, end) = (if downward { -1 } else { 1 }, self.program.quads.len());
+        self.backpatch(skip);
+        self.backpatch(exit);
+        let step = if downward { -1 } else { 1 };
+        let end = self.program.quads.len();
         self.program.for_loops.insert(
             test,
             ForLoop {
@@ -166,6 +185,5 @@ impl<'s> Translator<'_, 's> {
                 end,
             },
         );
-        Some(())
     }
 }

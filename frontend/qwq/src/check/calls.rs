@@ -5,7 +5,16 @@ use mxc_frontend::{Diagnostic, Name, Span};
 use super::{Callable, Checker, Entity};
 use crate::ast::{self, Call};
 use crate::typed::*;
-use crate::types::Type;
+use crate::types::{ClassId, Type};
+
+/// How a call finds its method.
+#[derive(Clone, Copy)]
+enum Dispatch {
+    /// By the class that the receiver has at run time.
+    Dynamic,
+    /// By its name alone, as in `super.f()`.
+    Static,
+}
 
 /// A function with the converted arguments for it.
 struct Application {
@@ -28,24 +37,22 @@ impl<'s> Checker<'_, 's> {
                 let ty = self.as_type(entity, name, call.argument)?;
                 self.construct(ty, name.span, &call.args)
             }
-            entity => self.invoke(None, entity, call, true),
+            entity => self.invoke(None, entity, call, Dispatch::Dynamic),
         }
     }
 
     pub(super) fn method_call(&mut self, receiver: ast::ExprId, call: &Call<'s>) -> Option<ExprId> {
-        if let (
-            ast::Expr::Name(Name {
-                text: "super",
-                span,
-            }),
-            Some(class),
-        ) = (&self.ast.exprs[receiver].0, self.context.class)
+        if let ast::Expr::Name(Name {
+            text: "super",
+            span,
+        }) = &self.ast.exprs[receiver].0
+            && let Some(class) = self.context.class
         {
             let Some(parent) = self.program.classes[class].parent else {
                 return self.error(*span, "this class extends no other");
             };
             let entity = self.member(Type::Class(parent), call.name)?;
-            return self.invoke(None, entity, call, false);
+            return self.invoke(None, entity, call, Dispatch::Static);
         }
         let receiver = self.value(receiver)?;
         if self.ty(receiver) == Type::String
@@ -55,15 +62,16 @@ impl<'s> Checker<'_, 's> {
             let [start, end] = call.args[..] else {
                 return self.report(call.name.takes(2, call.args.len()));
             };
-            let (start, end) = self.integer(start).zip(self.integer(end))?;
+            let start = self.integer(start);
+            let end = self.integer(end);
             return self.node(
-                ExprKind::Substring(receiver, start, end),
+                ExprKind::Substring(receiver, start?, end?),
                 Type::String,
                 call.name.span,
             );
         }
         let entity = self.member(self.ty(receiver), call.name)?;
-        self.invoke(Some(receiver), entity, call, true)
+        self.invoke(Some(receiver), entity, call, Dispatch::Dynamic)
     }
 
     /// A method without a receiver is one of `this`.
@@ -72,7 +80,7 @@ impl<'s> Checker<'_, 's> {
         receiver: Option<ExprId>,
         entity: Entity,
         call: &Call<'s>,
-        dispatches: bool,
+        dispatch: Dispatch,
     ) -> Option<ExprId> {
         let Application {
             func,
@@ -82,11 +90,11 @@ impl<'s> Checker<'_, 's> {
         if self.program.funcs[func].is_method {
             args.insert(0, receiver.or_else(|| self.this(call.name.span))?);
         }
-        let kind = ExprKind::Call {
-            func,
-            slot: slot.filter(|_| dispatches),
-            args,
+        let slot = match dispatch {
+            Dispatch::Dynamic => slot,
+            Dispatch::Static => None,
         };
+        let kind = ExprKind::Call { func, slot, args };
         self.node(kind, self.program.funcs[func].result, call.name.span)
     }
 
@@ -97,7 +105,11 @@ impl<'s> Checker<'_, 's> {
         argument: Option<ast::TypeId>,
         written: &[ast::ExprId],
     ) -> Option<Application> {
-        let values: Vec<Option<ExprId>> = written.iter().map(|&arg| self.value(arg)).collect();
+        // Every argument is checked, even after one that is wrong.
+        let mut values = Vec::new();
+        for &arg in written {
+            values.push(self.value(arg));
+        }
         let values: Vec<ExprId> = values.into_iter().collect::<Option<_>>()?;
         let (func, slot) = match (entity, argument) {
             (Entity::Callable(Callable::Func(func, slot)), None) => (func, slot),
@@ -118,15 +130,11 @@ impl<'s> Checker<'_, 's> {
             let error = name.takes(params.len(), values.len());
             return self.report(error.related(self.program.funcs[func].span, "defined here"));
         }
-        let convert = |((value, param), &arg): ((ExprId, VarId), &ast::ExprId)| {
-            self.convert(value, self.program.vars[param].ty, self.ast.exprs[arg].1)
-        };
-        let args: Vec<Option<ExprId>> = values
-            .into_iter()
-            .zip(params)
-            .zip(written)
-            .map(convert)
-            .collect();
+        let mut args = Vec::new();
+        for (index, value) in values.into_iter().enumerate() {
+            let wanted = self.program.vars[params[index]].ty;
+            args.push(self.convert(value, wanted, self.ast.exprs[written[index]].1));
+        }
         self.note_call(func);
         Some(Application {
             func,
@@ -174,11 +182,11 @@ impl<'s> Checker<'_, 's> {
         let initializers: Vec<FuncId> = self
             .program
             .lineage(class)
-            .filter_map(|it| self.program.classes[it].initializer)
+            .filter_map(|ancestor| self.program.classes[ancestor].initializer)
             .collect();
-        initializers
-            .into_iter()
-            .for_each(|func| self.note_call(func));
+        for func in initializers {
+            self.note_call(func);
+        }
         self.node(
             ExprKind::New {
                 class,
@@ -198,10 +206,11 @@ impl<'s> Checker<'_, 's> {
         args: &[ast::ExprId],
     ) -> Option<Option<Application>> {
         match self.classes[class].constructor {
-            Some(member) => self
-                .accessible(member, name)
-                .and_then(|entity| self.apply(entity, name, None, args))
-                .map(Some),
+            Some(member) => {
+                let entity = self.accessible(member, name)?;
+                let application = self.apply(entity, name, None, args)?;
+                Some(Some(application))
+            }
             None if args.is_empty() => Some(None),
             None => self.report(
                 name.takes(0, args.len())
@@ -217,16 +226,16 @@ impl<'s> Checker<'_, 's> {
         call: Option<&Call<'s>>,
         span: Span,
     ) -> Option<ExprId> {
-        let (name, args) = call.map_or(
-            (
+        let (name, args) = match call {
+            Some(call) => (call.name, &call.args[..]),
+            None => (
                 Name {
                     text: "super",
                     span,
                 },
                 &[][..],
             ),
-            |call| (call.name, &call.args),
-        );
+        };
         if let (None, Some(member)) = (call, self.classes[parent].constructor)
             && let Entity::Callable(Callable::Func(func, _)) = member.entity
             && !self.program.funcs[func].params.is_empty()

@@ -7,7 +7,7 @@ use super::functions::Body;
 use super::{Callable, Checker, Context, Entity};
 use crate::ast::{self, Init, Visibility};
 use crate::typed::*;
-use crate::types::Type;
+use crate::types::{ClassId, Type};
 
 /// Bounds the ancestors of a class, since finding a member visits them all.
 const MAX_ANCESTORS: usize = 256;
@@ -65,18 +65,23 @@ impl<'s> Checker<'_, 's> {
 
     /// Makes the members of a class and of its ancestors known.
     pub(super) fn complete(&mut self, class: ClassId) {
-        let (mut waiting, mut next) = (Vec::new(), Some(class));
-        while let Some(class) = next.filter(|&class| self.classes[class].state == State::Named) {
+        let mut waiting = Vec::new();
+        let mut next = Some(class);
+        while let Some(class) = next
+            && self.classes[class].state == State::Named
+        {
             self.classes[class].state = State::WaitingForParent;
-            next = self.under(self.classes[class].context.clone(), |it| {
-                it.parent_of(class)
+            next = self.under(self.classes[class].context.clone(), |checker| {
+                checker.parent_of(class)
             });
             waiting.push((class, next));
         }
         for (class, parent) in waiting.into_iter().rev() {
-            self.under(self.classes[class].context.clone(), |it| {
-                parent.and_then(|parent| it.inherit(class, parent));
-                it.declare_members(class);
+            self.under(self.classes[class].context.clone(), |checker| {
+                if let Some(parent) = parent {
+                    checker.inherit(class, parent);
+                }
+                checker.declare_members(class);
             });
             self.classes[class].state = State::Complete;
         }
@@ -103,13 +108,12 @@ impl<'s> Checker<'_, 's> {
         }
     }
 
-    fn inherit(&mut self, class: ClassId, parent: ClassId) -> Option<()> {
+    fn inherit(&mut self, class: ClassId, parent: ClassId) {
         if self.program.lineage(parent).count() > MAX_ANCESTORS {
             let name = self.ast.classes[self.classes[class].declaration].0.name;
-            return self.error(
-                name.span,
-                format!("this class has more than {MAX_ANCESTORS} ancestors"),
-            );
+            let title = format!("this class has more than {MAX_ANCESTORS} ancestors");
+            self.add_error(Diagnostic::error(name.span, title));
+            return;
         }
         let Class {
             bytes, ref methods, ..
@@ -122,36 +126,36 @@ impl<'s> Checker<'_, 's> {
             })
             .collect();
         let data = &mut self.program.classes[class];
-        (data.parent, data.bytes, data.methods) = (Some(parent), bytes, methods);
+        data.parent = Some(parent);
+        data.bytes = bytes;
+        data.methods = methods;
         self.classes[class].constructor = self.classes[parent].constructor;
-        Some(())
     }
 
     fn declare_members(&mut self, class: ClassId) {
         let declaration = &self.ast.classes[self.classes[class].declaration].0;
-        let (mut visibility, mut seen, mut has_initializers) =
-            (Visibility::Public, HashMap::default(), false);
+        let mut visibility = Visibility::Public;
+        let mut seen = HashMap::default();
+        let mut has_initializers = false;
         for member in &declaration.members {
-            let (name, mut entity, is_constructor) = match member {
+            let mut is_constructor = false;
+            let (name, mut entity) = match member {
                 ast::Member::Label(label) => {
                     visibility = *label;
                     continue;
                 }
                 ast::Member::Field(field) => {
                     has_initializers |= !matches!(field.init, Init::Default);
-                    (field.name, Entity::Var(self.add_field(class, field)), false)
+                    (field.name, Entity::Var(self.add_field(class, field)))
                 }
                 ast::Member::Method(id) => {
                     let method = &self.ast.functions[*id].0;
-                    (
-                        method.name,
-                        Entity::Callable(self.declare_function(*id)),
-                        method.constructs(declaration),
-                    )
+                    is_constructor = method.constructs(declaration);
+                    (method.name, Entity::Callable(self.declare_function(*id)))
                 }
             };
             if let Some(first) = seen.insert(name.text, name.span) {
-                self.report::<()>(name.defined_twice(first));
+                self.add_error(name.defined_twice(first));
                 continue;
             }
             if !is_constructor {
@@ -163,9 +167,10 @@ impl<'s> Checker<'_, 's> {
                 visibility,
                 span: name.span,
             };
-            match is_constructor {
-                true => self.classes[class].constructor = Some(member),
-                false => _ = self.classes[class].members.insert(name.text, member),
+            if is_constructor {
+                self.classes[class].constructor = Some(member);
+            } else {
+                self.classes[class].members.insert(name.text, member);
             }
         }
         if has_initializers {
@@ -177,14 +182,15 @@ impl<'s> Checker<'_, 's> {
 
     /// A field is a word or a `double`. For an array the word is the address of its elements.
     fn add_field(&mut self, owner: ClassId, field: &ast::Declaration<'s>) -> VarId {
-        let (ty, offset) = (self.resolve(field.ty), self.program.classes[owner].bytes);
+        let ty = self.resolve(field.ty);
+        let offset = self.program.classes[owner].bytes;
         let var = self.add_var(field.name, ty, VarKind::Field { owner, offset });
         self.program.classes[owner].bytes += ty.bytes().max(4);
         self.program.classes[owner].fields.push(var);
         var
     }
 
-    /// Gives a method its slot. An inherited name may only be overridden.
+    /// Gives a method its slot in the virtual method table. An inherited name may only be overridden.
     fn place_member(&mut self, class: ClassId, name: Name, entity: Entity) -> Option<Entity> {
         let as_func = |entity| {
             if let Entity::Callable(Callable::Func(func, slot)) = entity {
@@ -194,7 +200,8 @@ impl<'s> Checker<'_, 's> {
             }
         };
         let Some(inherited) = self.find_member(class, name.text) else {
-            let (func, methods) = (as_func(entity)?.0, &mut self.program.classes[class].methods);
+            let func = as_func(entity)?.0;
+            let methods = &mut self.program.classes[class].methods;
             methods.push(Method {
                 func,
                 is_overridden: false,
@@ -207,10 +214,9 @@ impl<'s> Checker<'_, 's> {
         let (title, hint) = match (as_func(entity), as_func(inherited.entity)) {
             (Some((func, _)), Some((old, Some(slot)))) if self.same_signature(func, old) => {
                 for ancestor in self.program.lineage(class).collect::<Vec<_>>() {
-                    let method = self.program.classes[ancestor].methods.get_mut(slot);
-                    method
-                        .into_iter()
-                        .for_each(|method| method.is_overridden = true);
+                    if let Some(method) = self.program.classes[ancestor].methods.get_mut(slot) {
+                        method.is_overridden = true;
+                    }
                 }
                 self.program.classes[class].methods[slot] = Method {
                     func,
@@ -284,28 +290,22 @@ impl<'s> Checker<'_, 's> {
     pub(super) fn accessible(&mut self, member: Member, name: Name) -> Option<Entity> {
         let is_allowed = match (member.visibility, self.context.class) {
             (Visibility::Public, _) => true,
-            (Visibility::Protected, Some(class)) => {
-                self.program.lineage(class).any(|it| it == member.owner)
-            }
+            (Visibility::Protected, Some(class)) => self
+                .program
+                .lineage(class)
+                .any(|ancestor| ancestor == member.owner),
             (_, class) => class == Some(member.owner),
         };
         if is_allowed {
             return Some(member.entity);
         }
         let owner = &self.program.classes[member.owner].name;
-        let title = match self.classes[member.owner]
-            .constructor
-            .is_some_and(|it| it.span == member.span)
-        {
-            true => format!(
-                "the constructor of `{owner}` is {}",
-                member.visibility.spelling()
-            ),
-            false => format!(
-                "`{}` is {} in `{owner}`",
-                name.text,
-                member.visibility.spelling()
-            ),
+        let visibility = member.visibility.spelling();
+        let constructor = self.classes[member.owner].constructor;
+        let title = if constructor.is_some_and(|constructor| constructor.span == member.span) {
+            format!("the constructor of `{owner}` is {visibility}")
+        } else {
+            format!("`{}` is {visibility} in `{owner}`", name.text)
         };
         self.report(Diagnostic::error(name.span, title).related(member.span, "declared here"))
     }

@@ -17,19 +17,25 @@ impl Checker<'_, '_> {
         if self.ty(value) == ty {
             return Some(value);
         }
-        self.require_conversion(self.ty(value), ty, span)?;
+        if !self.check_conversion(self.ty(value), ty, span) {
+            return None;
+        }
         // The conversion belongs right after the value, even if later operands have been checked since.
         let converted = self.node(ExprKind::Convert(value), ty, span)?;
         self.program.exprs[converted].events_end = self.program.exprs[value].events_end;
         Some(converted)
     }
 
-    pub(super) fn require_conversion(&mut self, from: Type, to: Type, span: Span) -> Option<()> {
-        match to {
-            Type::Broken => None,
-            _ if self.converts(from, to) => Some(()),
-            _ => self.report(self.mismatch(span, to, from)),
+    /// Whether one type converts to another. If it does not, an error has been reported.
+    pub(super) fn check_conversion(&mut self, from: Type, to: Type, span: Span) -> bool {
+        if to == Type::Broken {
+            return false;
         }
+        let converts = self.converts(from, to);
+        if !converts {
+            self.add_error(self.mismatch(span, to, from));
+        }
+        converts
     }
 
     fn mismatch(&self, span: Span, wanted: Type, found: Type) -> Diagnostic {
@@ -52,7 +58,7 @@ impl Checker<'_, '_> {
             | (Null, Class(_)) => true,
             (Class(class), Class(ancestor)) => {
                 self.complete(class);
-                self.program.lineage(class).any(|it| it == ancestor)
+                self.program.lineage(class).any(|other| other == ancestor)
             }
             (Slice(a), Array(b, _)) => a == b,
             _ => from == to,
@@ -82,34 +88,37 @@ impl Checker<'_, '_> {
     }
 
     pub(super) fn result_of(&mut self, op: BinaryOp, a: Type, b: Type, span: Span) -> Option<Type> {
+        if let Some(ty) = self.operator_type(op, a, b) {
+            return Some(ty);
+        }
+        let title = format!(
+            "`{}` does not take `{}` and `{}`",
+            op.spelling(),
+            self.show(a),
+            self.show(b)
+        );
+        self.error(span, title)
+    }
+
+    /// The type of `a op b`, if the operator takes these types.
+    fn operator_type(&mut self, op: BinaryOp, a: Type, b: Type) -> Option<Type> {
         let are_numbers = a.is_number() && b.is_number();
-        let ty = match (op, a, b) {
-            (BinaryOp::And | BinaryOp::Or, ..) => (a == Type::Bool && b == a).then_some(Type::Bool),
+        match (op, a, b) {
+            (BinaryOp::And | BinaryOp::Or, Type::Bool, Type::Bool) => Some(Type::Bool),
+            (BinaryOp::And | BinaryOp::Or, ..) => None,
             (BinaryOp::Compare(relation), ..) => {
-                let is_ordered = are_numbers || a == b && matches!(a, Type::Bool | Type::String);
+                let is_ordered = are_numbers || (a == b && matches!(a, Type::Bool | Type::String));
                 let is_equality = matches!(relation, Relation::Equal | Relation::NotEqual);
-                (is_ordered || is_equality && self.are_comparable(a, b)).then_some(Type::Bool)
+                let is_allowed = is_ordered || (is_equality && self.are_comparable(a, b));
+                is_allowed.then_some(Type::Bool)
             }
             (BinaryOp::Add, Type::String, Type::String | Type::Char)
             | (BinaryOp::Add, Type::Char, Type::String) => Some(Type::String),
-            (BinaryOp::Remainder | BinaryOp::FloorDivide, ..) => are_numbers.then_some(Type::Int),
-            _ => are_numbers.then_some(if a.is_integer() && b.is_integer() {
-                Type::Int
-            } else {
-                Type::Double
-            }),
-        };
-        ty.or_else(|| {
-            self.error(
-                span,
-                format!(
-                    "`{}` does not take `{}` and `{}`",
-                    op.spelling(),
-                    self.show(a),
-                    self.show(b)
-                ),
-            )
-        })
+            _ if !are_numbers => None,
+            (BinaryOp::Remainder | BinaryOp::FloorDivide, ..) => Some(Type::Int),
+            _ if a.is_integer() && b.is_integer() => Some(Type::Int),
+            _ => Some(Type::Double),
+        }
     }
 
     /// Whether arrays or references of these types can be equal.

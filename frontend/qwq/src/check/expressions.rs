@@ -3,7 +3,7 @@
 use mxc_frontend::{Diagnostic, Name, Span};
 
 use super::{Checker, Entity};
-use crate::ast::{self, UnaryOp};
+use crate::ast::{self, BinaryOp, UnaryOp};
 use crate::typed::*;
 use crate::types::Type;
 
@@ -22,14 +22,15 @@ impl<'s> Checker<'_, 's> {
 
     pub(super) fn node(&mut self, kind: ExprKind<'s>, ty: Type, span: Span) -> Option<ExprId> {
         let events_end = self.program.events.len();
-        (ty != Type::Broken).then(|| {
-            self.program.exprs.push(Expr {
-                kind,
-                ty,
-                span,
-                events_end,
-            })
-        })
+        if ty == Type::Broken {
+            return None;
+        }
+        Some(self.program.exprs.push(Expr {
+            kind,
+            ty,
+            span,
+            events_end,
+        }))
     }
 
     /// An expression that must have a value.
@@ -44,45 +45,54 @@ impl<'s> Checker<'_, 's> {
 
     pub(super) fn expr(&mut self, id: ast::ExprId) -> Option<ExprId> {
         let (ref expr, span) = self.ast.exprs[id];
-        self.deeper(span, |it| match *expr {
-            ast::Expr::Word(n, ty) => it.node(ExprKind::Word(n), ty, span),
-            ast::Expr::Real(x) => it.node(ExprKind::Real(x), Type::Double, span),
-            ast::Expr::Text(text) => it.node(ExprKind::Text(text), Type::String, span),
-            ast::Expr::This => it.this(span),
-            ast::Expr::Name(name) => it
-                .find(name)
-                .and_then(|entity| it.variable(None, entity, name)),
-            ast::Expr::Paren(inner) => it.value(inner),
-            ast::Expr::Member(object, name) => it.member_value(object, name),
-            ast::Expr::Call(None, ref call) => it.call(call),
-            ast::Expr::Call(Some(receiver), ref call) => it.method_call(receiver, call),
+        self.deeper(span, |checker| checker.expr_kind(id, expr, span))
+    }
+
+    fn expr_kind(&mut self, id: ast::ExprId, expr: &ast::Expr<'s>, span: Span) -> Option<ExprId> {
+        match *expr {
+            ast::Expr::Word(n, ty) => self.node(ExprKind::Word(n), ty, span),
+            ast::Expr::Real(x) => self.node(ExprKind::Real(x), Type::Double, span),
+            ast::Expr::Text(text) => self.node(ExprKind::Text(text), Type::String, span),
+            ast::Expr::This => self.this(span),
+            ast::Expr::Name(name) => {
+                let entity = self.find(name)?;
+                self.variable(None, entity, name)
+            }
+            ast::Expr::Paren(inner) => self.value(inner),
+            ast::Expr::Member(object, name) => self.member_value(object, name),
+            ast::Expr::Call(None, ref call) => self.call(call),
+            ast::Expr::Call(Some(receiver), ref call) => self.method_call(receiver, call),
             ast::Expr::Index(written, index) => {
-                let (array, at) = it.value(written).zip(it.integer(index))?;
-                let element = it.element_of(array, written)?;
-                it.node(
+                // Both operands are checked before giving up on either.
+                let array = self.value(written);
+                let at = self.integer(index);
+                let array = array?;
+                let at = at?;
+                let element = self.element_of(array, written)?;
+                self.node(
                     ExprKind::Index(array, at),
                     element.ty,
-                    it.ast.exprs[index].1,
+                    self.ast.exprs[index].1,
                 )
             }
-            ast::Expr::Slice(array, start, end) => it.slice(array, [start, end], span),
+            ast::Expr::Slice(array, start, end) => self.slice(array, [start, end], span),
             ast::Expr::Step {
                 place,
                 by,
                 is_prefix,
             } => {
-                let place = it.place(place)?;
-                if it.ty(place) != Type::Int {
-                    return it.error(
+                let place = self.place(place)?;
+                if self.ty(place) != Type::Int {
+                    return self.error(
                         span,
                         format!(
                             "`++` and `--` take an `int`, not `{}`",
-                            it.show(it.ty(place))
+                            self.show(self.ty(place))
                         ),
                     );
                 }
-                it.note_change(place);
-                it.node(
+                self.note_change(place);
+                self.node(
                     ExprKind::Step {
                         place,
                         by,
@@ -92,15 +102,18 @@ impl<'s> Checker<'_, 's> {
                     span,
                 )
             }
-            ast::Expr::Unary(op, operand) => it.unary(op, operand, span),
-            ast::Expr::Binary(..) => it.chain(id),
+            ast::Expr::Unary(op, operand) => self.unary(op, operand, span),
+            ast::Expr::Binary(..) => self.chain(id),
             ast::Expr::Assign(place, written) => {
-                let (place, value) = it.place(place).zip(it.value(written))?;
-                let value = it.convert(value, it.ty(place), it.ast.exprs[written].1)?;
-                it.note_change(place);
-                it.node(ExprKind::Assign(place, value), it.ty(place), span)
+                let place = self.place(place);
+                let value = self.value(written);
+                let place = place?;
+                let value = value?;
+                let value = self.convert(value, self.ty(place), self.ast.exprs[written].1)?;
+                self.note_change(place);
+                self.node(ExprKind::Assign(place, value), self.ty(place), span)
             }
-        })
+        }
     }
 
     pub(super) fn this(&mut self, span: Span) -> Option<ExprId> {
@@ -134,19 +147,17 @@ impl<'s> Checker<'_, 's> {
 
     fn member_value(&mut self, object: ast::ExprId, name: Name) -> Option<ExprId> {
         let object = self.value(object)?;
-        match TRANSFORMS
-            .iter()
-            .find(|it| it.0 == name.text && self.ty(object) == Type::String)
+        if self.ty(object) == Type::String
+            && let Some(&(_, function)) = TRANSFORMS.iter().find(|&&(text, _)| text == name.text)
         {
-            Some(&(_, function)) => self.node(
+            return self.node(
                 ExprKind::Transform(function, object),
                 Type::String,
                 name.span,
-            ),
-            None => self
-                .member(self.ty(object), name)
-                .and_then(|entity| self.variable(Some(object), entity, name)),
+            );
         }
+        let entity = self.member(self.ty(object), name)?;
+        self.variable(Some(object), entity, name)
     }
 
     fn place(&mut self, id: ast::ExprId) -> Option<ExprId> {
@@ -159,10 +170,8 @@ impl<'s> Checker<'_, 's> {
     }
 
     fn note_change(&mut self, place: ExprId) {
-        if let Some(var) = self
-            .program
-            .root(place)
-            .filter(|&var| self.program.vars[var].ty.element().is_some())
+        if let Some(var) = self.program.root(place)
+            && self.program.vars[var].ty.element().is_some()
         {
             self.program.vars[var].is_changed = true;
             self.program.events.push(Event::Write(var));
@@ -175,11 +184,11 @@ impl<'s> Checker<'_, 's> {
         bounds: [Option<ast::ExprId>; 2],
         span: Span,
     ) -> Option<ExprId> {
-        let (array, [start, end]) = (
-            self.value(written),
-            bounds.map(|bound| bound.map(|bound| self.integer(bound))),
-        );
-        let (array, ty) = (array?, self.ty(array?));
+        let array = self.value(written);
+        let start = bounds[0].and_then(|bound| self.integer(bound));
+        let end = bounds[1].and_then(|bound| self.integer(bound));
+        let array = array?;
+        let ty = self.ty(array);
         let Some(element) = ty.element() else {
             let error = Diagnostic::error(
                 span,
@@ -209,11 +218,7 @@ impl<'s> Checker<'_, 's> {
                 result = Type::Array(element, (high - low) as u32);
             }
         }
-        self.node(
-            ExprKind::Slice(array, start.flatten(), end.flatten()),
-            result,
-            span,
-        )
+        self.node(ExprKind::Slice(array, start, end), result, span)
     }
 
     fn unary(&mut self, op: UnaryOp, operand: ast::ExprId, span: Span) -> Option<ExprId> {
@@ -232,31 +237,34 @@ impl<'s> Checker<'_, 's> {
                 );
             }
         };
-        self.node(
-            if op == UnaryOp::Minus {
-                ExprKind::Negate(value)
-            } else {
-                ExprKind::Convert(value)
-            },
-            ty,
-            span,
-        )
+        let kind = if op == UnaryOp::Minus {
+            ExprKind::Negate(value)
+        } else {
+            ExprKind::Convert(value)
+        };
+        self.node(kind, ty, span)
     }
 
     /// Walks down the left operands in a loop, so that a long sum takes no stack.
     fn chain(&mut self, mut id: ast::ExprId) -> Option<ExprId> {
         let mut links = Vec::new();
-        while let ast::Expr::Binary(left, (op, span), right) = self.ast.exprs[id].0 {
-            links.push((op, span, right));
+        while let ast::Expr::Binary(left, op, right) = self.ast.exprs[id].0 {
+            links.push((op, right));
             id = left;
         }
         let mut result = self.value(id);
-        for (op, span, right) in links.into_iter().rev() {
-            result = result.zip(self.value(right)).and_then(|(left, right)| {
-                let ty = self.result_of(op, self.ty(left), self.ty(right), span)?;
-                self.node(ExprKind::Binary(left, op, right), ty, span)
-            });
+        for ((op, span), right) in links.into_iter().rev() {
+            // The right operand is checked even if the left one is wrong.
+            result = match (result, self.value(right)) {
+                (Some(left), Some(right)) => self.binary(left, op, right, span),
+                _ => None,
+            };
         }
         result
+    }
+
+    fn binary(&mut self, left: ExprId, op: BinaryOp, right: ExprId, span: Span) -> Option<ExprId> {
+        let ty = self.result_of(op, self.ty(left), self.ty(right), span)?;
+        self.node(ExprKind::Binary(left, op, right), ty, span)
     }
 }

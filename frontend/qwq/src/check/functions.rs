@@ -5,7 +5,7 @@ use mxc_frontend::Span;
 use super::{Callable, Checker, Entity};
 use crate::ast::{self, Call, Init, Item};
 use crate::typed::*;
-use crate::types::Type;
+use crate::types::{ClassId, Type};
 
 #[derive(Clone, Copy)]
 pub enum Body {
@@ -27,15 +27,15 @@ impl<'a, 's> Checker<'a, 's> {
 
     pub(super) fn add_function(&mut self, id: ast::FunctionId) -> FuncId {
         let function = &self.ast.functions[id].0;
-        let owner = self
-            .context
-            .class
-            .map(|class| format!("{}::", self.program.classes[class].name));
-        let argument = function
-            .generic
-            .and(self.context.origin)
-            .map(|(_, ty)| format!("<{}>", self.show(ty)));
-        let name = owner.unwrap_or_default() + function.name.text + &argument.unwrap_or_default();
+        let mut name = function.name.text.to_owned();
+        if let Some(class) = self.context.class {
+            name = format!("{}::{name}", self.program.classes[class].name);
+        }
+        if function.generic.is_some()
+            && let Some((_, argument)) = self.context.origin
+        {
+            name = format!("{name}<{}>", self.show(argument));
+        }
         let func = self.add_func(name, function.name.span, Body::Function(id));
         for &(ty, name) in &function.params {
             let ty = self.resolve(ty);
@@ -48,26 +48,26 @@ impl<'a, 's> Checker<'a, 's> {
 
     pub(super) fn add_func(&mut self, name: String, span: Span, body: Body) -> FuncId {
         self.bodies.push((body, self.context.clone()));
-        let (is_method, params, body) = (self.context.class.is_some(), Vec::new(), Vec::new());
         self.program.funcs.push(Func {
             name,
             span,
-            is_method,
-            params,
+            is_method: self.context.class.is_some(),
+            params: Vec::new(),
             result: Type::Void,
-            body,
+            body: Vec::new(),
             events: 0..0,
             overrides: None,
         })
     }
 
     pub(super) fn body(&mut self, func: FuncId) {
-        let ((body, context), first_event) = (self.bodies[func].clone(), self.program.events.len());
+        let (body, context) = self.bodies[func].clone();
+        let first_event = self.program.events.len();
         self.current = func;
-        self.program.funcs[func].body = self.under(context, |it| match body {
-            Body::Main => it.top_level(),
-            Body::Function(id) => it.function_body(&it.ast.functions[id].0),
-            Body::Fields(class) => it.field_initializers(class),
+        self.program.funcs[func].body = self.under(context, |checker| match body {
+            Body::Main => checker.top_level(),
+            Body::Function(id) => checker.function_body(&checker.ast.functions[id].0),
+            Body::Fields(class) => checker.field_initializers(class),
         });
         self.program.funcs[func].events = first_event..self.program.events.len();
     }
@@ -95,48 +95,47 @@ impl<'a, 's> Checker<'a, 's> {
     }
 
     fn field_initializers(&mut self, class: ClassId) -> Vec<Stmt> {
-        let members = self.ast.classes[self.classes[class].declaration]
-            .0
+        let (declaration, _) = &self.ast.classes[self.classes[class].declaration];
+        let fields = declaration
             .members
-            .iter();
-        let fields = members.filter_map(|member| {
-            if let ast::Member::Field(field) = member {
-                Some(field)
-            } else {
-                None
+            .iter()
+            .filter_map(|member| match member {
+                ast::Member::Field(field) => Some(field),
+                ast::Member::Label(_) | ast::Member::Method(_) => None,
+            });
+        let mut body = Vec::new();
+        for (field, var) in fields.zip(self.program.classes[class].fields.clone()) {
+            if !matches!(field.init, Init::Default) {
+                let value = self.initial_value(field, self.program.vars[var].ty);
+                body.push(Stmt::Declare(var, value));
             }
-        });
-        let fields = fields.zip(self.program.classes[class].fields.clone());
-        let initialized = fields.filter(|(field, _)| !matches!(field.init, Init::Default));
-        initialized
-            .map(|(field, var)| {
-                Stmt::Declare(var, self.initial_value(field, self.program.vars[var].ty))
-            })
-            .collect()
+        }
+        body
     }
 
     fn function_body(&mut self, function: &'a ast::Function<'s>) -> Vec<Stmt> {
-        self.scoped(|it| {
-            it.program.funcs[it.current]
-                .params
-                .clone()
-                .into_iter()
-                .for_each(|param| it.declare_local(param));
-            let (mut body, mut rest) = (Vec::new(), &function.body[..]);
-            let class = it.context.class.filter(|&class| {
-                function.constructs(&it.ast.classes[it.classes[class].declaration].0)
-            });
-            if let Some(parent) = class.and_then(|class| it.program.classes[class].parent) {
-                let explicit = rest.first().and_then(|&first| it.as_super_call(first));
-                body.extend(
-                    it.super_constructor(parent, explicit, function.name.span)
-                        .map(Stmt::Expr),
-                );
-                rest = &rest[usize::from(explicit.is_some())..];
+        self.locals.open();
+        for param in self.program.funcs[self.current].params.clone() {
+            self.declare_local(param);
+        }
+        let mut body = Vec::new();
+        let mut rest = &function.body[..];
+        // The constructor of a subclass starts by calling its parent's, whether or not the source says so.
+        if let Some(class) = self.context.class
+            && function.constructs(&self.ast.classes[self.classes[class].declaration].0)
+            && let Some(parent) = self.program.classes[class].parent
+        {
+            let explicit = rest.first().and_then(|&first| self.as_super_call(first));
+            if explicit.is_some() {
+                rest = &rest[1..];
             }
-            it.block(rest, &mut body);
-            body
-        })
+            if let Some(call) = self.super_constructor(parent, explicit, function.name.span) {
+                body.push(Stmt::Expr(call));
+            }
+        }
+        self.block(rest, &mut body);
+        self.locals.close();
+        body
     }
 
     fn as_super_call(&self, stmt: ast::StmtId) -> Option<&'a Call<'s>> {

@@ -1,4 +1,8 @@
-//! Checks names, types and access, and expands templates.
+//! Semantic analysis: checks names, types and access, and instantiates templates (monomorphization).
+//!
+//! ```text
+//! template <typename T> def id(T x) -> T { ... }   id(1); id(2.5);   =>   functions `id<int>` and `id<double>`
+//! ```
 //!
 //! Naming a class or a function only gives it an index. Its members or its body are checked later, from a queue, so
 //! declarations may refer to one another freely. Whatever gives `None` has reported an error, and its users stay silent.
@@ -13,39 +17,38 @@ mod templates;
 mod type_names;
 
 use cranelift_entity::{EntitySet, PrimaryMap};
-use mxc_frontend::limits::Nesting;
-use mxc_frontend::{Diagnostic, Diagnostics, Name, Names, Span, Terminal};
+use mxc_frontend::{Case, Diagnostic, Diagnostics, Name, Names, Nesting, Span, Terminal};
 use mxc_ir::HashMap;
 
 use crate::ast::{self, Ast, Item};
 use crate::lexer::Token;
 use crate::typed::*;
-use crate::types::Type;
+use crate::types::{ClassId, Type};
 use classes::ClassInfo;
 use functions::Body;
 use templates::{TemplateId, Templates};
 
 pub fn check<'s>(ast: &Ast<'s>, diagnostics: &mut Diagnostics) -> Option<Program<'s>> {
-    let (program, top, classes, bodies, templates, context, declared, nesting) = Default::default();
     let mut checker = Checker {
         ast,
         diagnostics,
-        program,
-        top,
-        classes,
-        bodies,
-        templates,
-        context,
-        declared,
-        nesting,
-        locals: Names::new(false),
+        program: Default::default(),
+        top: Default::default(),
+        classes: Default::default(),
+        bodies: Default::default(),
+        templates: Default::default(),
+        context: Default::default(),
+        declared: Default::default(),
+        nesting: Default::default(),
+        locals: Names::new(Case::Sensitive),
         current: FuncId::MAIN,
         loops: 0,
         has_called: false,
     };
     checker.add_func("<top level>".to_owned(), Span::default(), Body::Main);
     checker.declare_items();
-    let (mut next_class, mut next_func) = (0, 0);
+    let mut next_class = 0;
+    let mut next_func = 0;
     while !checker.diagnostics.is_full() {
         if checker.classes.is_valid(ClassId::from_u32(next_class)) {
             checker.complete(ClassId::from_u32(next_class));
@@ -57,7 +60,10 @@ pub fn check<'s>(ast: &Ast<'s>, diagnostics: &mut Diagnostics) -> Option<Program
             break;
         }
     }
-    (!checker.diagnostics.has_errors()).then_some(checker.program)
+    if checker.diagnostics.has_errors() {
+        return None;
+    }
+    Some(checker.program)
 }
 
 struct Checker<'a, 's> {
@@ -147,7 +153,7 @@ impl<'s> Checker<'_, 's> {
             } else {
                 [name.span, other]
             };
-            self.report::<()>(Name { span, ..name }.defined_twice(first));
+            self.add_error(Name { span, ..name }.defined_twice(first));
         }
     }
 
@@ -162,7 +168,7 @@ impl<'s> Checker<'_, 's> {
 
     fn declare_local(&mut self, var: VarId) {
         if let Err(error) = self.locals.declare(self.program.vars[var].name, var) {
-            self.report::<()>(error);
+            self.add_error(error);
         }
     }
 
@@ -194,16 +200,18 @@ impl<'s> Checker<'_, 's> {
         Some(entity)
     }
 
+    /// Looks outside any function or class: among type parameters, and then at the top level.
     fn find_outside(&mut self, name: Name) -> Option<Entity> {
-        let bound = self
-            .context
-            .bindings
-            .iter()
-            .rfind(|binding| binding.0 == name.text)
-            .map(|it| Entity::Type(it.1));
-        let found = bound.or_else(|| Some(self.top.get(name.text)?.0));
-        if found.is_some() || self.diagnostics.is_full() {
-            return found;
+        for &(param, ty) in self.context.bindings.iter().rev() {
+            if param == name.text {
+                return Some(Entity::Type(ty));
+            }
+        }
+        if let Some(&(entity, _)) = self.top.get(name.text) {
+            return Some(entity);
+        }
+        if self.diagnostics.is_full() {
+            return None;
         }
         let of_super = (name.text == "super")
             .then_some("`super.name(...)` calls a method; a field is `this.name`");
@@ -228,6 +236,7 @@ impl<'s> Checker<'_, 's> {
         )
     }
 
+    /// Runs `check` under another context, and then restores the current one.
     fn under<T>(&mut self, context: Context<'s>, check: impl FnOnce(&mut Self) -> T) -> T {
         let outer = std::mem::replace(&mut self.context, context);
         let result = check(self);
@@ -236,13 +245,16 @@ impl<'s> Checker<'_, 's> {
     }
 
     fn deeper<T>(&mut self, span: Span, check: impl FnOnce(&mut Self) -> Option<T>) -> Option<T> {
-        self.nesting.enter(span, self.diagnostics)?;
+        if !self.nesting.enter(span, self.diagnostics) {
+            return None;
+        }
         let result = check(self);
         self.nesting.leave();
         result
     }
 
-    fn report<T>(&mut self, mut error: Diagnostic) -> Option<T> {
+    /// Reports an error. Inside a template it also says which instance the error is in.
+    fn add_error(&mut self, mut error: Diagnostic) {
         if let Some((span, argument)) = self.context.origin {
             error = error.related(
                 span,
@@ -253,6 +265,11 @@ impl<'s> Checker<'_, 's> {
             );
         }
         self.diagnostics.report(error);
+    }
+
+    /// Reports an error, and gives the `None` that the caller returns.
+    fn report<T>(&mut self, error: Diagnostic) -> Option<T> {
+        self.add_error(error);
         None
     }
 

@@ -16,12 +16,16 @@ impl<'s> Checker<'_, 's> {
     }
 
     pub(super) fn block(&mut self, stmts: &[ast::StmtId], out: &mut Vec<Stmt>) {
-        self.scoped(|it| stmts.iter().for_each(|&id| it.stmt(id, out)));
+        self.locals.open();
+        for &id in stmts {
+            self.stmt(id, out);
+        }
+        self.locals.close();
     }
 
     pub(super) fn stmt(&mut self, id: ast::StmtId, out: &mut Vec<Stmt>) {
         let (stmt, span) = &self.ast.stmts[id];
-        let checked = self.deeper(*span, |it| it.stmt_kind(stmt, *span, out));
+        let checked = self.deeper(*span, |checker| checker.stmt_kind(stmt, *span, out));
         out.extend(checked);
     }
 
@@ -39,13 +43,19 @@ impl<'s> Checker<'_, 's> {
             }
             ast::Stmt::Print(value) => self.print(value),
             ast::Stmt::If(ref arms, otherwise) => {
-                let arms = arms.iter().filter_map(|&(condition, body)| {
-                    self.condition(condition).zip(Some(self.branch(body)))
-                });
-                Some(Stmt::If(
-                    arms.collect(),
-                    otherwise.map(|body| self.branch(body)).unwrap_or_default(),
-                ))
+                let mut checked = Vec::new();
+                for &(condition, body) in arms {
+                    let condition = self.condition(condition);
+                    let body = self.branch(body);
+                    if let Some(condition) = condition {
+                        checked.push((condition, body));
+                    }
+                }
+                let otherwise = match otherwise {
+                    Some(body) => self.branch(body),
+                    None => Vec::new(),
+                };
+                Some(Stmt::If(checked, otherwise))
             }
             ast::Stmt::While(condition, body) => Some(Stmt::Loop {
                 condition: self.condition(condition),
@@ -57,16 +67,16 @@ impl<'s> Checker<'_, 's> {
                 condition,
                 step,
                 body,
-            } => self.scoped(|it| {
-                init.into_iter().for_each(|init| it.stmt(init, out));
-                let (condition, step) = (
-                    condition.and_then(|id| it.condition(id)),
-                    step.and_then(|id| it.expr(id)),
-                );
+            } => self.scoped(|checker| {
+                if let Some(init) = init {
+                    checker.stmt(init, out);
+                }
+                let condition = condition.and_then(|id| checker.condition(id));
+                let step = step.and_then(|id| checker.expr(id));
                 Some(Stmt::Loop {
                     condition,
                     step,
-                    body: it.loop_body(body),
+                    body: checker.loop_body(body),
                 })
             }),
             ast::Stmt::Count {
@@ -74,13 +84,13 @@ impl<'s> Checker<'_, 's> {
                 start,
                 end,
                 body,
-            } => self.scoped(|it| it.count(counter, [start, end], body, out)),
+            } => self.scoped(|checker| checker.count(counter, [start, end], body, out)),
             ast::Stmt::Each {
                 ty,
                 name,
                 source,
                 body,
-            } => self.scoped(|it| it.each(ty, name, source, body)),
+            } => self.scoped(|checker| checker.each(ty, name, source, body)),
             ast::Stmt::Break | ast::Stmt::Continue if self.loops == 0 => {
                 self.error(span, "this is not inside a loop")
             }
@@ -115,8 +125,9 @@ impl<'s> Checker<'_, 's> {
     }
 
     fn loop_body(&mut self, body: ast::StmtId) -> Vec<Stmt> {
-        self.nesting
-            .enter_loop(self.ast.stmts[body].1, self.diagnostics);
+        if let Err(error) = self.nesting.enter_loop(self.ast.stmts[body].1) {
+            self.diagnostics.report(error);
+        }
         self.loops += 1;
         let body = self.branch(body);
         self.loops -= 1;
@@ -127,11 +138,7 @@ impl<'s> Checker<'_, 's> {
     fn print(&mut self, id: ast::ExprId) -> Option<Stmt> {
         let value = self.value(id)?;
         let ty = self.ty(value);
-        if matches!(
-            ty.element()
-                .map_or(ty, |it| self.program.elements[it].scalar),
-            Type::Class(_) | Type::Null
-        ) {
+        if matches!(self.program.scalar_of(ty), Type::Class(_) | Type::Null) {
             let error = Diagnostic::error(
                 self.ast.exprs[id].1,
                 format!("`{}` cannot be printed", self.show(ty)),
@@ -149,34 +156,24 @@ impl<'s> Checker<'_, 's> {
         body: ast::StmtId,
         out: &mut Vec<Stmt>,
     ) -> Option<Stmt> {
-        let [start, end] = bounds.map(|bound| self.integer(bound));
-        let vars = [
-            self.local(name, Type::Int),
-            self.add_var(
-                Name {
-                    text: "end",
-                    ..name
-                },
-                Type::Int,
-                VarKind::Local,
-            ),
-        ];
-        out.extend([Stmt::Declare(vars[0], start), Stmt::Declare(vars[1], end)]);
-        let [counter, end] = vars.map(|var| self.node(ExprKind::Var(var), Type::Int, name.span));
-        let condition = self.node(
-            ExprKind::Binary(counter?, BinaryOp::Compare(Relation::Less), end?),
-            Type::Bool,
-            name.span,
-        );
-        let step = self.node(
-            ExprKind::Step {
-                place: counter?,
-                by: 1,
-                is_prefix: true,
-            },
-            Type::Int,
-            name.span,
-        );
+        let span = name.span;
+        let start = self.integer(bounds[0]);
+        let end = self.integer(bounds[1]);
+        let counter_var = self.local(name, Type::Int);
+        let end_var = self.add_var(Name { text: "end", span }, Type::Int, VarKind::Local);
+        out.push(Stmt::Declare(counter_var, start));
+        out.push(Stmt::Declare(end_var, end));
+
+        let counter = self.node(ExprKind::Var(counter_var), Type::Int, span)?;
+        let end = self.node(ExprKind::Var(end_var), Type::Int, span)?;
+        let comparison = ExprKind::Binary(counter, BinaryOp::Compare(Relation::Less), end);
+        let condition = self.node(comparison, Type::Bool, span);
+        let increment = ExprKind::Step {
+            place: counter,
+            by: 1,
+            is_prefix: true,
+        };
+        let step = self.node(increment, Type::Int, span);
         Some(Stmt::Loop {
             condition,
             step,
@@ -191,19 +188,27 @@ impl<'s> Checker<'_, 's> {
         id: ast::ExprId,
         body: ast::StmtId,
     ) -> Option<Stmt> {
-        let (wanted, span) = (self.resolve(ty), self.ast.types[ty].1);
-        let source = self.value(id).filter(|&source| {
-            self.element_of(source, id)
-                .and_then(|element| self.require_conversion(element.ty, wanted, span))
-                .is_some()
-        });
-        let (var, body) = (self.local(name, wanted), self.loop_body(body));
+        let wanted = self.resolve(ty);
+        let span = self.ast.types[ty].1;
+        let source = self.each_source(id, wanted, span);
+        let var = self.local(name, wanted);
+        let body = self.loop_body(body);
         Some(Stmt::Each {
             var,
             source: source?,
             body,
             events_end: self.program.events.len(),
         })
+    }
+
+    /// The array or string that a loop goes through, if its elements convert to the type of the loop's variable.
+    fn each_source(&mut self, id: ast::ExprId, wanted: Type, span: Span) -> Option<ExprId> {
+        let source = self.value(id)?;
+        let element = self.element_of(source, id)?;
+        if !self.check_conversion(element.ty, wanted, span) {
+            return None;
+        }
+        Some(source)
     }
 
     /// What indexing an array or a string gives.

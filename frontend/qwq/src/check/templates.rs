@@ -6,8 +6,8 @@ use mxc_ir::HashMap;
 
 use super::{Checker, Context, Entity};
 use crate::ast::{self, TypeId, TypeName};
-use crate::typed::{ClassId, ExprId, FuncId};
-use crate::types::Type;
+use crate::typed::{ExprId, FuncId};
+use crate::types::{ClassId, Type};
 
 /// How many instantiations may lead to one another.
 const MAX_DEPTH: usize = 64;
@@ -63,7 +63,7 @@ impl<'s> Checker<'_, 's> {
         let (id, outer) = self.templates.functions[template].clone();
         let (declaration, text) = &self.ast.functions[id];
         let context = self.bind(outer, declaration.generic?, argument, *text, at)?;
-        let func = self.under(context, |it| it.add_function(id));
+        let func = self.under(context, |checker| checker.add_function(id));
         self.templates
             .function_copies
             .insert((template, argument), func);
@@ -80,9 +80,10 @@ impl<'s> Checker<'_, 's> {
         at: Span,
     ) -> Option<Context<'s>> {
         self.templates.copied_bytes += text.range().len();
-        let complaint = if self.templates.has_refused {
+        if self.templates.has_refused {
             return None;
-        } else if self.context.depth == MAX_DEPTH {
+        }
+        let complaint = if self.context.depth == MAX_DEPTH {
             format!("templates are instantiated more than {MAX_DEPTH} deep here")
         } else if self.templates.copied_bytes > MAX_COPIED_BYTES {
             format!(
@@ -115,10 +116,10 @@ impl<'s> Checker<'_, 's> {
             return self.report(name.takes(function.params.len(), args.len()));
         }
         let param = function.generic?.text;
-        let pairs = function.params.iter().zip(args);
-        let found: Vec<Type> = pairs
-            .filter_map(|(&(pattern, _), &arg)| self.matched(param, pattern, self.ty(arg)))
-            .collect();
+        let mut found = Vec::new();
+        for (&(pattern, _), &arg) in function.params.iter().zip(args) {
+            found.extend(self.matched(param, pattern, self.ty(arg)));
+        }
         let title = match (
             found.first(),
             found.iter().find(|ty| Some(*ty) != found.first()),
@@ -139,7 +140,8 @@ impl<'s> Checker<'_, 's> {
         )
     }
 
-    /// What `param` is if the pattern is to name this type.
+    /// Matches a parameter's written type against an argument's type, and gives what the type parameter must be. For
+    /// the pattern `array<T, 3>` and the type `array<int, 3>` it is `int`.
     fn matched(&mut self, param: &str, mut pattern: TypeId, mut ty: Type) -> Option<Type> {
         loop {
             (pattern, ty) = match (self.ast.types[pattern].0, ty) {
@@ -156,7 +158,7 @@ impl<'s> Checker<'_, 's> {
                     let copy = self
                         .program
                         .lineage(class)
-                        .find(|&it| self.classes[it].declaration == template)?;
+                        .find(|&ancestor| self.classes[ancestor].declaration == template)?;
                     (inner, self.classes[copy].argument()?)
                 }
                 _ => return None,

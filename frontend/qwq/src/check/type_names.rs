@@ -18,22 +18,23 @@ impl Checker<'_, '_> {
 
     pub(super) fn try_resolve(&mut self, id: TypeId) -> Option<Type> {
         let (name, span) = self.ast.types[id];
-        self.deeper(span, |it| match name {
+        self.deeper(span, |checker| match name {
             TypeName::Plain(ty) => Some(ty),
-            TypeName::Array(_, ..=0) => it.error(span, "an array has at least one element"),
+            TypeName::Array(_, ..=0) => checker.error(span, "an array has at least one element"),
             TypeName::Array(element, length) => {
-                let element = ElementData::of(it.try_resolve(element)?, &it.program.elements);
+                let element =
+                    ElementData::of(checker.try_resolve(element)?, &checker.program.elements);
                 if u64::from(element.bytes()) * length as u64 > MAX_ARRAY_BYTES {
-                    return it.error(span, "this array is larger than 1 GiB");
+                    return checker.error(span, "this array is larger than 1 GiB");
                 }
                 Some(Type::Array(
-                    it.program.elements.intern(element),
+                    checker.program.elements.intern(element),
                     length as u32,
                 ))
             }
             TypeName::Named(name, argument) => {
-                let entity = it.find_outside(name)?;
-                it.as_type(entity, name, argument)
+                let entity = checker.find_outside(name)?;
+                checker.as_type(entity, name, argument)
             }
         })
     }

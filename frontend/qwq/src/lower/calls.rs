@@ -15,22 +15,26 @@ impl Lowering<'_> {
     pub(super) fn signature(&self, id: FuncId) -> (Vec<ir::Type>, Vec<ir::Type>) {
         let func = &self.program.funcs[id];
         let has_destination = self.is_small_array(func.result);
-        let mut params =
-            vec![ir::Type::I32; usize::from(func.is_method) + usize::from(has_destination)];
-        for ty in func.params.iter().map(|&param| self.program.vars[param].ty) {
-            params.extend(std::iter::repeat_n(
-                ir_type(ty),
-                1 + usize::from(ty.element().is_some()),
-            ));
+        let mut params = Vec::new();
+        if func.is_method {
+            params.push(ir::Type::I32);
         }
-        (
-            params,
-            if has_destination || func.result == Type::Void {
-                Vec::new()
+        if has_destination {
+            params.push(ir::Type::I32);
+        }
+        for &param in &func.params {
+            let ty = self.program.vars[param].ty;
+            if ty.element().is_some() {
+                params.extend([ir::Type::I32; 2]);
             } else {
-                vec![ir_type(func.result)]
-            },
-        )
+                params.push(ir_type(ty));
+            }
+        }
+        let mut results = Vec::new();
+        if !has_destination && func.result != Type::Void {
+            results.push(ir_type(func.result));
+        }
+        (params, results)
     }
 
     /// Gives the result, which for an array is its object.
@@ -43,11 +47,11 @@ impl Lowering<'_> {
                 ref args,
             } => {
                 let mut values = self.arguments(args, id);
-                let object = self.b.call(self.makers[class], &[], &[ir::Type::I32])[0];
+                let object = self.builder.call(self.makers[class], &[], &[ir::Type::I32])[0];
                 values.insert(0, object);
-                constructor
-                    .into_iter()
-                    .for_each(|func| _ = self.b.call(self.funcs[func], &values, &[]));
+                if let Some(func) = constructor {
+                    self.builder.call(self.funcs[func], &values, &[]);
+                }
                 object
             }
             ExprKind::Call { func, ref args, .. } => {
@@ -56,14 +60,14 @@ impl Lowering<'_> {
                     .first()
                     .map(|&receiver| self.receiver(receiver, expr.span));
                 let args = self.arguments(args, id);
-                let destination = self
-                    .is_small_array(expr.ty)
-                    .then(|| self.frame_array(expr.ty).object);
-                let target = self
-                    .program
-                    .dispatch(expr)
-                    .zip(receiver)
-                    .map(|((class, slot), it)| self.look_up(class, it, slot));
+                let mut destination = None;
+                if self.is_small_array(expr.ty) {
+                    destination = Some(self.frame_array(expr.ty).object);
+                }
+                let target = match (self.program.dispatch(expr), receiver) {
+                    (Some((class, slot)), Some(object)) => Some(self.look_up(class, object, slot)),
+                    _ => None,
+                };
                 let op = if target.is_some() {
                     Op::CallIndirect
                 } else {
@@ -74,17 +78,18 @@ impl Lowering<'_> {
                     .flatten()
                     .chain(args)
                     .collect();
-                let results = self.b.emit(op, &values, &self.signature(func).1);
+                let results = self.builder.emit(op, &values, &self.signature(func).1);
                 destination
                     .or(results.first().copied())
-                    .unwrap_or(self.b.int(0))
+                    .unwrap_or(self.builder.int(0))
             }
             _ => unreachable!("this is not a call"),
         }
     }
 
     fn arguments(&mut self, args: &[ExprId], call: ExprId) -> Vec<Value> {
-        let (mut values, call) = (Vec::new(), &self.program.exprs[call]);
+        let mut values = Vec::new();
+        let call = &self.program.exprs[call];
         for &arg in args {
             if self.program.exprs[arg].ty.element().is_some() {
                 let view = self.held(arg, call.events_end);
@@ -101,7 +106,8 @@ impl Lowering<'_> {
         let expr = &self.program.exprs[id];
         let result = match (expr.ty, self.destination) {
             (ty, Some(destination)) => {
-                let (from, to) = (self.array(id), self.whole(ty, destination));
+                let from = self.array(id);
+                let to = self.whole(ty, destination);
                 self.copy(to, from);
                 None
             }
@@ -110,17 +116,14 @@ impl Lowering<'_> {
                 // A local's object is free once the function ends.
                 let is_local = matches!(expr.kind, ExprKind::Var(var)
                     if view.owner == Owner::Var(var) && self.program.vars[var].kind == VarKind::Local);
-                Some(
-                    if is_local || view.owner == Owner::Nobody {
-                        view
-                    } else {
-                        self.duplicate(view)
-                    }
-                    .object,
-                )
+                if is_local || view.owner == Owner::Nobody {
+                    Some(view.object)
+                } else {
+                    Some(self.duplicate(view).object)
+                }
             }
             _ => Some(self.scalar(id)),
         };
-        self.b.ret(result.as_slice());
+        self.builder.ret(result.as_slice());
     }
 }

@@ -1,4 +1,5 @@
-//! Tells whether an array may change while something still needs its old value. Only then is it copied.
+//! Side-effect (mod) analysis: tells whether an array may change while something still needs its old value. Only then
+//! is it copied.
 
 use std::ops::Range;
 
@@ -24,10 +25,8 @@ fn bit(program: &Program, var: VarId) -> u64 {
 
 impl Changes {
     pub fn new(program: &Program) -> Changes {
-        let (mut sets, mut callers) = (
-            SecondaryMap::<_, u64>::new(),
-            SecondaryMap::<_, Vec<FuncId>>::new(),
-        );
+        let mut sets = SecondaryMap::<_, u64>::new();
+        let mut callers = SecondaryMap::<_, Vec<FuncId>>::new();
         for (id, func) in &program.funcs {
             callers[id].extend(func.overrides);
             for &event in &program.events[func.events.clone()] {

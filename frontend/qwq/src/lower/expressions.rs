@@ -10,16 +10,20 @@ impl Lowering<'_> {
     /// Evaluates an expression of any type for its effects.
     pub(super) fn discard(&mut self, id: ExprId) {
         match self.program.exprs[id].ty.element() {
-            Some(_) => _ = self.array(id),
-            None => _ = self.scalar(id),
+            Some(_) => {
+                self.array(id);
+            }
+            None => {
+                self.scalar(id);
+            }
         }
     }
 
     pub(super) fn scalar(&mut self, id: ExprId) -> Value {
         let expr = &self.program.exprs[id];
         match expr.kind {
-            ExprKind::Word(n) => self.b.int(n),
-            ExprKind::Real(x) => self.b.float(x),
+            ExprKind::Word(n) => self.builder.int(n),
+            ExprKind::Real(x) => self.builder.float(x),
             ExprKind::Text(text) => self.text(text),
             ExprKind::This => self.this,
             ExprKind::Index(text, index) if self.program.exprs[text].ty == Type::String => {
@@ -33,7 +37,8 @@ impl Lowering<'_> {
                 self.read(place)
             }
             ExprKind::Assign(place, value) => {
-                let (place, [value]) = (self.place(place), self.operands([value], id));
+                let place = self.place(place);
+                let [value] = self.operands([value], id);
                 self.write(place, value);
                 value
             }
@@ -44,7 +49,7 @@ impl Lowering<'_> {
             } => {
                 let place = self.place(place);
                 let old = self.read(place);
-                let new = self.b.binary_imm(BinOp::Add, old, by);
+                let new = self.builder.binary_imm(BinOp::Add, old, by);
                 self.write(place, new);
                 if is_prefix { new } else { old }
             }
@@ -53,16 +58,17 @@ impl Lowering<'_> {
                 self.convert(value, self.program.exprs[operand].ty, expr.ty)
             }
             ExprKind::Negate(operand) => {
-                let ([value], zero) = (self.operands([operand], id), self.b.int(0));
+                let [value] = self.operands([operand], id);
+                let zero = self.builder.int(0);
                 if expr.ty == Type::Double {
-                    self.b.negate_float(value)
+                    self.builder.negate_float(value)
                 } else {
-                    self.b.binary(BinOp::Sub, zero, value)
+                    self.builder.binary(BinOp::Sub, zero, value)
                 }
             }
             ExprKind::Not(operand) => {
                 let [value] = self.operands([operand], id);
-                self.b.binary_imm(BinOp::Eq, value, 0)
+                self.builder.binary_imm(BinOp::Eq, value, 0)
             }
             ExprKind::Binary(..) => self.chain(id),
             ExprKind::Substring(text, start, end) => {
@@ -96,20 +102,22 @@ impl Lowering<'_> {
     pub(super) fn convert(&mut self, value: Value, from: Type, to: Type) -> Value {
         match (from, to) {
             (Type::Double, Type::Int) => self.checks().truncate(value),
-            (Type::Int | Type::Char, Type::Double) => self.b.int_to_float(value),
-            (Type::Int | Type::Char, Type::Bool) => self.b.binary_imm(BinOp::Ne, value, 0),
-            (Type::Int, Type::Char) => self.b.binary_imm(BinOp::And, value, 255),
+            (Type::Int | Type::Char, Type::Double) => self.builder.int_to_float(value),
+            (Type::Int | Type::Char, Type::Bool) => self.builder.binary_imm(BinOp::Ne, value, 0),
+            (Type::Int, Type::Char) => self.builder.binary_imm(BinOp::And, value, 255),
             _ => value,
         }
     }
 
     pub(super) fn text_length(&mut self, text: Value) -> Value {
-        let zero = self.b.int(0);
-        self.b.load(Access::word(Class::TEXT_LENGTH), text, zero)
+        let zero = self.builder.int(0);
+        self.builder
+            .load(Access::word(Class::TEXT_LENGTH), text, zero)
     }
 
     pub(super) fn text_byte(&mut self, text: Value, index: Value) -> Value {
-        let offset = self.b.binary_imm(BinOp::Add, index, HEADER_BYTES);
-        self.b.load(Access::byte(Class::TEXT_BYTES), text, offset)
+        let offset = self.builder.binary_imm(BinOp::Add, index, HEADER_BYTES);
+        self.builder
+            .load(Access::byte(Class::TEXT_BYTES), text, offset)
     }
 }

@@ -1,5 +1,10 @@
-//! Translates a checked program to IR. This file has the globals and the functions.
+//! Lowering: translates a checked program to IR. This file has the globals and the functions.
+//!
+//! ```text
+//! shape.area()   =>   check for null, load the method's address from the virtual method table, and call it
+//! ```
 
+mod array_objects;
 mod arrays;
 mod calls;
 mod changes;
@@ -15,8 +20,8 @@ use mxc_frontend::checks::Checks;
 use mxc_frontend::{Source, Span};
 use mxc_ir::{self as ir, Block, Builder, GlobalId, HashMap, HashSet, Module, Value, Variable};
 
-use crate::typed::{ClassId, FuncId, Program, VarId, VarKind};
-use crate::types::Type;
+use crate::typed::{FuncId, Program, VarId, VarKind};
+use crate::types::{ClassId, Type};
 use arrays::View;
 use changes::Changes;
 
@@ -41,15 +46,12 @@ pub fn lower(source: &Source, program: &Program, checks: bool) -> Module {
         .filter_map(|expr| program.dispatch(expr))
     {
         used_slots
-            .entry(program.family(class))
+            .entry(program.hierarchy_root(class))
             .or_default()
             .insert(slot);
     }
-    let (homes, makers, name, this, destination, loops) = Default::default();
-    let (b, changes) = (
-        Builder::new(&ir::Function::default(), &[], &[]),
-        Changes::new(program),
-    );
+    let builder = Builder::new(&ir::Function::default(), &[], &[]);
+    let changes = Changes::new(program);
     let mut lowering = Lowering {
         source,
         program,
@@ -57,22 +59,20 @@ pub fn lower(source: &Source, program: &Program, checks: bool) -> Module {
         used_slots,
         module,
         funcs,
-        homes,
-        makers,
-        b,
-        name,
-        this,
-        destination,
-        loops,
+        homes: Default::default(),
+        makers: Default::default(),
+        builder,
+        name: Default::default(),
+        this: Default::default(),
+        destination: Default::default(),
+        loops: Default::default(),
     };
-    program
-        .classes
-        .keys()
-        .for_each(|class| lowering.maker(class));
-    program
-        .funcs
-        .keys()
-        .for_each(|func| lowering.function(func));
+    for class in program.classes.keys() {
+        lowering.maker(class);
+    }
+    for func in program.funcs.keys() {
+        lowering.function(func);
+    }
     lowering.module
 }
 
@@ -80,7 +80,7 @@ struct Lowering<'a> {
     source: &'a Source,
     program: &'a Program<'a>,
     changes: Changes,
-    /// For each family of classes, the slots that calls look up.
+    /// For the root of each class hierarchy, the slots that calls look up.
     used_slots: HashMap<ClassId, HashSet<usize>>,
     module: Module,
     funcs: SecondaryMap<FuncId, ir::FuncId>,
@@ -88,13 +88,20 @@ struct Lowering<'a> {
     /// For each class, the function that makes an object and runs the initializers of its fields.
     makers: SecondaryMap<ClassId, ir::FuncId>,
     // The rest is about the function that is being built.
-    b: Builder,
+    builder: Builder,
     name: ir::Symbol,
     this: Value,
     /// Where a small array is to be returned.
     destination: Option<Value>,
-    /// Where `continue` and `break` go.
-    loops: Vec<[Block; 2]>,
+    loops: Vec<LoopTargets>,
+}
+
+#[derive(Clone, Copy)]
+struct LoopTargets {
+    /// Where `continue` goes.
+    next: Block,
+    /// Where `break` goes.
+    done: Block,
 }
 
 /// Where a variable that is not a field lives.
@@ -128,9 +135,13 @@ impl Lowering<'_> {
         self.this = if func.is_method {
             next()
         } else {
-            self.b.int(0)
+            self.builder.int(0)
         };
-        self.destination = self.is_small_array(func.result).then(&mut next);
+        self.destination = if self.is_small_array(func.result) {
+            Some(next())
+        } else {
+            None
+        };
         for &param in &func.params {
             match self.program.vars[param].ty {
                 ty @ Type::Array(..) => {
@@ -152,11 +163,12 @@ impl Lowering<'_> {
         self.stmts(&func.body);
         self.at(func.span);
         match func.result {
-            Type::Void => {
-                let status = (id == FuncId::MAIN).then(|| self.b.int(0));
-                self.b.ret(status.as_slice());
+            Type::Void if id == FuncId::MAIN => {
+                let status = self.builder.int(0);
+                self.builder.ret(&[status]);
             }
-            _ => self.b.fault(
+            Type::Void => self.builder.ret(&[]),
+            _ => self.builder.fault(
                 self.module
                     .tables
                     .format("the function ends without returning a value"),
@@ -185,7 +197,7 @@ impl Lowering<'_> {
             };
             let global = self.module.tables.add_global(var.name.text, bytes);
             self.module.tables.globals[global].root =
-                self.holds_addresses(var.ty) || is_array && !is_static;
+                self.holds_addresses(var.ty) || (is_array && !is_static);
             self.homes[id] = Some(if is_static {
                 Home::StaticArray(global)
             } else {
@@ -195,7 +207,8 @@ impl Lowering<'_> {
                 room -= bytes;
             } else if is_array {
                 self.at(var.name.span);
-                let (array, cell) = (self.heap_array(var.ty), self.cell(id, self.this));
+                let array = self.heap_array(var.ty);
+                let cell = self.cell(id, self.this);
                 self.write(cell, array.object);
             }
         }
@@ -209,43 +222,38 @@ impl Lowering<'_> {
         params: &[ir::Type],
         results: &[ir::Type],
     ) -> Vec<Value> {
-        self.b = Builder::new(&self.module.funcs[id], params, results);
+        self.builder = Builder::new(&self.module.funcs[id], params, results);
         self.name = self.module.tables.symbol(name);
-        self.b.func.params().to_vec()
+        self.builder.func.params().to_vec()
     }
 
     fn finish(&mut self, id: ir::FuncId) {
-        self.module.funcs[id] = std::mem::replace(
-            &mut self.b,
-            Builder::new(&ir::Function::default(), &[], &[]),
-        )
-        .finish();
+        let idle = Builder::new(&ir::Function::default(), &[], &[]);
+        self.module.funcs[id] = std::mem::replace(&mut self.builder, idle).finish();
     }
 
     fn holds_addresses(&self, ty: Type) -> bool {
-        matches!(
-            ty.element()
-                .map_or(ty, |it| self.program.elements[it].scalar),
-            Type::String | Type::Class(_)
-        )
+        matches!(self.program.scalar_of(ty), Type::String | Type::Class(_))
     }
 
     fn runtime(&mut self, name: &str, args: &[Value], result: ir::Type) -> Value {
-        self.b.call(self.module.func_named(name), args, &[result])[0]
+        self.builder
+            .call(self.module.func_named(name), args, &[result])[0]
     }
 
     fn text(&mut self, text: &str) -> Value {
-        self.b.global(self.module.tables.text(text.as_bytes()))
+        self.builder
+            .global(self.module.tables.text(text.as_bytes()))
     }
 
     fn at(&mut self, span: Span) {
         let (line, column) = self.source.line_column(span.start);
-        self.b.pos = self.module.tables.pos(self.name, line, column);
+        self.builder.pos = self.module.tables.pos(self.name, line, column);
     }
 
     fn checks(&mut self) -> Checks<'_> {
         Checks {
-            builder: &mut self.b,
+            builder: &mut self.builder,
             tables: &mut self.module.tables,
         }
     }

@@ -43,74 +43,79 @@ impl Lowering<'_> {
     /// What holds a variable, or a field of `object`. For an array that is its address.
     pub(super) fn cell(&mut self, id: VarId, object: Value) -> Place {
         let var = &self.program.vars[id];
-        let (name, object, offset) = match (var.kind, self.homes[id]) {
-            (VarKind::Field { owner, offset }, _) => (
-                format!("{}::{}", self.program.classes[owner].name, var.name.text),
-                object,
-                self.header_bytes(owner) + offset,
-            ),
-            (_, Some(Home::Local(variable))) => return Place::Local(variable),
-            (_, Some(Home::Global(global))) => (var.name.text.to_owned(), self.b.global(global), 0),
-            (_, Some(Home::StaticArray(_) | Home::LocalArray(_)) | None) => {
-                unreachable!("no cell holds these")
-            }
-        };
+        let is_string = var.ty == Type::String;
         let width = if var.ty == Type::Double {
             Width::Double
         } else {
             Width::Word
         };
-        let access = Access {
-            class: self.module.tables.class(ClassKind::Field, &name),
-            width,
-        };
-        Place::Memory {
-            access,
-            object,
-            offset: self.b.int(offset as i32),
-            is_string: var.ty == Type::String,
+        match (var.kind, self.homes[id]) {
+            (VarKind::Field { owner, offset }, _) => {
+                let name = format!("{}::{}", self.program.classes[owner].name, var.name.text);
+                let class = self.module.tables.class(ClassKind::Field, &name);
+                let offset = self.header_bytes(owner) + offset;
+                Place::Memory {
+                    access: Access { class, width },
+                    object,
+                    offset: self.builder.int(offset as i32),
+                    is_string,
+                }
+            }
+            (_, Some(Home::Local(variable))) => Place::Local(variable),
+            (_, Some(Home::Global(global))) => {
+                let class = self.module.tables.class(ClassKind::Field, var.name.text);
+                Place::Memory {
+                    access: Access { class, width },
+                    object: self.builder.global(global),
+                    offset: self.builder.int(0),
+                    is_string,
+                }
+            }
+            (_, Some(Home::StaticArray(_) | Home::LocalArray(_)) | None) => {
+                unreachable!("no cell holds these")
+            }
         }
     }
 
     /// Declares a scalar local.
     pub(super) fn define(&mut self, id: VarId, value: Value) {
         let var = &self.program.vars[id];
-        let variable = self.b.variable(
+        let variable = self.builder.variable(
             ir_type(var.ty),
             Some(self.module.tables.symbol(var.name.text)),
         );
         self.homes[id] = Some(Home::Local(variable));
-        self.b.set(variable, value);
+        self.builder.set(variable, value);
     }
 
     pub(super) fn read(&mut self, place: Place) -> Value {
         match place {
-            Place::Local(variable) => self.b.get(variable),
+            Place::Local(variable) => self.builder.get(variable),
             Place::Memory {
                 access,
                 object,
                 offset,
                 is_string,
             } => {
-                let value = self.b.load(access, object, offset);
+                let value = self.builder.load(access, object, offset);
                 if !is_string {
                     return value;
                 }
                 let empty = self.text("");
-                self.b.select(value, value, empty)
+                self.builder.select(value, value, empty)
             }
         }
     }
 
     pub(super) fn write(&mut self, place: Place, value: Value) {
         match place {
-            Place::Local(variable) => self.b.set(variable, value),
+            Place::Local(variable) => self.builder.set(variable, value),
             Place::Memory {
                 access,
                 object,
                 offset,
                 ..
-            } => self.b.store(access, object, offset, value),
+            } => self.builder.store(access, object, offset, value),
         }
     }
 }

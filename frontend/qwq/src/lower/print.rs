@@ -18,11 +18,14 @@ impl Lowering<'_> {
             (_, Type::Array(..) | Type::Slice(_)) => {
                 let view = self.array(id);
                 let cells = self.cells(view);
-                self.count(cells, |it, index, _| {
-                    let (gap, nothing, place) = (it.text("  "), it.text(""), it.nth(view, index));
-                    let (separator, value) = (it.b.select(index, gap, nothing), it.read(place));
-                    it.printf("%s", &[separator]);
-                    it.print_scalar(value, it.scalar_type(view));
+                self.count(cells, |lowering, index, _| {
+                    let gap = lowering.text("  ");
+                    let nothing = lowering.text("");
+                    let place = lowering.nth(view, index);
+                    let separator = lowering.builder.select(index, gap, nothing);
+                    let value = lowering.read(place);
+                    lowering.printf("%s", &[separator]);
+                    lowering.print_scalar(value, lowering.scalar_type(view));
                 });
             }
             (_, ty) => {
@@ -36,23 +39,23 @@ impl Lowering<'_> {
 
     fn print_scalar(&mut self, value: Value, ty: Type) {
         match ty {
-            Type::Char => _ = self.b.host(Host::PutChar, &[value]),
+            Type::Char => {
+                self.builder.host(Host::PutChar, &[value]);
+            }
             Type::Double => {
-                _ = self
-                    .b
-                    .call(self.module.func_named("rt.qwqPrintDouble"), &[value], &[])
+                self.builder
+                    .call(self.module.func_named("rt.qwqPrintDouble"), &[value], &[]);
             }
             Type::String => {
-                _ = self
-                    .b
-                    .call(self.module.func_named("rt.qwqPrintText"), &[value], &[])
+                self.builder
+                    .call(self.module.func_named("rt.qwqPrintText"), &[value], &[]);
             }
             _ => self.printf("%d", &[value]),
         }
     }
 
     fn printf(&mut self, format: &str, operands: &[Value]) {
-        self.b
+        self.builder
             .emit(Op::Print(self.module.tables.format(format)), operands, &[]);
     }
 }

@@ -2,7 +2,7 @@
 
 use mxc_ir::{self as ir, BinOp, Block, Value};
 
-use super::{Lowering, ir_type};
+use super::{LoopTargets, Lowering, ir_type};
 use crate::ast::BinaryOp;
 use crate::typed::{ExprId, ExprKind, Stmt, VarId, VarKind};
 use crate::types::Type;
@@ -12,25 +12,27 @@ const MAX_SHORTCUT_DEPTH: usize = 8;
 
 impl Lowering<'_> {
     pub(super) fn stmts(&mut self, stmts: &[Stmt]) {
-        stmts.iter().for_each(|stmt| self.stmt(stmt));
+        for stmt in stmts {
+            self.stmt(stmt);
+        }
     }
 
     fn stmt(&mut self, stmt: &Stmt) {
         match *stmt {
             Stmt::Declare(var, value) if self.program.vars[var].ty.element().is_some() => {
-                self.declare_array(var, value)
+                self.declare_array(var, value);
             }
             Stmt::Declare(var, value) => self.declare(var, value),
             Stmt::Expr(expr) => self.discard(expr),
             Stmt::Print(value) => self.print(value),
             Stmt::If(ref arms, ref otherwise) => {
-                let done = self.b.add_block();
+                let done = self.builder.add_block();
                 for (condition, body) in arms {
-                    let next = self.b.add_block();
+                    let next = self.builder.add_block();
                     self.unless(*condition, next);
                     self.stmts(body);
-                    self.b.jump(done, &[]);
-                    self.b.switch_to(next);
+                    self.builder.jump(done, &[]);
+                    self.builder.switch_to(next);
                 }
                 self.stmts(otherwise);
                 self.continue_in(done);
@@ -42,14 +44,16 @@ impl Lowering<'_> {
             } => {
                 let [top, next, done] = self.blocks();
                 self.continue_in(top);
-                condition
-                    .into_iter()
-                    .for_each(|condition| self.unless(condition, done));
-                self.loop_body(body, [next, done]);
+                if let Some(condition) = condition {
+                    self.unless(condition, done);
+                }
+                self.loop_body(body, LoopTargets { next, done });
                 self.continue_in(next);
-                step.into_iter().for_each(|step| self.discard(step));
-                self.b.jump(top, &[]);
-                self.b.switch_to(done);
+                if let Some(step) = step {
+                    self.discard(step);
+                }
+                self.builder.jump(top, &[]);
+                self.builder.switch_to(done);
             }
             Stmt::Each {
                 var,
@@ -57,19 +61,10 @@ impl Lowering<'_> {
                 ref body,
                 events_end,
             } => self.each(var, source, body, events_end),
-            Stmt::Break | Stmt::Continue => {
-                let &[next, done] = self.loops.last().expect("the checker has found a loop");
-                self.b.jump(
-                    if matches!(stmt, Stmt::Break) {
-                        done
-                    } else {
-                        next
-                    },
-                    &[],
-                );
-            }
+            Stmt::Break => self.builder.jump(self.innermost_loop().done, &[]),
+            Stmt::Continue => self.builder.jump(self.innermost_loop().next, &[]),
             Stmt::Return(Some(value)) => self.return_value(value),
-            Stmt::Return(None) => self.b.ret(&[]),
+            Stmt::Return(None) => self.builder.ret(&[]),
         }
     }
 
@@ -78,7 +73,7 @@ impl Lowering<'_> {
         let value = match value {
             Some(value) => self.scalar(value),
             None if var.ty == Type::String => self.text(""),
-            None => self.b.func.zero(ir_type(var.ty)),
+            None => self.builder.func.zero(ir_type(var.ty)),
         };
         self.at(var.name.span);
         match var.kind {
@@ -91,7 +86,8 @@ impl Lowering<'_> {
     }
 
     fn declare_array(&mut self, id: VarId, value: Option<ExprId>) {
-        let (var, value) = (&self.program.vars[id], value.map(|value| self.array(value)));
+        let var = &self.program.vars[id];
+        let value = value.map(|value| self.array(value));
         self.at(var.name.span);
         if var.kind != VarKind::Local {
             let target = self.array_of(id, self.this);
@@ -114,9 +110,9 @@ impl Lowering<'_> {
 
     /// Leaves for `otherwise` if the condition is false.
     fn unless(&mut self, condition: ExprId, otherwise: Block) {
-        let then = self.b.add_block();
+        let then = self.builder.add_block();
         self.test(condition, [then, otherwise], MAX_SHORTCUT_DEPTH);
-        self.b.switch_to(then);
+        self.builder.switch_to(then);
     }
 
     /// Both operands of `&&` and `||` count as evaluated, but one that can do nothing may as well be skipped.
@@ -125,22 +121,18 @@ impl Lowering<'_> {
             ExprKind::Binary(left, op @ (BinaryOp::And | BinaryOp::Or), right)
                 if self.is_harmless(right, depth) =>
             {
-                let undecided = self.b.add_block();
-                self.test(
-                    left,
-                    if op == BinaryOp::And {
-                        [undecided, no]
-                    } else {
-                        [yes, undecided]
-                    },
-                    depth - 1,
-                );
-                self.b.switch_to(undecided);
+                let undecided = self.builder.add_block();
+                if op == BinaryOp::And {
+                    self.test(left, [undecided, no], depth - 1);
+                } else {
+                    self.test(left, [yes, undecided], depth - 1);
+                }
+                self.builder.switch_to(undecided);
                 self.test(right, [yes, no], depth - 1);
             }
             _ => {
                 let value = self.scalar(condition);
-                self.b.branch(value, yes, no);
+                self.builder.branch(value, yes, no);
             }
         }
     }
@@ -163,64 +155,70 @@ impl Lowering<'_> {
         }
     }
 
-    fn loop_body(&mut self, body: &[Stmt], targets: [Block; 2]) {
+    fn innermost_loop(&self) -> LoopTargets {
+        *self.loops.last().expect("the checker has found a loop")
+    }
+
+    fn loop_body(&mut self, body: &[Stmt], targets: LoopTargets) {
         self.loops.push(targets);
         self.stmts(body);
         self.loops.pop();
     }
 
     fn each(&mut self, var: VarId, source: ExprId, body: &[Stmt], events_end: usize) {
-        let (wanted, span) = (self.program.vars[var].ty, self.program.vars[var].name.span);
+        let wanted = self.program.vars[var].ty;
+        let span = self.program.vars[var].name.span;
         if self.program.exprs[source].ty == Type::String {
             let text = self.scalar(source);
             self.at(span);
             let length = self.text_length(text);
-            return self.count(length, |it, index, targets| {
-                let byte = it.text_byte(text, index);
-                let value = it.convert(byte, Type::Char, wanted);
-                it.define(var, value);
-                it.loop_body(body, targets);
+            return self.count(length, |lowering, index, targets| {
+                let byte = lowering.text_byte(text, index);
+                let value = lowering.convert(byte, Type::Char, wanted);
+                lowering.define(var, value);
+                lowering.loop_body(body, targets);
             });
         }
         let view = self.held(source, events_end);
         self.at(span);
-        self.count(view.length, |it, index, targets| {
-            let start = it.start_of(view, index);
+        self.count(view.length, |lowering, index, targets| {
+            let start = lowering.start_of(view, index);
             if wanted.element().is_some() {
-                let row = it.row(view, start);
-                it.borrow(var, row);
+                let row = lowering.row(view, start);
+                lowering.borrow(var, row);
             } else {
-                let place = it.element(view, start);
-                let element = it.read(place);
-                let value = it.convert(element, it.scalar_type(view), wanted);
-                it.define(var, value);
+                let place = lowering.element(view, start);
+                let element = lowering.read(place);
+                let value = lowering.convert(element, lowering.scalar_type(view), wanted);
+                lowering.define(var, value);
             }
-            it.loop_body(body, targets);
+            lowering.loop_body(body, targets);
         });
     }
 
     /// A loop from 0 up to `end`. The body gets the index, and where `continue` and `break` go.
-    pub(super) fn count(&mut self, end: Value, body: impl FnOnce(&mut Self, Value, [Block; 2])) {
-        let ([top, inside, next, done], zero) = (self.blocks(), self.b.int(0));
-        let index = self.b.func.add_param(top, ir::Type::I32);
-        self.b.jump(top, &[zero]);
-        self.b.switch_to(top);
-        let goes_on = self.b.binary(BinOp::Lt, index, end);
-        self.b.branch(goes_on, inside, done);
-        self.b.switch_to(inside);
-        body(self, index, [next, done]);
+    pub(super) fn count(&mut self, end: Value, body: impl FnOnce(&mut Self, Value, LoopTargets)) {
+        let [top, inside, next, done] = self.blocks();
+        let zero = self.builder.int(0);
+        let index = self.builder.func.add_param(top, ir::Type::I32);
+        self.builder.jump(top, &[zero]);
+        self.builder.switch_to(top);
+        let goes_on = self.builder.binary(BinOp::Lt, index, end);
+        self.builder.branch(goes_on, inside, done);
+        self.builder.switch_to(inside);
+        body(self, index, LoopTargets { next, done });
         self.continue_in(next);
-        let following = self.b.binary_imm(BinOp::Add, index, 1);
-        self.b.jump(top, &[following]);
-        self.b.switch_to(done);
+        let following = self.builder.binary_imm(BinOp::Add, index, 1);
+        self.builder.jump(top, &[following]);
+        self.builder.switch_to(done);
     }
 
     pub(super) fn continue_in(&mut self, block: Block) {
-        self.b.jump(block, &[]);
-        self.b.switch_to(block);
+        self.builder.jump(block, &[]);
+        self.builder.switch_to(block);
     }
 
     pub(super) fn blocks<const N: usize>(&mut self) -> [Block; N] {
-        std::array::from_fn(|_| self.b.add_block())
+        std::array::from_fn(|_| self.builder.add_block())
     }
 }
