@@ -22,10 +22,12 @@ pub use options::{Debugging, Edition, Emit, Language, Level, Options, Target, Tu
 /// Compiles the bytes of a source file. `name` is what messages call it, and its extension gives the language unless
 /// the options do.
 pub fn compile(name: &str, bytes: &[u8], options: &Options) -> Compilation {
-    let (mut diagnostics, mut trace) = (Diagnostics::default(), Trace::default());
+    let mut diagnostics = Diagnostics::default();
+    let mut trace = Trace::default();
     let fits = bytes.len() <= MAX_SOURCE_BYTES;
     let source = Source::new(name, if fits { bytes } else { b"" });
-    let (language, extension) = (options.language_of(name), Path::new(name).extension());
+    let language = options.language_of(name);
+    let extension = Path::new(name).extension();
     let outcome = if fits {
         let work = || {
             pipeline(
@@ -43,17 +45,19 @@ pub fn compile(name: &str, bytes: &[u8], options: &Options) -> Compilation {
             MAX_SOURCE_BYTES >> 20
         ))
     };
-    let output = outcome
-        .map_err(|refusal| diagnostics.report(Diagnostic::error(None, refusal)))
-        .ok()
-        .flatten();
-    if language.is_none()
-        && extension.is_some()
-        && diagnostics
-            .errors()
-            .iter()
-            .any(|error| error.span.is_some())
-    {
+    let output = match outcome {
+        Ok(output) => output,
+        Err(refusal) => {
+            diagnostics.report(Diagnostic::error(None, refusal));
+            None
+        }
+    };
+    let has_unknown_extension = language.is_none() && extension.is_some();
+    let has_error_in_text = diagnostics
+        .errors()
+        .iter()
+        .any(|error| error.span.is_some());
+    if has_unknown_extension && has_error_in_text {
         let warning = Diagnostic::warning(
             None,
             "the extension names no language, so the file was read as Mx*",
@@ -119,7 +123,7 @@ fn pipeline(
             &mut module,
             options.platform(),
             options.debugging.collect_every,
-        )
+        );
     });
     let outcome =
         info_span!("optimize").in_scope(|| mxc_opt::optimize(&mut module, &options.of_optimizer()));

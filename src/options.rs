@@ -149,7 +149,7 @@ impl Options {
         if matches!(self.goal(), Goal::Listing(listing) if !listings.contains(&listing)) {
             let own: Vec<String> = listings
                 .iter()
-                .map(|it| format!("{it:?}").to_lowercase())
+                .map(|listing| format!("{listing:?}").to_lowercase())
                 .collect();
             return Err(format!(
                 "the language `{name}` has no such listing; it has {}, ir, asm and bytecode",

@@ -73,49 +73,56 @@ fn pairs(count: usize) -> Vec<[f64; 2]> {
 /// A program that runs `body` once for each of `count` cases.
 struct Harness {
     module: Module,
-    b: Builder,
+    builder: Builder,
 }
 
 impl Harness {
     fn build(count: usize, body: impl FnOnce(&mut Harness)) -> Module {
         let module = Module::new(true);
-        let mut it = Harness {
-            b: Builder::new(&module.funcs[module.entry], &[], &[Type::I32]),
+        let mut harness = Harness {
+            builder: Builder::new(&module.funcs[module.entry], &[], &[Type::I32]),
             module,
         };
-        let (top, done, count) = (it.b.add_block(), it.b.add_block(), it.b.int(count as i32));
-        let left = it.b.variable(Type::I32, None);
-        it.b.set(left, count);
-        it.b.jump(top, &[]);
-        it.b.switch_to(top);
-        body(&mut it);
-        it.b.emit(Op::Print(it.module.tables.format("\n")), &[], &[]);
-        let before = it.b.get(left);
-        let after = it.b.binary_imm(mxc_ir::BinOp::Sub, before, 1);
-        it.b.set(left, after);
-        it.b.branch(after, top, done);
-        it.b.switch_to(done);
-        it.b.ret(&[after]);
-        it.module.funcs[it.module.entry] = it.b.finish();
-        it.module
+        let top = harness.builder.add_block();
+        let done = harness.builder.add_block();
+        let count = harness.builder.int(count as i32);
+        let left = harness.builder.variable(Type::I32, None);
+        harness.builder.set(left, count);
+        harness.builder.jump(top, &[]);
+        harness.builder.switch_to(top);
+        body(&mut harness);
+        harness
+            .builder
+            .emit(Op::Print(harness.module.tables.format("\n")), &[], &[]);
+        let before = harness.builder.get(left);
+        let after = harness.builder.binary_imm(mxc_ir::BinOp::Sub, before, 1);
+        harness.builder.set(left, after);
+        harness.builder.branch(after, top, done);
+        harness.builder.switch_to(done);
+        harness.builder.ret(&[after]);
+        harness.module.funcs[harness.module.entry] = harness.builder.finish();
+        harness.module
     }
 
     fn call(&mut self, name: &str, args: &[Value], result: Type) -> Value {
-        self.b.call(self.module.func_named(name), args, &[result])[0]
+        self.builder
+            .call(self.module.func_named(name), args, &[result])[0]
     }
 
     fn read(&mut self) -> Value {
         let words = [(); 2].map(|()| self.call("rt.readInt", &[], Type::I32));
-        self.b.float_op(FloatOp::FromBits, &words)
+        self.builder.float_op(FloatOp::FromBits, &words)
     }
 
     /// An integer is printed as the low word of a float.
     fn print(&mut self, value: Value) {
-        let words = match self.b.func.ty(value) {
-            Type::F64 => [FloatOp::Low, FloatOp::High].map(|op| self.b.float_op(op, &[value])),
-            Type::I32 => [value, self.b.int(0)],
+        let words = match self.builder.func.ty(value) {
+            Type::F64 => {
+                [FloatOp::Low, FloatOp::High].map(|op| self.builder.float_op(op, &[value]))
+            }
+            Type::I32 => [value, self.builder.int(0)],
         };
-        self.b
+        self.builder
             .emit(Op::Print(self.module.tables.format("%d %d ")), &words, &[]);
     }
 }
@@ -147,7 +154,9 @@ fn outputs(module: &Module, input: &str, count: usize) -> [Vec<String>; 3] {
         (ravel, Level::O2),
     ]
     .map(|(costs, level)| {
-        let (mut module, mut output, input) = (module.clone(), Vec::new(), &mut input.as_bytes());
+        let mut module = module.clone();
+        let mut output = Vec::new();
+        let input = &mut input.as_bytes();
         let platform = if costs.native_floats {
             Platform::Vm
         } else {
@@ -212,11 +221,11 @@ fn operations_are_exact() {
     use FloatOp::*;
     const OPS: [FloatOp; 11] = [Add, Sub, Mul, Div, Rem, Sqrt, Eq, Lt, Le, ToInt, FromInt];
     let pairs = pairs(20_000);
-    let module = Harness::build(pairs.len(), |it| {
-        let floats = [it.read(), it.read()];
-        let low = [it.b.float_op(Low, &floats[..1])];
+    let module = Harness::build(pairs.len(), |harness| {
+        let floats = [harness.read(), harness.read()];
+        let low = [harness.builder.float_op(Low, &floats[..1])];
         for op in OPS {
-            let result = it.b.float_op(
+            let result = harness.builder.float_op(
                 op,
                 if op == FromInt {
                     &low
@@ -224,7 +233,7 @@ fn operations_are_exact() {
                     &floats[..op.signature().0.len()]
                 },
             );
-            it.print(result);
+            harness.print(result);
         }
     });
     for lines in outputs(&module, &encode(pairs.as_flattened()), pairs.len()) {
@@ -248,7 +257,8 @@ fn operations_are_exact() {
 
 #[test]
 fn powers_are_within_one_ulp_and_the_same_everywhere() {
-    let (mut rng, mut pairs) = (Rng::with_seed(2), pairs(200));
+    let mut rng = Rng::with_seed(2);
+    let mut pairs = pairs(200);
     for _ in 0..1000 {
         let x = [
             number(&mut rng).abs(),
@@ -260,14 +270,15 @@ fn powers_are_within_one_ulp_and_the_same_everywhere() {
     let whole = (-12..=12).flat_map(|x| (0..=14).map(move |y| [f64::from(x), f64::from(y)]));
     let first_whole = pairs.len();
     pairs.extend(whole);
-    let module = Harness::build(pairs.len(), |it| {
-        let operands = [it.read(), it.read()];
-        let result = it.call("rt.power", &operands, Type::F64);
-        it.print(result);
+    let module = Harness::build(pairs.len(), |harness| {
+        let operands = [harness.read(), harness.read()];
+        let result = harness.call("rt.power", &operands, Type::F64);
+        harness.print(result);
     });
     let [on_vm, plain, optimized] = outputs(&module, &encode(pairs.as_flattened()), pairs.len());
     for (index, &[x, y]) in pairs.iter().enumerate() {
-        let (expected, actual) = (x.powf(y), decode(&on_vm[index])[0]);
+        let expected = x.powf(y);
+        let actual = decode(&on_vm[index])[0];
         let is_near = index < first_whole && expected.to_bits().abs_diff(actual.to_bits()) <= 1;
         assert!(
             is_near || same(expected, actual),
@@ -291,12 +302,20 @@ fn printing_rounds_correctly() {
         .chain((0..250).map(|_| number(&mut rng)))
         .filter(|x| x.is_finite())
         .collect();
-    let module = Harness::build(numbers.len(), |it| {
-        let x = it.read();
+    let module = Harness::build(numbers.len(), |harness| {
+        let x = harness.read();
         for precision in [6, 17] {
-            let args = [x, it.b.int(precision), it.b.int(b'e'.into())];
-            it.b.call(it.module.func_named("rt.printGeneral"), &args, &[]);
-            it.b.emit(Op::Print(it.module.tables.format(" ")), &[], &[]);
+            let args = [
+                x,
+                harness.builder.int(precision),
+                harness.builder.int(b'e'.into()),
+            ];
+            harness
+                .builder
+                .call(harness.module.func_named("rt.printGeneral"), &args, &[]);
+            harness
+                .builder
+                .emit(Op::Print(harness.module.tables.format(" ")), &[], &[]);
         }
     });
     let trim = |text: &str| text.trim_end_matches('0').trim_end_matches('.').to_owned();
@@ -327,17 +346,17 @@ fn reading_rounds_correctly() {
     let mut words: Vec<String> = listed.split_whitespace().map(str::to_owned).collect();
     words.push(format!("9007199254740993.{}1", "0".repeat(1000)));
     for _ in 0..100 {
-        let (x, tie) = (
-            number(&mut rng),
-            u128::from(rng.u64(1 << 53..1 << 54) | 1) << rng.u32(..70),
-        );
-        words.extend(x.is_finite().then(|| format!("{x:.0$e}", rng.usize(..25))));
+        let x = number(&mut rng);
+        let tie = u128::from(rng.u64(1 << 53..1 << 54) | 1) << rng.u32(..70);
+        if x.is_finite() {
+            words.push(format!("{x:.0$e}", rng.usize(..25)));
+        }
         words.push((tie + rng.u128(..3) - 1).to_string());
     }
-    let module = Harness::build(words.len(), |it| {
-        let word = it.call("rt.takeWord", &[], Type::I32);
-        let result = it.call("rt.floatOfWord", &[word], Type::F64);
-        it.print(result);
+    let module = Harness::build(words.len(), |harness| {
+        let word = harness.call("rt.takeWord", &[], Type::I32);
+        let result = harness.call("rt.floatOfWord", &[word], Type::F64);
+        harness.print(result);
     });
     for lines in outputs(&module, &words.join("\n"), words.len()) {
         for (word, line) in words.iter().zip(lines) {

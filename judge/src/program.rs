@@ -10,7 +10,7 @@ pub(crate) const TEXT_BASE: u32 = 0x1_0000;
 /// What `main` gets as its return address.
 pub(crate) const EXIT_ADDRESS: u32 = 4;
 
-/// How much of what a grader lets pass is let pass here.
+/// How much the assembler and the simulator accept.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Mode {
     /// Accepts only what runs the same in ravel, in REIMU and on a real machine.

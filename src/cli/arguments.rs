@@ -119,54 +119,45 @@ pub struct Arguments {
 impl Arguments {
     /// The compiler's options, unless the arguments contradict one another.
     pub fn options(&self) -> Result<Options, String> {
-        let (rv32, simulates) = (self.target == Some(Target::Rv32), self.run || self.profile);
+        let rv32 = self.target == Some(Target::Rv32);
+        let simulates = self.run || self.profile;
         let only_text = self.emit.is_some() || self.syntax_only;
         let runs = if rv32 {
             simulates
         } else {
             !only_text && self.output.is_none()
         };
-        let conflicts = [
-            (
-                self.checks && self.no_checks,
-                "--checks and --no-checks contradict each other",
-            ),
-            (
-                self.syntax_only && (self.emit.is_some() || self.output.is_some()),
-                "-fsyntax-only writes nothing",
-            ),
-            (
-                self.assembly && !rv32,
-                "-S and --target=vm contradict each other",
-            ),
-            (
-                self.emit == Some(Emit::Asm) && self.target == Some(Target::Vm),
-                "--emit=asm is for --target=rv32",
-            ),
-            (
-                self.emit == Some(Emit::Bytecode) && rv32,
-                "--emit=bytecode is for --target=vm",
-            ),
-            (
-                simulates && (only_text || self.output.is_some()),
-                "--run and --profile go with neither -o, --emit nor -fsyntax-only",
-            ),
-            (self.profile && !rv32, "--profile needs --target=rv32"),
-            (
-                self.max_memory.is_some() && rv32,
-                "--max-memory is for --target=vm",
-            ),
-            (
-                !runs && self.input.is_some(),
-                "--input is for a program that is run",
-            ),
-            (
-                !runs && (self.max_steps.is_some() || self.max_memory.is_some()),
-                "the limits are for a program that is run",
-            ),
-        ];
-        if let Some((_, complaint)) = conflicts.iter().find(|(arises, _)| *arises) {
-            return Err((*complaint).to_owned());
+        let writes = self.output.is_some();
+        let has_limit = self.max_steps.is_some() || self.max_memory.is_some();
+        if self.checks && self.no_checks {
+            return Err("--checks and --no-checks contradict each other".into());
+        }
+        if self.syntax_only && (self.emit.is_some() || writes) {
+            return Err("-fsyntax-only writes nothing".into());
+        }
+        if self.assembly && !rv32 {
+            return Err("-S and --target=vm contradict each other".into());
+        }
+        if self.emit == Some(Emit::Asm) && self.target == Some(Target::Vm) {
+            return Err("--emit=asm is for --target=rv32".into());
+        }
+        if self.emit == Some(Emit::Bytecode) && rv32 {
+            return Err("--emit=bytecode is for --target=vm".into());
+        }
+        if simulates && (only_text || writes) {
+            return Err("--run and --profile go with neither -o, --emit nor -fsyntax-only".into());
+        }
+        if self.profile && !rv32 {
+            return Err("--profile needs --target=rv32".into());
+        }
+        if self.max_memory.is_some() && rv32 {
+            return Err("--max-memory is for --target=vm".into());
+        }
+        if !runs && self.input.is_some() {
+            return Err("--input is for a program that is run".into());
+        }
+        if !runs && has_limit {
+            return Err("the limits are for a program that is run".into());
         }
         let mut options = Options::default();
         options.language = self.lang;

@@ -16,27 +16,40 @@ use super::simulate::simulate;
 use super::subcommand::{self, complain};
 
 pub fn run(args: &[String]) -> ExitCode {
-    let respell = |(at, arg): (usize, &String)| match arg.as_str() {
+    let mut respelled = Vec::new();
+    for (index, arg) in args.iter().enumerate() {
+        respelled.push(respell(arg, args.get(index + 1)));
+    }
+    subcommand::run("", &respelled, compile)
+}
+
+/// Rewrites an argument that argh cannot parse as one that it can.
+fn respell(arg: &str, next: Option<&String>) -> String {
+    let format_follows = next.is_some_and(|next| next.parse::<Format>().is_ok());
+    match arg {
         "-" => files::STANDARD_STREAM.to_owned(),
         "-fsyntax-only" => "--syntax-only".to_owned(),
         "-t" => "--emit=ast".to_owned(),
-        "--report"
-            if args
-                .get(at + 1)
-                .is_none_or(|next| next.parse::<Format>().is_err()) =>
-        {
-            "--report=text".to_owned()
-        }
+        "--report" if !format_follows => "--report=text".to_owned(),
         _ if arg.starts_with('-') && matches!(arg.split_once('='), Some((_, "-"))) => {
             arg.replace("=-", &format!("={}", files::STANDARD_STREAM))
         }
-        _ => arg.clone(),
-    };
-    subcommand::run(
-        "",
-        &args.iter().enumerate().map(respell).collect::<Vec<_>>(),
-        compile,
-    )
+        _ => arg.to_owned(),
+    }
+}
+
+/// Fails with `complaint` if writing the first file would destroy the second.
+fn refuse_overwrite(
+    written: Option<&Path>,
+    other: Option<&Path>,
+    complaint: &str,
+) -> Result<(), String> {
+    match (written, other) {
+        (Some(written), Some(other)) if files::same_file(written, other) => {
+            Err(complaint.to_owned())
+        }
+        _ => Ok(()),
+    }
 }
 
 fn compile(mut args: Arguments) -> Result<ExitCode, String> {
@@ -49,44 +62,34 @@ fn compile(mut args: Arguments) -> Result<ExitCode, String> {
             concat!("mxc ", env!("CARGO_PKG_VERSION"), "\n").as_bytes(),
         );
     }
-    let (options, request) = (args.options()?, args.report()?);
+    let options = args.options()?;
+    let request = args.report()?;
     let report_file = request.as_ref().and_then(|request| request.file.as_deref());
     let source = files::source_path(args.file.as_deref());
-    for (written, other, complaint) in [
-        (
-            args.output.as_deref(),
-            &source,
-            "-o would overwrite the source",
-        ),
-        (
-            report_file,
-            &source,
-            "--report-file would overwrite the source",
-        ),
-        (
-            report_file,
-            &args.input,
-            "--report-file would overwrite the input",
-        ),
-        (
-            report_file,
-            &args.output,
-            "--report-file and -o name the same file",
-        ),
-    ] {
-        if written
-            .zip(other.as_deref())
-            .is_some_and(|(written, other)| files::same_file(written, other))
-        {
-            return Err(complaint.to_owned());
-        }
-    }
+    let source = source.as_deref();
+    let input = args.input.as_deref();
+    let output = args.output.as_deref();
+    refuse_overwrite(output, source, "-o would overwrite the source")?;
+    refuse_overwrite(
+        report_file,
+        source,
+        "--report-file would overwrite the source",
+    )?;
+    refuse_overwrite(
+        report_file,
+        input,
+        "--report-file would overwrite the input",
+    )?;
+    refuse_overwrite(
+        report_file,
+        output,
+        "--report-file and -o name the same file",
+    )?;
     let (name, bytes) = files::read_program(args.file.as_deref())?;
-    if bytes.starts_with(mxc_vm::MAGIC)
-        || Path::new(&name)
-            .extension()
-            .is_some_and(|end| end.eq_ignore_ascii_case("mxb"))
-    {
+    let is_named_mxb = Path::new(&name)
+        .extension()
+        .is_some_and(|end| end.eq_ignore_ascii_case("mxb"));
+    if bytes.starts_with(mxc_vm::MAGIC) || is_named_mxb {
         return match request {
             Some(_) => Err(format!("{name} is bytecode, and a report needs the source")),
             None => use_bytecode(&name, &bytes, &args, &options),
@@ -104,20 +107,19 @@ fn compile(mut args: Arguments) -> Result<ExitCode, String> {
     };
     complain(&compilation.messages(format));
     complain(&compilation.trace.printed);
-    if let (Some(_), Some(last)) = (
-        options.debugging.stop_after,
-        compilation.trace.last_transformation,
-    ) {
+    if options.debugging.stop_after.is_some()
+        && let Some(last) = compilation.trace.last_transformation
+    {
         complain(&format!(
             "transformation {}: {last}\n",
             compilation.trace.transformations
         ));
     }
-    // A simulation adds its cycles to the report. Otherwise that need not wait for a program that may never end.
+    // A simulation adds its cycles to the report. Any other report is delivered now, since the program may never end.
     let simulates = args.target == Some(Target::Rv32) && (args.run || args.profile);
-    report
-        .take_if(|_| !simulates)
-        .map_or(Ok(()), |report| report.deliver())?;
+    if !simulates && let Some(report) = report.take() {
+        report.deliver()?;
+    }
     match compilation.output {
         None => Ok(ExitCode::FAILURE),
         Some(Output::Bytecode(bytes)) if args.output.is_none() => {

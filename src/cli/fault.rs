@@ -15,13 +15,15 @@ pub fn describe(program: &Program, fault: &Fault, as_json: bool) -> String {
         .map(|at| Span::new(at, at));
     let diagnostic = Diagnostic::error(span, &fault.message);
     if as_json {
-        let frame = |Frame {
-                         routine,
-                         line,
-                         column,
-                         count,
-                         omitted,
-                     }: &Frame| json!({ "routine": routine, "line": line, "column": column, "count": count, "omitted": omitted });
+        let frame = |frame: &Frame| {
+            json!({
+                "routine": frame.routine,
+                "line": frame.line,
+                "column": frame.column,
+                "count": frame.count,
+                "omitted": frame.omitted,
+            })
+        };
         let mut object = diagnostic.to_json(&source);
         object["stack"] = fault.frames.iter().map(frame).collect();
         return format!("{object}\n");

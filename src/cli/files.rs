@@ -11,7 +11,7 @@ use super::input::Normalized;
 /// How `-` reaches us, since argh would take it for an option. No file has this name.
 pub const STANDARD_STREAM: &str = "\0";
 
-/// The name and the bytes of a source or a bytecode file. Of one that is too large, only enough to tell.
+/// The name and the bytes of a source or a bytecode file. Reading stops one byte past the limit on its size.
 pub fn read_program(path: Option<&Path>) -> Result<(String, Vec<u8>), String> {
     let (name, mut reader): (String, Box<dyn Read>) = match path {
         None if io::stdin().is_terminal() => {
@@ -31,9 +31,8 @@ pub fn read_program(path: Option<&Path>) -> Result<(String, Vec<u8>), String> {
             .read_to_end(bytes)
             .map_err(|error| format!("cannot read {name}: {error}"))
     };
-    if read_past(MAX_SOURCE_BYTES, &mut bytes)? > MAX_SOURCE_BYTES
-        && bytes.starts_with(mxc_vm::MAGIC)
-    {
+    let length = read_past(MAX_SOURCE_BYTES, &mut bytes)?;
+    if length > MAX_SOURCE_BYTES && bytes.starts_with(mxc_vm::MAGIC) {
         read_past(mxc_vm::MAX_FILE_BYTES, &mut bytes)?;
     }
     Ok((name, bytes))
@@ -67,18 +66,17 @@ pub fn source_path(path: Option<&Path>) -> Option<PathBuf> {
 
 /// Whether two paths lead to one file.
 pub fn same_file(a: &Path, b: &Path) -> bool {
-    // A file that does not exist yet is known by its folder.
-    let resolve = |path: &Path| {
-        let in_folder = || {
-            Some(
-                fs::canonicalize(std::path::absolute(path).ok()?.parent()?)
-                    .ok()?
-                    .join(path.file_name()?),
-            )
-        };
-        fs::canonicalize(path).ok().or_else(in_folder)
-    };
     a != STANDARD_STREAM && resolve(a).is_some_and(|a| Some(a) == resolve(b))
+}
+
+/// The canonical path of a file, which need not exist as long as its folder does.
+fn resolve(path: &Path) -> Option<PathBuf> {
+    if let Ok(existing) = fs::canonicalize(path) {
+        return Some(existing);
+    }
+    let absolute = std::path::absolute(path).ok()?;
+    let folder = fs::canonicalize(absolute.parent()?).ok()?;
+    Some(folder.join(path.file_name()?))
 }
 
 /// Writes to a file, or to standard output, where a reader that has left is no error.

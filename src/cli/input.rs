@@ -43,9 +43,12 @@ impl<R: BufRead> Normalized<R> {
             _ => chunk,
         };
         for &byte in bytes {
-            if !(std::mem::replace(&mut self.after_return, byte == b'\r') && byte == b'\n') {
-                self.buffer.push(if byte == b'\r' { b'\n' } else { byte });
+            match byte {
+                b'\r' => self.buffer.push(b'\n'),
+                b'\n' if self.after_return => {}
+                _ => self.buffer.push(byte),
             }
+            self.after_return = byte == b'\r';
         }
         self.inner.consume(length);
         Ok(length > 0)
@@ -54,7 +57,11 @@ impl<R: BufRead> Normalized<R> {
 
 impl<R: BufRead> BufRead for Normalized<R> {
     fn fill_buf(&mut self) -> io::Result<&[u8]> {
-        while self.taken == self.buffer.len() && self.refill()? {}
+        while self.taken == self.buffer.len() {
+            if !self.refill()? {
+                break;
+            }
+        }
         Ok(&self.buffer[self.taken..])
     }
 

@@ -125,18 +125,18 @@ fn judge(args: Args) -> Result<ExitCode, String> {
         return Err("no cases found".into());
     }
     let outcomes = cases::judge(&cases, &settings)?;
-    subcommand::print(&if args.json {
+    let text = if args.json {
         cases::json(&outcomes)
     } else {
         cases::text(&outcomes)
-    })?;
-    Ok(
-        if outcomes.iter().all(|outcome| outcome.failure.is_none()) {
-            ExitCode::SUCCESS
-        } else {
-            ExitCode::FAILURE
-        },
-    )
+    };
+    subcommand::print(&text)?;
+    let all_passed = outcomes.iter().all(|outcome| outcome.failure.is_none());
+    Ok(if all_passed {
+        ExitCode::SUCCESS
+    } else {
+        ExitCode::FAILURE
+    })
 }
 
 impl Args {
@@ -174,9 +174,9 @@ impl Args {
             self.collect_every
                 .map(|period| format!("--collect-every={period}")),
         );
-        flags.extend(
-            (!self.disable.is_empty()).then(|| format!("--disable={}", self.disable.join(","))),
-        );
+        if !self.disable.is_empty() {
+            flags.push(format!("--disable={}", self.disable.join(",")));
+        }
         flags
     }
 }

@@ -119,7 +119,8 @@ pub fn simulate_to_stdout(
     input: &mut dyn BufRead,
     settings: Settings,
 ) -> Result<Run, String> {
-    // The simulator's own allocation would abort. Nothing reads this one, so it must be kept from the optimizer.
+    // The simulator would abort if its memory cannot be had, so this tries first. `black_box` keeps the unused
+    // allocation from being optimized away.
     let memory = settings.room.memory();
     if black_box(&mut Vec::<u8>::new())
         .try_reserve_exact(memory as usize)

@@ -75,7 +75,7 @@ pub fn simulate(
     Ok(sim::summarize(&program, &run, args.profile))
 }
 
-/// The run had ample room, which a graded one has not.
+/// The run had more memory than the course's judge gives, so this warns if it would not fit there.
 fn warn_of_shortages(source: &Source, usage: Usage, as_json: bool) {
     for shortage in Room::JUDGE.shortages(usage) {
         let warning = Diagnostic::warning(
@@ -130,7 +130,15 @@ fn describe(
 ) -> String {
     if as_json {
         let column = diagnostic.span.map(|span| source.line_column(span.start).1);
-        let frame = |SourceLine { line, routine }: &SourceLine| json!({ "routine": routine, "line": line, "column": column, "count": 1, "omitted": 0 });
+        let frame = |place: &SourceLine| {
+            json!({
+                "routine": place.routine,
+                "line": place.line,
+                "column": column,
+                "count": 1,
+                "omitted": 0,
+            })
+        };
         let mut object = diagnostic.to_json(source);
         object["stack"] = place.map(frame).into_iter().collect::<Value>();
         return format!("{object}\n");

@@ -149,11 +149,9 @@ fn endless_programs_are_stopped() {
 
 #[test]
 fn endless_programs_are_stopped_in_the_other_languages() {
-    let (stack, heap, steps) = (
-        "stack overflow",
-        "out of memory",
-        "the program has used up its steps",
-    );
+    let stack = "stack overflow";
+    let heap = "out of memory";
+    let steps = "the program has used up its steps";
     for (name, source, message) in [
         (
             "a.pas",

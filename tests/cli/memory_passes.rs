@@ -104,10 +104,8 @@ fn a_large_field_that_few_objects_get_still_fits_in_memory() {
 #[test]
 fn a_store_before_an_array_does_not_become_its_length() {
     let size = "int size(int[] a, int k) { if (k == 0) return a.size(); return size(a, k - 1) * size(a, k / 2); }";
-    let (start, sizes) = (
-        "int k = getInt(); int[] b = new int[k];",
-        "printInt(size(a, k)); printInt(size(b, k));",
-    );
+    let start = "int k = getInt(); int[] b = new int[k];";
+    let sizes = "printInt(size(a, k)); printInt(size(b, k));";
     let store = "a[-1] = 5; printInt((k > 200 ? a : b)[k]);";
     for (body, flags, expected) in [
         (

@@ -25,7 +25,7 @@ fn files(format: &str) -> Vec<PathBuf> {
         .unwrap()
         .map(|entry| entry.unwrap().path());
     paths
-        .filter(|path| path.extension().is_some_and(|it| it == "mxb"))
+        .filter(|path| path.extension().is_some_and(|extension| extension == "mxb"))
         .collect()
 }
 

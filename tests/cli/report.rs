@@ -63,7 +63,7 @@ fn the_json_has_rewrites_and_adds_up_the_cycles() {
     let remarks = document["remarks"].as_array().unwrap();
     let rewrite = &remarks
         .iter()
-        .find(|it| it["rewrite"]["before"] == "(n + i) - n")
+        .find(|remark| remark["rewrite"]["before"] == "(n + i) - n")
         .unwrap()["rewrite"];
     assert_eq!(
         (&rewrite["after"], &rewrite["rules"][0]),
@@ -74,14 +74,14 @@ fn the_json_has_rewrites_and_adds_up_the_cycles() {
         .as_object()
         .unwrap()
         .values()
-        .map(|it| it.as_u64().unwrap())
+        .map(|cycles| cycles.as_u64().unwrap())
         .sum();
     assert_eq!(cycles["total"], by_class);
     let hottest = cycles["lines"]
         .as_array()
         .unwrap()
         .iter()
-        .max_by_key(|it| it["total"].as_u64());
+        .max_by_key(|line| line["total"].as_u64());
     assert_eq!(hottest.unwrap()["line"], 3);
 }
 

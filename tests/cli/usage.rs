@@ -153,7 +153,8 @@ fn the_grading_scripts() {
 #[test]
 #[cfg(target_os = "linux")]
 fn a_source_on_standard_input_is_not_overwritten() {
-    let (folder, source) = (Folder::with(""), main_with(""));
+    let folder = Folder::with("");
+    let source = main_with("");
     for option in ["-o", "--report-file"] {
         let ran = folder.piped(
             &mut folder.command(&["--target=rv32", option, "piped"]),

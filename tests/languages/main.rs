@@ -54,10 +54,13 @@ impl<'a> Program<'a> {
 
     fn run(self, target: Target, level: Level, collect_every: Option<NonZeroU32>) -> String {
         let mut options = Options::default();
-        (options.target, options.level, options.globals) =
-            (Some(target), Some(level), self.globals);
-        (options.debugging.verify, options.debugging.collect_every) = (true, collect_every);
-        let (input, mut output) = (&mut self.input.as_bytes(), Vec::new());
+        options.target = Some(target);
+        options.level = Some(level);
+        options.globals = self.globals;
+        options.debugging.verify = true;
+        options.debugging.collect_every = collect_every;
+        let input = &mut self.input.as_bytes();
+        let mut output = Vec::new();
         let fault = match self.compile(&options) {
             Output::Bytecode(bytes) => {
                 let streams = mxc_vm::Streams {

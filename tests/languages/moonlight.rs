@@ -26,7 +26,9 @@ fn values(before: &str, expressions: &str, expected: &str) {
     check(
         &expressions
             .split('¶')
-            .fold(before.to_owned(), |text, it| format!("{text} Write({it});")),
+            .fold(before.to_owned(), |text, value| {
+                format!("{text} Write({value});")
+            }),
         expected,
     );
 }
@@ -433,7 +435,8 @@ fn the_tree_shows_what_is_inferred() {
 fn only_what_escapes_is_allocated() {
     let allocates = |source| {
         let mut options = mxc::Options::default();
-        (options.emit, options.level) = (Some(Emit::Ir), Some(Level::O0));
+        options.emit = Some(Emit::Ir);
+        options.level = Some(Level::O0);
         matches!(moonlight(source).compile(&options), mxc::Output::Text(ir) if ir.contains("rt.allocate"))
     };
     assert!(!allocates(

@@ -302,7 +302,8 @@ fn faults() {
 fn needless_copies_and_lookups_are_gone() {
     let ir = |source: &str| {
         let mut options = mxc::Options::default();
-        (options.emit, options.level) = (Some(Emit::Ir), Some(Level::O2));
+        options.emit = Some(Emit::Ir);
+        options.level = Some(Level::O2);
         let mxc::Output::Text(text) = qwq(source).compile(&options) else {
             panic!("IR is text")
         };
@@ -569,7 +570,7 @@ fn generated_programs_agree() {
     }
 }
 
-/// With an array for each of the eight rounds or calls, 10,000 frames would take 80 MB.
+/// With an array for each of the eight iterations or calls, 10,000 frames would take 80 MB.
 #[test]
 fn copied_code_does_not_multiply_the_arrays_in_a_frame() {
     let use_array = "array<int, 250> a; a[k % 250] = 1; s = s + a[k * 251 % 250];";

@@ -1,4 +1,4 @@
-//! Sections and data.
+//! Assembler directives, such as `.data`, `.globl` and `.word`.
 
 use super::layout::max_image_size;
 use super::object::{DataSection, Piece, Reference, Section, Text};
@@ -91,7 +91,7 @@ impl<'a> Assembler<'a> {
             Section::Text if self.dialect.is(Model::Ravel) => {}
             Section::Text => self.push_text(Text::Align(bytes), Class::Memory),
             Section::Data(section) => {
-                self.object.data[section as usize].push(Piece::aligned_to(bytes))
+                self.object.data[section as usize].push(Piece::aligned_to(bytes));
             }
         }
         Ok(())
@@ -214,10 +214,15 @@ fn string(dialect: Dialect, literal: &str) -> Parsed<Vec<u8>> {
                     dialect.only_in(Model::Ravel, || {
                         "REIMU has no octal escapes; write the byte in a `.word`".into()
                     })?;
-                    let more =
-                        std::iter::from_fn(|| rest.next_if(|digit| (b'0'..=b'7').contains(digit)));
-                    more.take(2)
-                        .fold(digit - b'0', |value, digit| value << 3 | (digit - b'0'))
+                    let mut value = digit - b'0';
+                    for _ in 0..2 {
+                        let Some(digit) = rest.next_if(|digit| (b'0'..=b'7').contains(digit))
+                        else {
+                            break;
+                        };
+                        value = value << 3 | (digit - b'0');
+                    }
+                    value
                 }
                 other => {
                     return Err(format!(

@@ -1,4 +1,4 @@
-//! Mnemonics, and the statement that each stands for.
+//! Parses an instruction or a pseudo-instruction: `mv a0, a1` becomes `addi a0, a1, 0`.
 
 use std::ops::RangeInclusive;
 

@@ -1,4 +1,4 @@
-//! Turns statements into instructions, and fills in every reference to a symbol.
+//! The linker: turns statements into instructions, and fills in every reference to a symbol.
 
 use super::layout::{Layout, Shorten};
 use super::object::{Location, Object, Statement, Text};
@@ -113,7 +113,8 @@ impl Linker<'_> {
 
     fn statement(&mut self, index: usize, statement: &Statement) -> Parsed<()> {
         let (file, _) = statement.line;
-        let (here, end) = (self.layout.text[index], self.layout.text[index + 1]);
+        let here = self.layout.text[index];
+        let end = self.layout.text[index + 1];
         let is_short = end - here == 4;
         let evaluate = |target| self.symbols.evaluate(&self.layout, file, target);
         match statement.text {
@@ -133,7 +134,7 @@ impl Linker<'_> {
             Text::Auipc { rd, offset } => self.code.push(constant(rd, here.wrapping_add(offset))),
             Text::LoadImmediate { rd, value } if is_short => self.code.push(constant(rd, value)),
             Text::LoadImmediate { rd, value } => {
-                self.pair(Inst::new(Op::Addi, rd, rd, ZERO, 0), value, 0)
+                self.pair(Inst::new(Op::Addi, rd, rd, ZERO, 0), value, 0);
             }
             Text::BySymbol(inst, target) => self.pair(inst, evaluate(target)?, 0),
             Text::Call { link, target } if is_short => {
@@ -153,7 +154,7 @@ impl Linker<'_> {
                 );
             }
             Text::Align(_) | Text::Data(_) => {
-                self.code.resize(index_of(end), Inst::marker(Op::Padding))
+                self.code.resize(index_of(end), Inst::marker(Op::Padding));
             }
         }
         Ok(())

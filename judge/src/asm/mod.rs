@@ -1,4 +1,9 @@
-//! Assembles and links RV32IMA text as ravel or REIMU does.
+//! The assembler: reads and links RV32IMA text as ravel or REIMU does.
+//!
+//! ```text
+//! li a0, 0x12345678   =>   lui a0, 0x12345; addi a0, a0, 0x678
+//! beqz a0, done       =>   beq a0, zero, <the index of the instruction at `done`>
+//! ```
 //!
 //! The files are first read into one `Object`, in which a pseudo-instruction is still one statement. How long each is
 //! depends on the grader, so `layout` decides that, and `link` then writes the instructions.
@@ -67,12 +72,12 @@ struct Dialect {
 }
 
 impl Dialect {
-    /// Whether all that this grader takes is taken.
+    /// Whether this is lax mode for this grader, in which everything that the grader accepts is accepted.
     fn is(self, model: Model) -> bool {
         self.mode == Mode::Lax && self.model == model
     }
 
-    /// Refuses something that only this grader takes, unless it is the one being followed.
+    /// Refuses something that only this grader accepts, except in lax mode for that grader.
     fn only_in(self, model: Model, message: impl FnOnce() -> String) -> Parsed<()> {
         if self.is(model) {
             Ok(())
@@ -100,9 +105,8 @@ impl<'a> Assembler<'a> {
             self.note_source_line(comment);
             return Ok(());
         }
-        if let Some((label, rest)) = code
-            .split_once(':')
-            .filter(|(label, _)| !label.contains('"'))
+        if let Some((label, rest)) = code.split_once(':')
+            && !label.contains('"')
         {
             self.define(label)?;
             code = rest.trim();
@@ -186,7 +190,8 @@ impl<'a> Assembler<'a> {
 
 /// Splits a line at the first `#` outside a string, and trims both parts.
 fn split_comment(line: &str) -> (&str, &str) {
-    let (mut quoted, mut escaped) = (false, false);
+    let mut quoted = false;
+    let mut escaped = false;
     for (index, byte) in line.bytes().enumerate() {
         match byte {
             _ if escaped => escaped = false,

@@ -129,7 +129,7 @@ pub(super) enum Text<'a> {
 pub(super) struct Piece {
     pub alignment: u32,
     pub size: u32,
-    /// Its start. The rest is zero.
+    /// Its first bytes. The rest, up to `size`, are zero.
     pub bytes: Vec<u8>,
 }
 

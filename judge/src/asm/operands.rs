@@ -120,17 +120,19 @@ pub(super) fn is_number(text: &str) -> bool {
 }
 
 pub(super) fn register(text: &str) -> Parsed<Reg> {
-    let named = || REGISTER_NAMES.iter().position(|&name| name == text);
-    let numbered = || {
-        text.strip_prefix('x')?
-            .parse()
-            .ok()
-            .filter(|&number| number < REGISTER_NAMES.len())
-    };
-    let index = named().or_else(numbered).or((text == "fp").then_some(8));
-    index
-        .map(|index| index as Reg)
-        .ok_or_else(|| format!("expected a register, found `{text}`"))
+    if let Some(index) = REGISTER_NAMES.iter().position(|&name| name == text) {
+        return Ok(index as Reg);
+    }
+    if let Some(digits) = text.strip_prefix('x')
+        && let Ok(index) = digits.parse::<usize>()
+        && index < REGISTER_NAMES.len()
+    {
+        return Ok(index as Reg);
+    }
+    if text == "fp" {
+        return register("s0");
+    }
+    Err(format!("expected a register, found `{text}`"))
 }
 
 /// Parses a number that fits 32 bits, signed or unsigned.

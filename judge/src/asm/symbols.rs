@@ -29,10 +29,8 @@ impl<'a> Symbols<'a> {
                     format!("REIMU allows no global with the name of libc's `{name}`"),
                 ));
             }
-            if globals
-                .insert(name, (file, location))
-                .is_some_and(|(other, _)| other != file)
-            {
+            let earlier = globals.insert(name, (file, location));
+            if earlier.is_some_and(|(other, _)| other != file) {
                 return Err(object.error(line, format!("`{name}` is defined in two files")));
             }
         }

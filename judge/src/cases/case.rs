@@ -100,7 +100,8 @@ fn from_header(text: &str, blank: &Case) -> Result<Option<Case>, String> {
         exact: false,
         ..blank.clone()
     };
-    let (mut verdict, mut has_output) = (None, false);
+    let mut verdict = None;
+    let mut has_output = false;
     let mut lines = text.lines();
     while let Some(line) = lines.next() {
         let malformed = || format!("cannot read the header line `{}`", line.trim());
@@ -109,16 +110,17 @@ fn from_header(text: &str, blank: &Case) -> Result<Option<Case>, String> {
             .map_or((line.trim(), ""), |(key, value)| (key.trim(), value.trim()));
         match key {
             "=== input ===" => case.input = block(&mut lines)?,
-            "=== output ===" => (case.output, has_output) = (block(&mut lines)?, true),
+            "=== output ===" => {
+                case.output = block(&mut lines)?;
+                has_output = true;
+            }
             "ExitCode" => {
-                case.end = End::Exit(value.parse::<i64>().map_err(|_| malformed())? as u8)
+                case.end = End::Exit(value.parse::<i64>().map_err(|_| malformed())? as u8);
             }
             "RunTimeLimit" => {
-                case.cycle_limit = value
-                    .parse::<i64>()
-                    .map_err(|_| malformed())?
-                    .try_into()
-                    .ok()
+                // A negative limit means that there is none.
+                let limit = value.parse::<i64>().map_err(|_| malformed())?;
+                case.cycle_limit = u64::try_from(limit).ok();
             }
             "Verdict" if value == "Success" => verdict = Some(End::Exit(0)),
             "Verdict" if value == "Fail" || value == "Failed" => verdict = Some(End::CompileError),

@@ -42,7 +42,7 @@ fn children(folder: &Path) -> std::io::Result<Vec<PathBuf>> {
         let is_source = SOURCE_EXTENSIONS
             .iter()
             .any(|extension| has_extension(&path, extension));
-        if entry.file_type()?.is_dir() || is_source && path.is_file() {
+        if entry.file_type()?.is_dir() || (is_source && path.is_file()) {
             children.push(path);
         }
     }

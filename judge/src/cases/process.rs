@@ -28,11 +28,9 @@ pub(super) fn run(
 
 /// The streams are files, which cannot fill up and block as pipes do.
 fn supervise(command: &mut Command, input: &[u8], deadline: Instant) -> io::Result<Finished> {
-    let (mut stdin, stdout, stderr) = (
-        tempfile::tempfile()?,
-        tempfile::tempfile()?,
-        tempfile::tempfile()?,
-    );
+    let mut stdin = tempfile::tempfile()?;
+    let stdout = tempfile::tempfile()?;
+    let stderr = tempfile::tempfile()?;
     stdin.write_all(input)?;
     stdin.rewind()?;
     let mut child = command

@@ -20,11 +20,16 @@ impl Toolchain {
     pub fn new() -> Result<Toolchain, String> {
         let folder = folder_with("link.ld", include_bytes!("../../qemu/link.ld"))?;
         let arguments = ["-O2", "-x", "c", "-", "-c", "-o", "start.o"];
-        gcc(folder.path(), &arguments, include_bytes!("../../qemu/start.c"), Instant::now() + SETUP_TIME).map_err(
-            |error| {
-                format!("{error}\n--qemu needs gcc-riscv64-unknown-elf, picolibc-riscv64-unknown-elf and qemu-user")
-            },
-        )?;
+        let start_up = include_bytes!("../../qemu/start.c");
+        let needs =
+            "--qemu needs gcc-riscv64-unknown-elf, picolibc-riscv64-unknown-elf and qemu-user";
+        gcc(
+            folder.path(),
+            &arguments,
+            start_up,
+            Instant::now() + SETUP_TIME,
+        )
+        .map_err(|error| format!("{error}\n{needs}"))?;
         Ok(Toolchain(folder))
     }
 

@@ -51,10 +51,8 @@ pub fn json(outcomes: &[Outcome]) -> String {
             "counts": outcome.cost.as_ref().map(by_name),
         })
     };
-    let (failed, cases) = (
-        failures(outcomes),
-        outcomes.iter().map(case).collect::<Value>(),
-    );
+    let failed = failures(outcomes);
+    let cases = outcomes.iter().map(case).collect::<Value>();
     format!(
         "{:#}\n",
         json!({ "passed": outcomes.len() - failed, "failed": failed, "cases": cases })

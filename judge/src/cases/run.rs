@@ -37,9 +37,10 @@ struct Observed {
 
 impl<'a> Runner<'a> {
     pub fn new(settings: &'a Settings) -> Result<Self, String> {
-        let toolchain = (settings.engine == Engine::Qemu)
-            .then(Toolchain::new)
-            .transpose()?;
+        let toolchain = match settings.engine {
+            Engine::Qemu => Some(Toolchain::new()?),
+            Engine::Vm | Engine::Simulator | Engine::Scripts(_) => None,
+        };
         Ok(Runner {
             settings,
             toolchain,
@@ -52,13 +53,10 @@ impl<'a> Runner<'a> {
             Engine::Scripts(root) => through_scripts(root, case, self.settings, deadline),
             Engine::Vm | Engine::Simulator | Engine::Qemu => self.through_compiler(case, deadline),
         };
-        let cost = observed
-            .as_ref()
-            .ok()
-            .and_then(|observed| observed.cost.clone());
-        let failure = observed
-            .and_then(|observed| self.compare(case, &observed))
-            .err();
+        let (cost, failure) = match observed {
+            Ok(observed) => (observed.cost.clone(), self.compare(case, &observed).err()),
+            Err(failure) => (None, Some(failure)),
+        };
         Outcome {
             name: case.name.clone(),
             failure: failure.map(|failure| excerpt(&failure)),
@@ -69,30 +67,27 @@ impl<'a> Runner<'a> {
     fn through_compiler(&self, case: &Case, deadline: Instant) -> Result<Observed, String> {
         let to_assembly = matches!(case.task, Task::Run(_)) && self.settings.engine != Engine::Vm;
         let mut command = Command::new(&self.settings.compiler);
-        command
-            .args(&self.settings.flags)
-            .args(case.edition.iter().map(|year| format!("--edition={year}")));
-        command
-            .args(to_assembly.then_some("--target=rv32"))
-            .args(match case.task {
-                Task::Check => Some("-fsyntax-only"),
-                Task::List(flag) => Some(flag),
-                Task::Run(flag) => flag,
-            });
-        let compiled = Observed::of(process::run(
-            command.arg(&case.source),
-            &case.input,
-            deadline,
-        )?)?;
+        command.args(&self.settings.flags);
+        if let Some(year) = &case.edition {
+            command.arg(format!("--edition={year}"));
+        }
+        if to_assembly {
+            command.arg("--target=rv32");
+        }
+        let task_flag = match case.task {
+            Task::Check => Some("-fsyntax-only"),
+            Task::List(flag) => Some(flag),
+            Task::Run(flag) => flag,
+        };
+        command.args(task_flag).arg(&case.source);
+        let compiled = Observed::of(process::run(&mut command, &case.input, deadline)?)?;
         if !to_assembly || compiled.status != 0 {
             return Ok(compiled);
         }
         match &self.toolchain {
             Some(toolchain) => {
-                Ok(
-                    Observed::of(toolchain.run(&compiled.output, &case.input, deadline)?)?
-                        .on_rv32(),
-                )
+                let finished = toolchain.run(&compiled.output, &case.input, deadline)?;
+                Ok(Observed::of(finished)?.on_rv32())
             }
             None => simulated(
                 &[("assembly", &String::from_utf8_lossy(&compiled.output))],
@@ -135,15 +130,16 @@ impl<'a> Runner<'a> {
                 diff.unified_diff().header("expected", "actual")
             ));
         }
-        match case
-            .cycle_limit
-            .zip(observed.cost.as_ref().map(|cost| cost.cycles))
+        if self.settings.enforce_cycle_limits
+            && let Some(limit) = case.cycle_limit
+            && let Some(Cost { cycles, .. }) = observed.cost
+            && cycles > limit
         {
-            Some((limit, cycles)) if self.settings.enforce_cycle_limits && cycles > limit => Err(
-                format!("{cycles} cycles exceed the RunTimeLimit of {limit}"),
-            ),
-            _ => Ok(()),
+            return Err(format!(
+                "{cycles} cycles exceed the RunTimeLimit of {limit}"
+            ));
         }
+        Ok(())
     }
 }
 
@@ -154,18 +150,16 @@ fn through_scripts(
     deadline: Instant,
 ) -> Result<Observed, String> {
     let source = fs::read(&case.source).map_err(|error| error.to_string())?;
+    let is_optimization_case = case
+        .source
+        .iter()
+        .any(|folder| folder.to_string_lossy().starts_with("optim"));
     let script = match case.task {
         _ if !has_extension(&case.source, "mx") => {
             return Err("the grading scripts take only Mx*".into());
         }
         Task::Check => "semantic.bash",
-        _ if case
-            .source
-            .iter()
-            .any(|folder| folder.to_string_lossy().starts_with("optim")) =>
-        {
-            "optimize.bash"
-        }
+        _ if is_optimization_case => "optimize.bash",
         _ => "codegen.bash",
     };
     let mut command = Command::new("bash");
@@ -176,10 +170,8 @@ fn through_scripts(
     if case.task == Task::Check || compiled.status != 0 {
         return Ok(compiled);
     }
-    let (output, builtin) = (
-        read_text(root.join("output.s"))?,
-        read_text(root.join("builtin.s"))?,
-    );
+    let output = read_text(root.join("output.s"))?;
+    let builtin = read_text(root.join("builtin.s"))?;
     simulated(
         &[("output.s", &output), ("builtin.s", &builtin)],
         case,
@@ -209,13 +201,11 @@ fn simulated(
         deadline: Some(deadline),
     };
     let run = simulate(&program, &mut case.input.as_slice(), &mut output, settings);
-    let (output, cost) = (
-        output.0,
-        Some(Cost {
-            cycles: run.counts.cycles(),
-            columns: run.columns,
-        }),
-    );
+    let output = output.0;
+    let cost = Some(Cost {
+        cycles: run.counts.cycles(),
+        columns: run.columns,
+    });
     match run.exit {
         Ok(status) => Ok(Observed {
             status: status as u8,
@@ -242,13 +232,12 @@ fn simulated(
 }
 
 impl Observed {
-    fn of(
-        Finished {
+    fn of(finished: Finished) -> Result<Observed, String> {
+        let Finished {
             status,
             stdout,
             stderr,
-        }: Finished,
-    ) -> Result<Observed, String> {
+        } = finished;
         let status = status
             .code()
             .ok_or_else(|| format!("ended by {status}\n{stderr}"))? as u8;
@@ -264,8 +253,8 @@ impl Observed {
     /// Moves a fault's message from the end of the output to the messages.
     fn on_rv32(mut self) -> Observed {
         self.from_compiler = false;
-        if let Some((output, message)) =
-            split_fault(&self.output).filter(|_| self.status == FAULT_STATUS)
+        if self.status == FAULT_STATUS
+            && let Some((output, message)) = split_fault(&self.output)
         {
             self.messages = String::from_utf8_lossy(message).into_owned();
             self.output.truncate(output.len());
@@ -304,6 +293,8 @@ fn excerpt(text: &str) -> String {
         None => line.to_owned(),
     };
     let mut lines: Vec<_> = text.lines().take(EXCERPT_LINES).map(shorten).collect();
-    lines.extend(text.lines().nth(EXCERPT_LINES).map(|_| "...".into()));
+    if text.lines().count() > EXCERPT_LINES {
+        lines.push("...".into());
+    }
     lines.join("\n")
 }

@@ -1,4 +1,8 @@
-//! Finds the first transformation after which a sample fails.
+//! Bisection: finds the first transformation after which a sample fails.
+//!
+//! ```text
+//! passes with --stop-after=4, fails with --stop-after=8   =>   tries 6, then 5 or 7
+//! ```
 
 use super::trial::run;
 use super::{Compiler, Config, Sample};
@@ -6,16 +10,17 @@ use super::{Compiler, Config, Sample};
 /// The finding, in words.
 pub(super) fn bisect(compiler: Compiler, sample: &Sample, config: Config) -> String {
     let stopped = |count| {
+        let stop_after = Some(count);
         run(
             compiler,
             sample,
             Config {
-                stop_after: Some(count),
+                stop_after,
                 ..config
             },
         )
     };
-    let fails = |count| stopped(count).0.is_some();
+    let fails = |count| stopped(count).mismatch.is_some();
     if fails(0) {
         return "it also fails with --stop-after=0, so no optional transformation is at fault"
             .into();
@@ -29,10 +34,14 @@ pub(super) fn bisect(compiler: Compiler, sample: &Sample, config: Config) -> Str
     let mut good = bad / 2;
     while bad - good > 1 {
         let middle = good.midpoint(bad);
-        *if fails(middle) { &mut bad } else { &mut good } = middle;
+        if fails(middle) {
+            bad = middle;
+        } else {
+            good = middle;
+        }
     }
     let name = stopped(bad)
-        .1
+        .trace
         .last_transformation
         .map(|name| format!(", which adds `{name}`"))
         .unwrap_or_default();

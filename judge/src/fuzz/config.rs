@@ -45,18 +45,18 @@ impl Config {
                 }
             }
         }
-        let worth_stressing =
-            |config: &Config| config.level == 2 || config.target == Target::Rv32(Model::Ravel);
-        let stressed = |(index, config)| Config {
-            stress: Some(seed.wrapping_add(index)),
-            verify: true,
-            ..config
-        };
-        configs.extend(
-            (0..)
-                .zip(configs.clone().into_iter().filter(worth_stressing))
-                .map(stressed),
-        );
+        let mut stressed = Vec::new();
+        for &config in &configs {
+            if config.level == 2 || config.target == Target::Rv32(Model::Ravel) {
+                let stress = Some(seed.wrapping_add(stressed.len() as u64));
+                stressed.push(Config {
+                    stress,
+                    verify: true,
+                    ..config
+                });
+            }
+        }
+        configs.extend(stressed);
         configs
     }
 }
@@ -69,24 +69,21 @@ impl fmt::Display for Config {
             Target::Rv32(Model::Ravel) => "rv32 --tune=ravel",
             Target::Rv32(Model::Reimu) => "rv32 --tune=reimu",
         };
-        write!(
-            f,
-            "--target={target} -O{} {}",
-            self.level,
-            if self.checks {
-                "--checks"
-            } else {
-                "--no-checks"
-            }
-        )?;
+        let checks = if self.checks {
+            "--checks"
+        } else {
+            "--no-checks"
+        };
+        write!(f, "--target={target} -O{} {checks}", self.level)?;
         if self.verify {
             write!(f, " --verify")?;
         }
-        self.stress
-            .iter()
-            .try_for_each(|seed| write!(f, " --stress={seed}"))?;
-        self.stop_after
-            .iter()
-            .try_for_each(|count| write!(f, " --stop-after={count}"))
+        if let Some(seed) = self.stress {
+            write!(f, " --stress={seed}")?;
+        }
+        if let Some(count) = self.stop_after {
+            write!(f, " --stop-after={count}")?;
+        }
+        Ok(())
     }
 }

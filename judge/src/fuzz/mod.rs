@@ -56,9 +56,13 @@ impl Campaign {
     /// Tests one program for each seed, in order, on all cores.
     pub fn run(&self, seeds: Range<u64>, report: &(dyn Fn(&Finding) + Sync)) -> Totals {
         let progress = ProgressBar::new(seeds.end - seeds.start);
-        let (taken, stopping) = (AtomicU64::new(0), AtomicUsize::new(0));
-        let counters: [AtomicUsize; 4] = Default::default();
-        let [programs, faulting, runs, findings] = &counters;
+        let taken = AtomicU64::new(0);
+        // The workers stop once this reaches `max_findings`.
+        let stopping = AtomicUsize::new(0);
+        let programs = AtomicUsize::new(0);
+        let faulting = AtomicUsize::new(0);
+        let runs = AtomicUsize::new(0);
+        let findings = AtomicUsize::new(0);
         rayon::broadcast(|_| {
             while stopping.load(Relaxed) < self.max_findings {
                 let Some(seed) = seeds.clone().nth(taken.fetch_add(1, Relaxed) as usize) else {
@@ -66,22 +70,21 @@ impl Campaign {
                 };
                 let sample = Sample::generate(seed);
                 let configs = self.configs(&sample, seed);
-                programs.fetch_add(usize::from(!configs.is_empty()), Relaxed);
-                faulting.fetch_add(
-                    usize::from(!configs.is_empty() && sample.expected.end.is_err()),
-                    Relaxed,
-                );
+                if !configs.is_empty() {
+                    programs.fetch_add(1, Relaxed);
+                    if sample.expected.end.is_err() {
+                        faulting.fetch_add(1, Relaxed);
+                    }
+                }
                 runs.fetch_add(configs.len(), Relaxed);
                 if let Some((config, mismatch)) = self.first_mismatch(&sample, configs) {
-                    // A hung compiler still holds a core and may be filling the memory.
-                    stopping.fetch_add(
-                        if mismatch == Mismatch::Hang {
-                            self.max_findings
-                        } else {
-                            1
-                        },
-                        Relaxed,
-                    );
+                    // A hung compiler still holds a core and may be filling the memory, so one hang ends the run.
+                    let weight = if mismatch == Mismatch::Hang {
+                        self.max_findings
+                    } else {
+                        1
+                    };
+                    stopping.fetch_add(weight, Relaxed);
                     findings.fetch_add(1, Relaxed);
                     let finding = self.investigate(seed, sample, config, mismatch);
                     progress.suspend(|| report(&finding));
@@ -90,12 +93,11 @@ impl Campaign {
             }
         });
         progress.finish_and_clear();
-        let [programs, faulting, runs, findings] = counters.map(AtomicUsize::into_inner);
         Totals {
-            programs,
-            faulting,
-            runs,
-            findings,
+            programs: programs.into_inner(),
+            faulting: faulting.into_inner(),
+            runs: runs.into_inner(),
+            findings: findings.into_inner(),
         }
     }
 
@@ -120,7 +122,9 @@ impl Campaign {
         configs.retain(|config| {
             self.selects(config) && (config.checks || !sample.expected.needs_checks)
         });
-        if let Some(count) = self.sample.filter(|&count| count < configs.len()) {
+        if let Some(count) = self.sample
+            && count < configs.len()
+        {
             // The first matters most, so every sample of several has it.
             Rng::with_seed(!seed).shuffle(&mut configs[usize::from(count > 1)..]);
             configs.truncate(count);
@@ -129,9 +133,12 @@ impl Campaign {
     }
 
     fn first_mismatch(&self, sample: &Sample, configs: Vec<Config>) -> Option<(Config, Mismatch)> {
-        configs
-            .into_iter()
-            .find_map(|config| Some((config, trial::run(self.compiler, sample, config).0?)))
+        for config in configs {
+            if let Some(mismatch) = trial::run(self.compiler, sample, config).mismatch {
+                return Some((config, mismatch));
+            }
+        }
+        None
     }
 
     fn investigate(
@@ -153,14 +160,16 @@ impl Campaign {
         }
         let mut latest = mismatch.clone();
         let reduced = reduce::reduce(original.clone(), |candidate| {
-            let defined = config.checks || !candidate.expected.needs_checks;
-            let found = defined
-                .then(|| trial::run(self.compiler, candidate, config).0)
-                .flatten();
-            found
-                .filter(|found| found.is_like(&mismatch))
-                .map(|found| latest = found)
-                .is_some()
+            if candidate.expected.needs_checks && !config.checks {
+                return false;
+            }
+            match trial::run(self.compiler, candidate, config).mismatch {
+                Some(found) if found.is_like(&mismatch) => {
+                    latest = found;
+                    true
+                }
+                _ => false,
+            }
         });
         let culprit = bisect::bisect(self.compiler, &reduced, config);
         Finding {

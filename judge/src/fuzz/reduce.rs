@@ -1,4 +1,8 @@
-//! Shrinks a sample for as long as it still shows its bug.
+//! Test-case reduction: shrinks a sample for as long as it still shows its bug.
+//!
+//! ```text
+//! int s = f(g); if (s < 20) printInt(s + (g ^ 6));   =>   printInt(g ^ 6);
+//! ```
 //!
 //! An edit may break the program. The evaluator gives up on most such, and the compiler refuses the rest, which is
 //! not the bug that is sought.
@@ -34,32 +38,38 @@ fn sweep(mut best: Sample, edits: Edits, shows_bug: &mut impl FnMut(&Sample) -> 
         let mut next = 0;
         while let Some(candidate) = candidates.get(next) {
             let original = std::mem::replace(at(&mut tree, &path), candidate.clone());
-            let smaller = |sample: &Sample| {
-                sample.source.len() < best.source.len() && declares_all_names(&tree)
-            };
-            match Sample::of(&tree, &best.input, best.max_steps)
-                .filter(smaller)
-                .filter(&mut *shows_bug)
+            if let Some(sample) = Sample::of(&tree, &best.input, best.max_steps)
+                && sample.source.len() < best.source.len()
+                && declares_all_names(&tree)
+                && shows_bug(&sample)
             {
-                Some(sample) => (best, candidates) = (sample, edits(at(&mut tree, &path))),
-                None => (*at(&mut tree, &path), next) = (original, next + 1),
+                best = sample;
+                candidates = edits(at(&mut tree, &path));
+            } else {
+                *at(&mut tree, &path) = original;
+                next += 1;
             }
         }
-        pending.extend(
-            (0..at(&mut tree, &path).children.len()).map(|index| [&path[..], &[index]].concat()),
-        );
+        for index in 0..at(&mut tree, &path).children.len() {
+            pending.push([&path[..], &[index]].concat());
+        }
     }
     best
 }
 
 fn at<'t, 'a>(tree: &'t mut Node<'a>, path: &[usize]) -> &'t mut Node<'a> {
-    path.iter()
-        .fold(tree, |node, &index| &mut node.children[index])
+    let mut node = tree;
+    for &index in path {
+        node = &mut node.children[index];
+    }
+    node
 }
 
 /// Saves asking the compiler about the commonest broken edit.
 fn declares_all_names(tree: &Node) -> bool {
-    let (mut declared, mut used, mut pending) = (vec!["this"], Vec::new(), vec![tree]);
+    let mut declared = vec!["this"];
+    let mut used = Vec::new();
+    let mut pending = vec![tree];
     while let Some(node) = pending.pop() {
         match node.kind {
             Kind::Variable(_, name) => declared.push(name),
@@ -77,36 +87,41 @@ fn removals<'a>(node: &Node<'a>) -> Vec<Node<'a>> {
         node.kind,
         Kind::Program | Kind::Class(_) | Kind::Block | Kind::ArrayLiteral
     );
+    if !is_list {
+        return Vec::new();
+    }
     let without = |index| {
         let mut shorter = node.clone();
         shorter.children.remove(index);
         shorter
     };
-    (0..node.children.len())
-        .rev()
-        .filter(|_| is_list)
-        .map(without)
-        .collect()
+    (0..node.children.len()).rev().map(without).collect()
 }
 
 /// A block in which a compound statement gives way to one of its bodies, or a declaration loses its value.
 fn unwrappings<'a>(node: &Node<'a>) -> Vec<Node<'a>> {
+    if matches!(node.kind, Kind::Variable(..)) {
+        return vec![Node {
+            children: Vec::new(),
+            ..node.clone()
+        }];
+    }
+    if node.kind != Kind::Block {
+        return Vec::new();
+    }
     let mut edits = Vec::new();
-    for (index, statement) in node
-        .children
-        .iter()
-        .enumerate()
-        .filter(|_| node.kind == Kind::Block)
-    {
+    for (index, statement) in node.children.iter().enumerate() {
+        // The body of a `for` may use the variable that its first statement declares.
+        let start = if statement.kind == Kind::For {
+            statement.children.first()
+        } else {
+            None
+        };
         let bodies = [statement]
             .into_iter()
             .chain(&statement.children)
             .filter(|inner| inner.kind == Kind::Block);
         for body in bodies {
-            let start = statement
-                .children
-                .first()
-                .filter(|_| statement.kind == Kind::For);
             let mut edit = node.clone();
             edit.children.splice(
                 index..=index,
@@ -114,12 +129,6 @@ fn unwrappings<'a>(node: &Node<'a>) -> Vec<Node<'a>> {
             );
             edits.push(edit);
         }
-    }
-    if matches!(node.kind, Kind::Variable(..)) {
-        edits.push(Node {
-            children: Vec::new(),
-            ..node.clone()
-        });
     }
     edits
 }

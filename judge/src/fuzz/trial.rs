@@ -98,11 +98,14 @@ impl fmt::Display for Mismatch {
     }
 }
 
-pub(super) fn run(
-    compiler: Compiler,
-    sample: &Sample,
-    config: Config,
-) -> (Option<Mismatch>, Trace) {
+/// What one run showed.
+pub(super) struct Verdict {
+    /// `None` if the program did what it must.
+    pub mismatch: Option<Mismatch>,
+    pub trace: Trace,
+}
+
+pub(super) fn run(compiler: Compiler, sample: &Sample, config: Config) -> Verdict {
     let max_steps = sample.max_steps as u64 * INSTRUCTIONS_PER_STEP;
     // A thread of its own can be left behind if it hangs.
     let (sender, receiver) = mpsc::channel();
@@ -129,12 +132,13 @@ pub(super) fn run(
         Product::Ran(behaviour) => Ok(behaviour),
         Product::Failed(mismatch) => Err(mismatch),
     };
-    (
-        behaviour
-            .and_then(|behaviour| compare(&sample.expected, &behaviour).map_err(Mismatch::Wrong))
-            .err(),
-        trace,
-    )
+    let mismatch = match behaviour {
+        Ok(behaviour) => compare(&sample.expected, &behaviour)
+            .err()
+            .map(Mismatch::Wrong),
+        Err(mismatch) => Some(mismatch),
+    };
+    Verdict { mismatch, trace }
 }
 
 fn run_assembly(
@@ -152,7 +156,12 @@ fn run_assembly(
     };
     let run = simulate(&program, &mut input.as_bytes(), &mut output, settings);
     let status = run.exit.map_err(|failure| failure.to_string())? as u8;
-    let Some((output, report)) = split_fault(&output).filter(|_| status == FAULT_STATUS) else {
+    let fault = if status == FAULT_STATUS {
+        split_fault(&output)
+    } else {
+        None
+    };
+    let Some((output, report)) = fault else {
         return Ok(Behaviour {
             output,
             end: End::Exit(status),
@@ -183,12 +192,8 @@ fn compare(expected: &Expected, actual: &Behaviour) -> Result<(), String> {
         (Ok(expected), End::Exit(actual)) => expected == actual,
         (Err(fault), End::Fault { message, lines }) => {
             let compared = lines.len().clamp(1, FRAMES_COMPARED);
-            describes(message, fault.kind)
-                && fault
-                    .lines
-                    .iter()
-                    .take(compared)
-                    .eq(lines.iter().take(compared))
+            let expected_lines = fault.lines.iter().take(compared);
+            describes(message, fault.kind) && expected_lines.eq(lines.iter().take(compared))
         }
         _ => false,
     };
@@ -205,18 +210,14 @@ fn compare(expected: &Expected, actual: &Behaviour) -> Result<(), String> {
             .map(|line| format!("\"{}\"", line.escape_ascii()));
         lines.chain(["the end".into()]).collect::<Vec<_>>()
     });
-    match expected
-        .iter()
-        .zip(&actual)
-        .enumerate()
-        .find(|(_, (expected, actual))| expected != actual)
-    {
-        Some((index, (expected, actual))) => Err(format!(
-            "output line {}: expected {expected}, got {actual}",
-            index + 1
-        )),
-        None => Ok(()),
+    for (number, (expected, actual)) in (1..).zip(expected.iter().zip(&actual)) {
+        if expected != actual {
+            return Err(format!(
+                "output line {number}: expected {expected}, got {actual}"
+            ));
+        }
     }
+    Ok(())
 }
 
 fn describes(message: &str, kind: FaultKind) -> bool {

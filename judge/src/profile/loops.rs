@@ -35,7 +35,7 @@ pub(super) fn costs(
 
     let mut depths = vec![0; range.len()];
     let mut last_loop = vec![usize::MAX; range.len()];
-    let mut loops = Vec::new();
+    let mut headers = Vec::new();
     for (&header, latches) in &search.latches {
         let mut body = vec![header];
         last_loop[header] = header;
@@ -52,17 +52,17 @@ pub(super) fn costs(
         for &node in &body {
             depths[node] += 1;
         }
-        loops.push((
-            header,
-            latches[0],
-            sum(program, trace, body.iter().map(|node| start + node)),
-        ));
+        headers.push((header, body));
     }
-    let describe = |(header, latch, counts): (usize, usize, _)| {
+
+    // A loop's depth is known only once every loop around it has been found.
+    let mut loops = Vec::new();
+    for (header, body) in headers {
+        let latch = search.latches[&header][0];
         let labels_before = program
             .labels
             .partition_point(|&(index, _)| index <= start + header);
-        LoopCost {
+        loops.push(LoopCost {
             function: function.to_owned(),
             label: program.labels[..labels_before]
                 .last()
@@ -73,10 +73,10 @@ pub(super) fn costs(
             source_line: program.origins[start + latch]
                 .source_line
                 .map(|id| program.source_lines[id as usize].line),
-            counts,
-        }
-    };
-    loops.into_iter().map(describe).collect()
+            counts: sum(program, trace, body.iter().map(|node| start + node)),
+        });
+    }
+    loops
 }
 
 /// Where control went from an instruction. A jump that links is a call, and comes back.
@@ -109,7 +109,7 @@ impl Search {
         while let Some((node, rest)) = path.last_mut() {
             match rest.next() {
                 Some(&to) if search.subtrees[to].end == OPEN => {
-                    search.latches.entry(to).or_default().push(*node)
+                    search.latches.entry(to).or_default().push(*node);
                 }
                 Some(&to) if search.subtrees[to].is_empty() => {
                     search.subtrees[to] = next_number..OPEN;

@@ -85,20 +85,13 @@ impl Profile {
 
         let mut source_lines = BTreeMap::new();
         let mut assembly_lines = BTreeMap::new();
-        for (index, origin) in program
-            .origins
-            .iter()
-            .enumerate()
-            .filter(|&(index, _)| trace.executed[index] > 0)
-        {
+        for (index, origin) in program.origins.iter().enumerate() {
+            if trace.executed[index] == 0 {
+                continue;
+            }
             if let Some(id) = origin.source_line {
-                trace.add_counts(
-                    program,
-                    index,
-                    source_lines
-                        .entry(&program.source_lines[id as usize])
-                        .or_default(),
-                );
+                let line = &program.source_lines[id as usize];
+                trace.add_counts(program, index, source_lines.entry(line).or_default());
             }
             if let Some(place) = origin.assembly_line {
                 let (_, counts) = assembly_lines

@@ -29,8 +29,10 @@ impl Profile {
                 .source_line
                 .map(|line| format!(", line {line}"))
                 .unwrap_or_default();
-            let (function, label, depth, iterations) =
-                (&cost.function, &cost.label, cost.depth, cost.iterations);
+            let function = &cost.function;
+            let label = &cost.label;
+            let depth = cost.depth;
+            let iterations = cost.iterations;
             (
                 cost.counts,
                 format!("{function} {label}{line}, depth {depth}, {iterations} iterations"),

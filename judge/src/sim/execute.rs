@@ -1,4 +1,4 @@
-//! The interpreter loop.
+//! The simulator's inner loop: fetches, dispatches and executes one decoded instruction at a time.
 
 use super::Machine;
 use super::fault::{Cause, Trap};
@@ -23,9 +23,10 @@ impl Machine<'_> {
         let code = self.program.code.as_slice();
         let taken = &mut self.trace.taken[..code.len()];
         let timing = &mut self.trace.timing;
-        let (registers, memory) = (&mut self.registers, &mut self.memory);
+        let registers = &mut self.registers;
+        let memory = &mut self.memory;
         let mut pc = self.pc;
-        // The fuel that is left is `horizon - pc`, so straight code pays without counting.
+        // The fuel that is left is always `horizon - pc`. Advancing `pc` spends it, so only jumps must count.
         let mut horizon = *fuel + pc as i64;
 
         let stop = loop {
@@ -103,7 +104,8 @@ impl Machine<'_> {
                     continue;
                 }};
             }
-            let (a, imm) = (read!(rs1), inst.imm);
+            let a = read!(rs1);
+            let imm = inst.imm;
             let result = match inst.op {
                 Op::Constant => imm,
                 Op::Add => a.wrapping_add(read!(rs2)),

@@ -280,9 +280,8 @@ impl Memory {
     /// The bytes from `address` up to the next NUL.
     pub fn string(&self, address: u32) -> Result<&[u8], Trap> {
         let start = self.range(address, 1, Access::Read)?.start;
-        match std::ffi::CStr::from_bytes_until_nul(
-            &self.bytes[start..self.end_of_region(address) as usize],
-        ) {
+        let region = &self.bytes[start..self.end_of_region(address) as usize];
+        match std::ffi::CStr::from_bytes_until_nul(region) {
             Ok(string) => Ok(string.to_bytes()),
             Err(_) => {
                 Err(Cause::OutsideObject.trap(format!("the string at {address:#x} has no end")))
@@ -329,9 +328,8 @@ impl Memory {
             data, read_only, ..
         } = &self.sections;
         let touches_constants = address.max(read_only.start) < end.min(read_only.end);
-        if access == Access::Write
-            && (address < data.start || self.protects_constants && touches_constants)
-        {
+        let is_protected = address < data.start || (self.protects_constants && touches_constants);
+        if access == Access::Write && is_protected {
             return Err(self.refusal(address, access));
         }
         Ok(address as usize..end as usize)
@@ -340,14 +338,10 @@ impl Memory {
     /// Says what lies at an address that cannot be accessed.
     #[cold]
     fn refusal(&self, address: u32, access: Access) -> Trap {
-        let what = format!(
-            "{} at {address:#x}",
-            if access == Access::Read {
-                "read"
-            } else {
-                "write"
-            }
-        );
+        let what = match access {
+            Access::Read => format!("read at {address:#x}"),
+            Access::Write => format!("write at {address:#x}"),
+        };
         let stack = match self.room.stack {
             Some(size) => format!("below the stack of {}; `--stack` sets its size", Size(size)),
             None => format!(

@@ -1,4 +1,8 @@
-//! Runs an assembled program and counts what it executes.
+//! The simulator: runs an assembled program and counts what it executes.
+//!
+//! ```text
+//! main: li a0, 7; ret   =>   exit status 7, and the cycles of each class of instruction
+//! ```
 //!
 //! Only jumps are counted while the program runs. How often every other instruction ran follows from them afterwards,
 //! so a profile costs nothing extra.
@@ -9,11 +13,10 @@ pub(crate) mod libc;
 mod memory;
 mod room;
 mod timing;
+mod trace;
 
 use std::io::{BufRead, Write};
 use std::time::Instant;
-
-use rustc_hash::FxHashMap;
 
 use crate::cost::{Counts, Model};
 use crate::isa::{A0, RA, REGISTER_NAMES, Reg, SP};
@@ -25,7 +28,7 @@ use libc::Libc;
 use memory::Memory;
 pub use room::{MAX_MEMORY, Room, Usage};
 pub use timing::Hardware;
-use timing::Timing;
+pub(crate) use trace::Trace;
 
 /// How many instructions run between two looks at the limits.
 const SLICE: u64 = 1 << 22;
@@ -118,59 +121,6 @@ pub fn simulate(
     }
 }
 
-/// What each instruction did, by its index.
-pub(crate) struct Trace {
-    /// Until the run is over, this counts only the arrivals by an indirect jump.
-    pub executed: Vec<u64>,
-    /// How often it jumped.
-    pub taken: Vec<u64>,
-    /// The charges of the libc calls that it made.
-    libc: FxHashMap<usize, Counts>,
-    timing: Timing,
-}
-
-impl Trace {
-    fn new(program: &Program, hardware: Hardware) -> Trace {
-        let size = program.code.len();
-        let timing = Timing::new(hardware, size);
-        Trace {
-            executed: vec![0; size],
-            taken: vec![0; size],
-            libc: FxHashMap::default(),
-            timing,
-        }
-    }
-
-    /// Works out how often each instruction ran. Control reached the instruction `last`, but that did not run.
-    fn complete(&mut self, program: &Program, last: usize) {
-        self.executed[program.entry] += 1;
-        for (inst, &taken) in program.code.iter().zip(&self.taken) {
-            if inst.op.has_target() {
-                self.executed[inst.imm as usize] += taken;
-            }
-        }
-        let mut falling_through = 0;
-        for (index, count) in self.executed.iter_mut().enumerate() {
-            *count = *count + falling_through - u64::from(index == last);
-            falling_through = *count - self.taken[index];
-        }
-    }
-
-    pub fn add_counts(&self, program: &Program, index: usize, counts: &mut Counts) {
-        let times = self.executed[index];
-        match program.origins[index].class {
-            Some(class) if self.timing.hardware.prices(class) => {
-                counts.add(class, times, self.timing.cycles[index])
-            }
-            Some(class) => counts.add(class, times, times * program.model.weight(class)),
-            None => {}
-        }
-        if let Some(&charges) = self.libc.get(&index) {
-            *counts += charges;
-        }
-    }
-}
-
 struct Machine<'a> {
     program: &'a Program,
     trace: &'a mut Trace,
@@ -237,7 +187,7 @@ impl<'a> Machine<'a> {
                 match stop {
                     Stop::OutOfFuel => {}
                     Stop::Libc(function) => {
-                        fuel -= self.call_libc(libc, libc::NAMES[function])? as i64
+                        fuel -= self.call_libc(libc, libc::NAMES[function])? as i64;
                     }
                     Stop::Exit => return self.exit(&initial),
                     Stop::Fault(trap) => return Err(self.fault(self.pc, *trap)),
@@ -252,12 +202,8 @@ impl<'a> Machine<'a> {
     fn call_libc(&mut self, libc: &mut Libc, name: &str) -> Result<u64, Failure> {
         let site = self.last_jump;
         let arguments = std::array::from_fn(|index| self.registers[usize::from(A0) + index]);
-        let returned = match libc.call(
-            name,
-            &mut self.memory,
-            arguments,
-            self.registers[usize::from(SP)],
-        ) {
+        let sp = self.registers[usize::from(SP)];
+        let returned = match libc.call(name, &mut self.memory, arguments, sp) {
             Ok(returned) => returned,
             Err(libc::Error::Io(error)) => return Err(error.into()),
             Err(libc::Error::Trap(Trap { cause, message })) => {

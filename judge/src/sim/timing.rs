@@ -60,14 +60,13 @@ struct Line {
 
 impl Timing {
     pub fn new(hardware: Hardware, instructions: usize) -> Timing {
-        let (sets, counters) = ([[None; WAYS]; SETS], [2; COUNTERS]);
         Timing {
             hardware,
             cycles: vec![0; instructions],
             cache_hits: 0,
             predicted: 0,
-            sets,
-            counters,
+            sets: [[None; WAYS]; SETS],
+            counters: [2; COUNTERS],
         }
     }
 

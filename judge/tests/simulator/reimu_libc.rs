@@ -55,12 +55,13 @@ fn each_function_has_its_result_charge_and_class() {
         let loads: String = arguments
             .split_whitespace()
             .zip(0..)
-            .map(|(it, n)| format!("li a{n}, {it};"))
+            .map(|(value, n)| format!("li a{n}, {value};"))
             .collect();
         let body = format!("{loads}tail {function};{DATA};number:;.string \"%d\"");
         let (run, _) =
             crate::run(&body, Model::Reimu, Mode::Lax, settings(Room::JUDGE), "abc").unwrap();
-        let (calls, cycles) = (column(&run, class), column(&run, "libcCycles"));
+        let calls = column(&run, class);
+        let cycles = column(&run, "libcCycles");
         assert_eq!(
             (run.exit.unwrap() as i32, calls, cycles),
             (result, 1, charge),
@@ -184,9 +185,9 @@ fn scanf_always_stores_and_charges_for_what_it_stored() {
 
 #[test]
 fn at_the_end_of_input_the_last_word_comes_again() {
-    let round =
+    let one_word =
         format!("{SCAN};mv a1, a0;la a0, show;la a2, buffer;call printf;sb zero, buffer, t0;");
-    let three_words = |input| run(&(round.repeat(3) + "nop"), "%s", input).2;
+    let three_words = |input| run(&(one_word.repeat(3) + "nop"), "%s", input).2;
     assert_eq!(three_words("a b"), "1 a|0 b|0 b|");
     assert_eq!(three_words("a b\n"), "1 a|1 b|0 b|");
     assert_eq!(three_words(""), "0 |0 |0 |");

@@ -82,14 +82,16 @@ impl Collected {
     }
 
     fn remark(&mut self, fields: &Fields) {
-        let (line, column) = (fields.number("line"), fields.number("column"));
+        let line = fields.number("line");
+        let column = fields.number("column");
         let place = Place {
             line,
             column,
             routine: fields.text("routine"),
             pass: fields.text("pass"),
         };
-        let (message, next) = (fields.text("message"), self.remarks.len());
+        let message = fields.text("message");
+        let next = self.remarks.len();
         let index = *self
             .known
             .entry((place.clone(), message.clone()))
@@ -160,10 +162,9 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for Collector {
         let mut fields = Fields::default();
         attributes.record(&mut fields);
         let pass = (attributes.metadata().name() == "pass").then(|| fields.text("name"));
-        context.span(id).into_iter().for_each(|span| {
-            span.extensions_mut()
-                .insert(Started(Instant::now(), pass.clone()))
-        });
+        if let Some(span) = context.span(id) {
+            span.extensions_mut().insert(Started(Instant::now(), pass));
+        }
     }
 
     fn on_close(&self, id: Id, context: Context<S>) {
@@ -174,29 +175,29 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for Collector {
             Some(Started(start, Some(pass))) => {
                 let mut collected = self.lock();
                 let (runs, time) = collected.passes.entry(pass.clone()).or_default();
-                (*runs, *time) = (*runs + 1, *time + start.elapsed());
+                *runs += 1;
+                *time += start.elapsed();
             }
             Some(Started(start, None)) if span.parent().is_none() => {
-                self.lock().stages.push((span.name(), start.elapsed()))
+                self.lock().stages.push((span.name(), start.elapsed()));
             }
             _ => {}
         }
     }
 
     fn on_event(&self, event: &Event, _: Context<S>) {
-        let (mut fields, mut collected) = (Fields::default(), self.lock());
+        let mut fields = Fields::default();
+        let mut collected = self.lock();
         event.record(&mut fields);
         match event.metadata().target() {
             "mxc::remark" => collected.remark(&fields),
             "mxc::enode" if collected.wants_nodes => {
                 collected.nodes += 1;
-                let rewrite = collected
-                    .remarks
-                    .last_mut()
-                    .and_then(|remark| remark.rewrite.as_mut());
-                rewrite
-                    .into_iter()
-                    .for_each(|rewrite| rewrite.nodes.push(std::mem::take(&mut fields.0).into()));
+                if let Some(remark) = collected.remarks.last_mut()
+                    && let Some(rewrite) = &mut remark.rewrite
+                {
+                    rewrite.nodes.push(fields.0.into());
+                }
             }
             "mxc::egraph" => {
                 let graphs = collected.graphs.entry(fields.text("function")).or_default();
@@ -205,11 +206,9 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for Collector {
                 *graphs.stops.entry(fields.text("stop")).or_default() += 1;
             }
             "mxc::ir" => {
-                let (pass, function, text) = (
-                    fields.text("pass"),
-                    fields.text("function"),
-                    fields.text("text"),
-                );
+                let pass = fields.text("pass");
+                let function = fields.text("function");
+                let text = fields.text("text");
                 collected.ir_bytes += text.len();
                 collected.snapshots.push(Snapshot {
                     pass,

@@ -46,10 +46,11 @@ fn code(report: &Report) -> Value {
         profile
             .assembly_lines
             .iter()
-            .map(|it| (it.line, it.counts.cycles()))
+            .map(|cost| (cost.line, cost.counts.cycles()))
     });
     let cycles: HashMap<u32, u64> = costs.collect();
-    let (mut lines, mut source_line) = (Vec::new(), 0);
+    let mut lines = Vec::new();
+    let mut source_line = 0;
     for (text, number) in report.code.lines().zip(1..) {
         let comment = text.strip_prefix("# line ").or(text.strip_prefix("; "));
         match comment.and_then(|rest| rest.split([' ', ':']).next()?.parse::<u32>().ok()) {
@@ -88,10 +89,9 @@ fn steps(report: &Report) -> Value {
             .is_none_or(|wanted| wanted == pass)
         {
             let lines = diff(old, text);
-            steps.extend(
-                (!lines.is_empty())
-                    .then(|| json!({ "pass": pass, "function": function, "lines": lines })),
-            );
+            if !lines.is_empty() {
+                steps.push(json!({ "pass": pass, "function": function, "lines": lines }));
+            }
         }
     }
     steps.into()
@@ -99,7 +99,8 @@ fn steps(report: &Report) -> Value {
 
 /// Every pass renumbers the values and blocks, so lines are compared without those numbers.
 fn diff(old: &str, new: &str) -> Vec<String> {
-    let (old, new): (Vec<&str>, Vec<&str>) = (old.lines().collect(), new.lines().collect());
+    let old: Vec<&str> = old.lines().collect();
+    let new: Vec<&str> = new.lines().collect();
     let [old_keys, new_keys] = [&old, &new].map(|lines| {
         lines
             .iter()
@@ -108,8 +109,9 @@ fn diff(old: &str, new: &str) -> Vec<String> {
     });
     let mut surplus: HashMap<&str, isize> = HashMap::new();
     for (keys, sign) in [(&old_keys, 1), (&new_keys, -1)] {
-        keys.iter()
-            .for_each(|key| *surplus.entry(key).or_default() += sign);
+        for key in keys {
+            *surplus.entry(key).or_default() += sign;
+        }
     }
     let changed: usize = surplus.values().map(|count| count.unsigned_abs()).sum();
     if changed > MAX_DIFF_LINES && !old.is_empty() {
@@ -124,17 +126,12 @@ fn diff(old: &str, new: &str) -> Vec<String> {
     ) {
         lines.push(format!("@ line {}", group[0].new_range().start + 1));
         for (tag, removed, added) in group.iter().map(|op| op.as_tag_tuple()) {
-            lines.extend(
-                old[removed]
-                    .iter()
-                    .filter(|_| tag != DiffTag::Equal)
-                    .map(|line| format!("-{line}")),
-            );
-            lines.extend(
-                new[added]
-                    .iter()
-                    .map(|line| format!("{}{line}", if tag == DiffTag::Equal { ' ' } else { '+' })),
-            );
+            if tag == DiffTag::Equal {
+                lines.extend(new[added].iter().map(|line| format!(" {line}")));
+            } else {
+                lines.extend(old[removed].iter().map(|line| format!("-{line}")));
+                lines.extend(new[added].iter().map(|line| format!("+{line}")));
+            }
         }
     }
     if lines.len() > MAX_DIFF_LINES {
@@ -147,7 +144,8 @@ fn diff(old: &str, new: &str) -> Vec<String> {
 }
 
 fn without_numbers(line: &str) -> String {
-    let (mut key, mut is_numbered) = (String::with_capacity(line.len()), false);
+    let mut key = String::with_capacity(line.len());
+    let mut is_numbered = false;
     for c in line.chars() {
         if !(is_numbered && c.is_ascii_digit()) {
             is_numbered = matches!(c, 'v' | 'b') && !key.ends_with(char::is_alphanumeric);

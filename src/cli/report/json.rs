@@ -27,15 +27,22 @@ pub fn document(report: &Report) -> Value {
     })
 }
 
-fn remark(
-    Remark {
+fn remark(remark: &Remark) -> Value {
+    let Remark {
         place,
         applied,
         message,
         count,
         rewrite,
-    }: &Remark,
-) -> Value {
+    } = remark;
+    let rewrite = rewrite.as_ref().map(|rewrite| {
+        json!({
+            "before": rewrite.before,
+            "after": rewrite.after,
+            "rules": rewrite.rules,
+            "saving": rewrite.saving,
+        })
+    });
     json!({
         "line": place.line,
         "column": place.column,
@@ -44,30 +51,29 @@ fn remark(
         "applied": applied,
         "message": message,
         "count": count,
-        "rewrite": rewrite.as_ref().map(|it| json!({ "before": it.before, "after": it.after, "rules": it.rules, "saving": it.saving })),
+        "rewrite": rewrite,
     })
 }
 
-fn graphs(
-    (
-        function,
-        Graphs {
-            largest: [operations, nodes, classes],
-            stops,
-        },
-    ): (&String, &Graphs),
-) -> Value {
-    json!({ "function": function, "operations": operations, "nodes": nodes, "classes": classes, "stops": stops })
+fn graphs((function, graphs): (&String, &Graphs)) -> Value {
+    let [operations, nodes, classes] = graphs.largest;
+    json!({
+        "function": function,
+        "operations": operations,
+        "nodes": nodes,
+        "classes": classes,
+        "stops": graphs.stops,
+    })
 }
 
 fn cycles(profile: &Profile, model: Model) -> Value {
     // One line may hold several routines.
     let mut lines: BTreeMap<u32, Vec<&Counts>> = BTreeMap::new();
-    profile
-        .source_lines
-        .iter()
-        .filter(|it| it.line > 0)
-        .for_each(|it| lines.entry(it.line).or_default().push(&it.counts));
+    for cost in &profile.source_lines {
+        if cost.line > 0 {
+            lines.entry(cost.line).or_default().push(&cost.counts);
+        }
+    }
     let by_class = |counts: &[&Counts]| -> Map<String, Value> {
         let sum = |classes| {
             counts
@@ -80,7 +86,10 @@ fn cycles(profile: &Profile, model: Model) -> Value {
             .map(|(name, classes)| ((*name).to_owned(), sum(classes).into()))
             .collect()
     };
-    let line = |(line, counts): (&u32, &Vec<&Counts>)| json!({ "line": line, "total": counts.iter().map(|it| it.cycles()).sum::<u64>(), "by_class": by_class(counts) });
+    let line = |(line, counts): (&u32, &Vec<&Counts>)| {
+        let total: u64 = counts.iter().map(|counts| counts.cycles()).sum();
+        json!({ "line": line, "total": total, "by_class": by_class(counts) })
+    };
     json!({
         "model": if model == Model::Reimu { "reimu" } else { "ravel" },
         "total": profile.total.cycles(),

@@ -75,7 +75,7 @@ pub fn compile(
         let code = match output {
             Output::Text(text) => text.clone(),
             Output::Bytecode(bytes) => mxc_vm::Program::from_bytes(bytes)
-                .map(|it| it.disassemble())
+                .map(|program| program.disassemble())
                 .unwrap_or_default(),
         };
         Report {
@@ -111,26 +111,26 @@ fn narrow(mut collected: Collected, request: &Request) -> Collected {
     let last_success: HashMap<_, usize> = applied
         .map(|(index, remark)| (remark.place.clone(), index))
         .collect();
-    let mut index = 0;
-    collected.remarks.retain(|remark| {
-        index += 1;
-        let is_outdated = !remark.applied
-            && last_success
-                .get(&remark.place)
-                .is_some_and(|&later| later >= index);
-        remark.place.line > 0
-            && !is_outdated
-            && is_function(&remark.place.routine)
-            && is_pass(&remark.place.pass)
-    });
-    collected.remarks = merge_within_lines(std::mem::take(&mut collected.remarks));
+    let mut wanted = Vec::new();
+    for (index, remark) in std::mem::take(&mut collected.remarks)
+        .into_iter()
+        .enumerate()
+    {
+        let place = &remark.place;
+        let succeeds_later = last_success.get(place).is_some_and(|&later| later > index);
+        let is_outdated = !remark.applied && succeeds_later;
+        if place.line > 0 && !is_outdated && is_function(&place.routine) && is_pass(&place.pass) {
+            wanted.push(remark);
+        }
+    }
+    collected.remarks = merge_within_lines(wanted);
     collected
         .graphs
         .retain(|name, _| is_compiled(name) && is_pass("egraph") && !name.starts_with("rt."));
     collected.passes.retain(|name, _| is_pass(name));
-    collected
-        .snapshots
-        .retain(|it| is_compiled(&it.function) && !it.function.starts_with("rt."));
+    collected.snapshots.retain(|snapshot| {
+        is_compiled(&snapshot.function) && !snapshot.function.starts_with("rt.")
+    });
     collected
 }
 
@@ -148,7 +148,8 @@ fn is_called(function: &str, wanted: &str) -> bool {
 
 /// Makes one remark of those that differ only in their column, and sorts by line.
 fn merge_within_lines(remarks: Vec<Remark>) -> Vec<Remark> {
-    let (mut merged, mut indices): (Vec<Remark>, HashMap<_, usize>) = Default::default();
+    let mut merged: Vec<Remark> = Vec::new();
+    let mut indices = HashMap::new();
     for remark in remarks {
         let index = *indices
             .entry((

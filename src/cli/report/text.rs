@@ -9,8 +9,8 @@ const MAX_QUOTED: usize = 100;
 
 pub fn render(report: &Report) -> String {
     let mut out = String::new();
-    // Writing to a string cannot fail.
-    _ = remarks(report, &mut out).and_then(|()| totals(report, &mut out));
+    remarks(report, &mut out).expect("writing to a string cannot fail");
+    totals(report, &mut out).expect("writing to a string cannot fail");
     out
 }
 
@@ -59,10 +59,9 @@ fn remarks(report: &Report, out: &mut String) -> fmt::Result {
                 }
             }
             if remark.count > 1 {
-                writeln!(out, " ({} times)", remark.count)
-            } else {
-                writeln!(out)
-            }?;
+                write!(out, " ({} times)", remark.count)?;
+            }
+            writeln!(out)?;
         }
     }
     Ok(())
@@ -94,9 +93,8 @@ fn totals(report: &Report, out: &mut String) -> fmt::Result {
         writeln!(out, "{name:<24} {runs:>10} {:>10.2}", seconds * 1e3)?;
     }
     writeln!(out, "\n{:<35} {:>10}", "stage", "ms")?;
-    report
-        .collected
-        .stages
-        .iter()
-        .try_for_each(|(name, time)| writeln!(out, "{name:<35} {:>10.2}", time.as_secs_f64() * 1e3))
+    for (name, time) in &report.collected.stages {
+        writeln!(out, "{name:<35} {:>10.2}", time.as_secs_f64() * 1e3)?;
+    }
+    Ok(())
 }

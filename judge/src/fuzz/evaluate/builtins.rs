@@ -11,8 +11,10 @@ impl Machine<'_> {
             ("print" | "println" | "printInt" | "printlnInt", [value]) => {
                 let text = text(value)?;
                 self.spend(text.len() / BYTES_PER_STEP)?;
-                self.output
-                    .extend(text.into_iter().chain(name.contains("ln").then_some(b'\n')));
+                self.output.extend(text);
+                if matches!(name, "println" | "printlnInt") {
+                    self.output.push(b'\n');
+                }
                 Ok(Value::Null)
             }
             ("toString", [value]) => self.string(text(value)?),
@@ -23,12 +25,11 @@ impl Machine<'_> {
             }
             ("getString", []) => {
                 let input = self.input.trim_ascii_start();
-                let (word, rest) = input.split_at(
-                    input
-                        .iter()
-                        .take_while(|byte| !byte.is_ascii_whitespace())
-                        .count(),
-                );
+                let length = input
+                    .iter()
+                    .take_while(|byte| !byte.is_ascii_whitespace())
+                    .count();
+                let (word, rest) = input.split_at(length);
                 self.input = rest;
                 self.string(word.to_vec())
             }
@@ -94,12 +95,11 @@ fn leading_number(text: &[u8]) -> (i32, &[u8]) {
         [b'+', rest @ ..] => (1, rest),
         _ => (1, text),
     };
-    let (digits, rest) = unsigned.split_at(
-        unsigned
-            .iter()
-            .take_while(|byte| byte.is_ascii_digit())
-            .count(),
-    );
+    let length = unsigned
+        .iter()
+        .take_while(|byte| byte.is_ascii_digit())
+        .count();
+    let (digits, rest) = unsigned.split_at(length);
     let magnitude = digits.iter().fold(0i32, |sum, digit| {
         sum.wrapping_mul(10).wrapping_add((digit - b'0').into())
     });
@@ -108,11 +108,16 @@ fn leading_number(text: &[u8]) -> (i32, &[u8]) {
 
 pub(super) fn unescape(literal: &str) -> Vec<u8> {
     let mut rest = literal.bytes();
-    let next = || match rest.next()? {
-        b'\\' => rest
-            .next()
-            .map(|escaped| if escaped == b'n' { b'\n' } else { escaped }),
-        byte => Some(byte),
-    };
-    std::iter::from_fn(next).collect()
+    let mut bytes = Vec::new();
+    while let Some(byte) = rest.next() {
+        if byte != b'\\' {
+            bytes.push(byte);
+            continue;
+        }
+        match rest.next() {
+            Some(b'n') => bytes.push(b'\n'),
+            escaped => bytes.extend(escaped),
+        }
+    }
+    bytes
 }

@@ -27,7 +27,8 @@ impl<'a> Machine<'a> {
             }
             (Kind::Postfix(operator), [operand]) => Value::Int(self.step(operator, operand)?.1),
             (Kind::Assign, [target, source]) => {
-                let (place, value) = (self.place(target)?, self.value(source)?);
+                let place = self.place(target)?;
+                let value = self.value(source)?;
                 *self.slot(&place)? = value.clone();
                 value
             }
@@ -38,7 +39,8 @@ impl<'a> Machine<'a> {
             (Kind::Binary("&&"), [a, b]) => Value::Bool(self.test(a)? && self.test(b)?),
             (Kind::Binary("||"), [a, b]) => Value::Bool(self.test(a)? || self.test(b)?),
             (Kind::Binary(operator), [a, b]) => {
-                let (a, b) = (self.value(a)?, self.value(b)?);
+                let a = self.value(a)?;
+                let b = self.value(b)?;
                 self.binary(operator, a, b)?
             }
             (Kind::Choose, [test, a, b]) => {
@@ -46,11 +48,11 @@ impl<'a> Machine<'a> {
                 self.value(arm)?
             }
             (kind, operands) => {
-                let operands = operands
-                    .iter()
-                    .map(|operand| self.value(operand))
-                    .collect::<Evaluated<_>>()?;
-                self.apply(kind, operands)?
+                let mut values = Vec::with_capacity(operands.len());
+                for operand in operands {
+                    values.push(self.value(operand)?);
+                }
+                self.apply(kind, values)?
             }
         };
         self.depth -= 1;
@@ -150,23 +152,27 @@ impl<'a> Machine<'a> {
                 let local = self.locals[base..]
                     .iter()
                     .rposition(|&(own, _)| own == name);
-                let member = || self.field(self.this()?, name);
-                local
-                    .map(|index| Place::Local(base + index))
-                    .or_else(member)
-                    .unwrap_or(Place::Global(name))
+                if let Some(index) = local {
+                    Place::Local(base + index)
+                } else if let Some(this) = self.this()
+                    && let Some(field) = self.field(this, name)
+                {
+                    field
+                } else {
+                    Place::Global(name)
+                }
             }
             (Kind::Member(name), [object]) => {
                 let object = self.value(object)?.reference()?;
                 self.field(object, name).ok_or(Halt::GiveUp)?
             }
             (Kind::Index, [array, index]) => {
-                let (array, index) = (self.value(array)?, self.value(index)?.int()? as usize);
+                let array = self.value(array)?;
+                let index = self.value(index)?.int()? as usize;
                 let array = array.reference()?;
-                self.heap[array]
-                    .slots
-                    .get(index)
-                    .ok_or(Halt::Fault(FaultKind::Range))?;
+                if index >= self.heap[array].slots.len() {
+                    return Err(Halt::Fault(FaultKind::Range));
+                }
                 Place::Slot(array, index)
             }
             (Kind::Prefix(operator), [operand]) => self.step(operator, operand)?.0,
@@ -228,9 +234,10 @@ impl<'a> Machine<'a> {
             dimensions: ty.dimensions - 1,
             ..ty
         };
-        let slots = (0..size)
-            .map(|_| self.new_array(element, inner))
-            .collect::<Evaluated<_>>()?;
+        let mut slots = Vec::with_capacity(size);
+        for _ in 0..size {
+            slots.push(self.new_array(element, inner)?);
+        }
         Ok(self.allocate(&[], slots))
     }
 

@@ -1,4 +1,8 @@
-//! The oracle: runs the fuzzer's tree directly, as the language's definition says.
+//! The test oracle: a tree-walking interpreter for Mx*, which follows the language's definition.
+//!
+//! ```text
+//! int main() { printInt(6 * 7); return 1; }   =>   prints "42" and exits with 1
+//! ```
 
 mod builtins;
 mod expressions;
@@ -158,12 +162,8 @@ impl<'a> Machine<'a> {
                 self.frames.pop();
             }
         }
-        self.call(
-            function(self.items, "main").ok_or(Halt::GiveUp)?,
-            None,
-            Vec::new(),
-        )?
-        .int()
+        let main = function(self.items, "main").ok_or(Halt::GiveUp)?;
+        self.call(main, None, Vec::new())?.int()
     }
 
     fn call(
@@ -206,15 +206,17 @@ impl<'a> Machine<'a> {
         let mut flow = Flow::Next;
         match (node.kind, node.children.as_slice()) {
             (Kind::Variable(ty, name), value) => {
-                let value = value
-                    .first()
-                    .map_or_else(|| Ok(Value::zero(ty)), |value| self.value(value))?;
+                let value = match value.first() {
+                    Some(value) => self.value(value)?,
+                    None => Value::zero(ty),
+                };
                 self.locals.push((name, value));
             }
             (Kind::Block, statements) => {
                 for statement in statements {
-                    if matches!(flow, Flow::Next) {
-                        flow = self.statement(statement)?;
+                    flow = self.statement(statement)?;
+                    if !matches!(flow, Flow::Next) {
+                        break;
                     }
                 }
             }
@@ -230,7 +232,9 @@ impl<'a> Machine<'a> {
             (Kind::Return, [value]) => flow = Flow::Return(self.value(value)?),
             (Kind::Break, _) => flow = Flow::Break,
             (Kind::Continue, _) => flow = Flow::Continue,
-            (Kind::Evaluate, [value]) => _ = self.value(value)?,
+            (Kind::Evaluate, [value]) => {
+                self.value(value)?;
+            }
             _ => return Err(Halt::GiveUp),
         }
         if !matches!(node.kind, Kind::Variable(..)) {
@@ -254,7 +258,9 @@ impl<'a> Machine<'a> {
                 flow @ Flow::Return(_) => return Ok(flow),
             }
             self.at(header);
-            step.map(|step| self.value(step)).transpose()?;
+            if let Some(step) = step {
+                self.value(step)?;
+            }
         }
         Ok(Flow::Next)
     }

@@ -1,4 +1,4 @@
-//! Reads the files in `judge/grammar/`, whose format docs/judge.md describes.
+//! Reads the files in `judge/grammar/`, whose format `docs/fuzzer.md` describes.
 
 use std::sync::LazyLock;
 
@@ -15,7 +15,9 @@ const FILES: [&str; 7] = [
 ];
 
 /// The files are part of the executable, so a mistake in them is a bug, which any test of the generator shows.
-pub(super) static GRAMMAR: LazyLock<FxHashMap<&str, Rule>> = LazyLock::new(|| {
+pub(super) static GRAMMAR: LazyLock<FxHashMap<&str, Rule>> = LazyLock::new(read_rules);
+
+fn read_rules() -> FxHashMap<&'static str, Rule> {
     let mut rules: FxHashMap<_, Rule> = FxHashMap::default();
     let mut count = 0;
     for paragraph in FILES.iter().flat_map(|file| file.split("\n\n")) {
@@ -33,26 +35,11 @@ pub(super) static GRAMMAR: LazyLock<FxHashMap<&str, Rule>> = LazyLock::new(|| {
             match word.strip_prefix('@') {
                 Some(parameter) => rule.parameters.push(parameter),
                 None => {
-                    rule.max_nesting = Some(word.parse().expect("a parameter or a nesting limit"))
+                    rule.max_nesting = Some(word.parse().expect("a parameter or a nesting limit"));
                 }
             }
         }
-        let mut bodies: Vec<(&str, String)> = Vec::new();
-        for line in lines {
-            let is_weight = |text: &str| text.trim().trim_end_matches('!').parse::<u32>().is_ok();
-            match line
-                .split_once(" |")
-                .filter(|(weight, _)| is_weight(weight))
-            {
-                Some((weight, body)) => bodies.push((weight.trim(), body.to_owned())),
-                None => bodies
-                    .last_mut()
-                    .expect("an alternative starts with `weight |`")
-                    .1
-                    .push_str(line),
-            }
-        }
-        for (weight, body) in bodies {
+        for (weight, body) in alternatives(lines) {
             count += 1;
             rule.alternatives.push(Alternative {
                 id: count,
@@ -63,7 +50,26 @@ pub(super) static GRAMMAR: LazyLock<FxHashMap<&str, Rule>> = LazyLock::new(|| {
         }
     }
     rules
-});
+}
+
+/// Groups the lines of a rule into alternatives, each with its weight as written. An alternative starts at `weight |`.
+fn alternatives<'a>(lines: impl Iterator<Item = &'a str>) -> Vec<(&'a str, String)> {
+    let is_weight = |text: &str| text.trim().trim_end_matches('!').parse::<u32>().is_ok();
+    let mut alternatives: Vec<(&str, String)> = Vec::new();
+    for line in lines {
+        if let Some((weight, body)) = line.split_once(" |")
+            && is_weight(weight)
+        {
+            alternatives.push((weight.trim(), body.to_owned()));
+        } else {
+            let (_, body) = alternatives
+                .last_mut()
+                .expect("an alternative starts with `weight |`");
+            body.push_str(line);
+        }
+    }
+    alternatives
+}
 
 #[derive(Default)]
 pub(super) struct Rule {
@@ -100,23 +106,26 @@ fn pieces(rest: &mut &str) -> Vec<Piece> {
     let mut text = String::new();
     let mut open = 0;
     *rest = rest.trim_start();
-    while let Some(next) = rest
-        .chars()
-        .next()
-        .filter(|&next| next != '\'' && (next != ')' || open > 0))
-    {
+    while let Some(next) = rest.chars().next() {
+        if next == '\'' || (next == ')' && open == 0) {
+            break;
+        }
         *rest = &rest[next.len_utf8()..];
         if next != '#' && next != '@' {
-            open += i32::from(next == '(') - i32::from(next == ')');
+            match next {
+                '(' => open += 1,
+                ')' => open -= 1,
+                _ => {}
+            }
             text.push(next);
             continue;
         }
         found.push(Piece::Text(std::mem::take(&mut text)));
-        let (name, after) = rest.split_at(
-            rest.bytes()
-                .take_while(|&b| b.is_ascii_alphanumeric() || b == b'_')
-                .count(),
-        );
+        let length = rest
+            .bytes()
+            .take_while(|&byte| byte.is_ascii_alphanumeric() || byte == b'_')
+            .count();
+        let (name, after) = rest.split_at(length);
         *rest = after;
         found.push(match next {
             '@' => Piece::Name {

@@ -1,8 +1,13 @@
-//! Expands the grammar at random.
+//! The program generator: expands the grammar at random, with backtracking.
+//!
+//! ```text
+//! int @x = #range(0 ' 9); printInt(#var(int));   =>   int x1 = 7; printInt(x1);
+//! ```
 //!
 //! The grammar makes programs well-typed. It only makes it likely that they end soon and do not fault; the evaluator
 //! decides.
 
+mod builtins;
 mod grammar;
 mod scope;
 
@@ -16,11 +21,13 @@ use scope::{Entry, Scope};
 const FAULTING_SHARE: u32 = 6;
 /// After about this many bytes, recursive rules stop recursing.
 const SIZES: std::ops::Range<usize> = 1000..6000;
+/// Each program multiplies the weight of each alternative but a rule's first by one of these.
+const SWARM_FACTORS: [u32; 6] = [0, 0, 1, 1, 1, 4];
 
 /// Returns the source and its input.
 pub(super) fn generate(rng: &mut Rng) -> (String, String) {
     let mut generator = Generator {
-        taste: rng.u64(..),
+        swarm_seed: rng.u64(..),
         may_fault: rng.u32(..FAULTING_SHARE) == 0,
         size: rng.usize(SIZES),
         rng: rng.fork(),
@@ -38,15 +45,18 @@ pub(super) fn generate(rng: &mut Rng) -> (String, String) {
 /// The texts that `@names` stand for in one use of an alternative.
 type Bindings = FxHashMap<&'static str, String>;
 
-/// None when the scope lacks something that the text needs.
-type Expanded<T = ()> = Option<T>;
+/// Why an expansion fails: the scope lacks something that the text needs.
+#[derive(Debug)]
+struct DeadEnd;
+
+type Expanded<T = ()> = Result<T, DeadEnd>;
 
 #[derive(Default)]
 struct Generator {
     rng: Rng,
-    /// Decides which alternatives this program favours and which it lacks. A program with a bit of everything
-    /// gives a whole-program optimizer nothing to work on.
-    taste: u64,
+    /// Decides which alternatives this program favours and which it lacks (swarm testing). A program with a bit of
+    /// everything gives a whole-program optimizer nothing to work on.
+    swarm_seed: u64,
     may_fault: bool,
     size: usize,
     written: usize,
@@ -71,8 +81,9 @@ impl Generator {
         );
         let mut weights = self.weights(name, rule);
         *self.nesting.entry(name).or_default() += 1;
-        let mut result = None;
-        while let Some(index) = result.is_none().then(|| self.pick(&weights)).flatten() {
+        let mut result = Err(DeadEnd);
+        while let Some(index) = self.pick(&weights) {
+            // If this alternative fails, it is not tried again.
             weights[index] = 0;
             let mut bindings = rule
                 .parameters
@@ -81,6 +92,9 @@ impl Generator {
                 .zip(arguments.iter().cloned())
                 .collect();
             result = self.attempt(&rule.alternatives[index].pieces, &mut bindings);
+            if result.is_ok() {
+                break;
+            }
         }
         *self.nesting.entry(name).or_default() -= 1;
         result
@@ -88,44 +102,56 @@ impl Generator {
 
     fn weights(&mut self, name: &str, rule: &Rule) -> Vec<u32> {
         let nesting = self.nesting.get(name).copied().unwrap_or(0);
-        if rule
-            .max_nesting
-            .is_some_and(|max| self.written > self.size || self.rng.u32(..max) < nesting)
-        {
-            return vec![1];
-        }
-        let weight = |(index, alternative): (usize, &Alternative)| match alternative {
-            Alternative {
-                may_fault: true, ..
-            } if !self.may_fault => 0,
-            _ if index == 0 => alternative.weight,
-            _ => {
-                alternative.weight
-                    * [0, 0, 1, 1, 1, 4]
-                        [Rng::with_seed(self.taste ^ alternative.id << 32).usize(..6)]
+        if let Some(max) = rule.max_nesting {
+            let stops_recursing = self.written > self.size || self.rng.u32(..max) < nesting;
+            if stops_recursing {
+                return vec![1];
             }
-        };
-        rule.alternatives.iter().enumerate().map(weight).collect()
+        }
+        let alternatives = rule.alternatives.iter().enumerate();
+        alternatives
+            .map(|(index, alternative)| self.weight(index, alternative))
+            .collect()
     }
 
+    fn weight(&self, index: usize, alternative: &Alternative) -> u32 {
+        if alternative.may_fault && !self.may_fault {
+            return 0;
+        }
+        if index == 0 {
+            return alternative.weight;
+        }
+        // Seeding by the alternative gives it the same factor throughout one program.
+        let mut rng = Rng::with_seed(self.swarm_seed ^ (alternative.id << 32));
+        alternative.weight * SWARM_FACTORS[rng.usize(..SWARM_FACTORS.len())]
+    }
+
+    /// A random index, with a probability in proportion to its weight. `None` if all weights are zero.
     fn pick(&mut self, weights: &[u32]) -> Option<usize> {
-        let mut ticket = self.rng.u32(..=weights.iter().sum::<u32>().checked_sub(1)?);
-        weights.iter().position(|&weight| {
-            ticket
-                .checked_sub(weight)
-                .map(|rest| ticket = rest)
-                .is_none()
-        })
+        let total: u32 = weights.iter().sum();
+        if total == 0 {
+            return None;
+        }
+        let mut ticket = self.rng.u32(..total);
+        for (index, &weight) in weights.iter().enumerate() {
+            if ticket < weight {
+                return Some(index);
+            }
+            ticket -= weight;
+        }
+        unreachable!("the ticket is less than the sum of the weights")
     }
 
-    /// Expands `pieces`, or takes their text back.
+    /// Expands `pieces`. If that fails, it restores the text and the scope.
     fn attempt(&mut self, pieces: &'static [Piece], bindings: &mut Bindings) -> Expanded {
-        let (length, scope) = (self.text.len(), self.scope.clone());
-        self.expand(pieces, bindings).or_else(|| {
+        let length = self.text.len();
+        let scope = self.scope.clone();
+        let result = self.expand(pieces, bindings);
+        if result.is_err() {
             self.text.truncate(length);
             self.scope = scope;
-            None
-        })
+        }
+        result
     }
 
     fn expand(&mut self, pieces: &'static [Piece], bindings: &mut Bindings) -> Expanded {
@@ -150,111 +176,7 @@ impl Generator {
                 Piece::Call { name, arguments } => self.call(name, arguments, bindings)?,
             }
         }
-        Some(())
-    }
-
-    fn call(
-        &mut self,
-        name: &'static str,
-        arguments: &'static [Vec<Piece>],
-        bindings: &mut Bindings,
-    ) -> Expanded {
-        match (name, arguments) {
-            ("", choices) => {
-                let first = self.rng.usize(..choices.len());
-                choices[first..]
-                    .iter()
-                    .chain(&choices[..first])
-                    .find_map(|choice| self.attempt(choice, bindings))
-            }
-            ("let", [name, value]) => {
-                let [Piece::Text(name)] = name.as_slice() else {
-                    panic!("`#let` needs a plain name")
-                };
-                let value = self.capture(value, bindings)?;
-                bindings.insert(name, value);
-                Some(())
-            }
-            ("top", [declaration]) => {
-                let outer = std::mem::take(&mut self.scope);
-                let declaration = self.capture(declaration, bindings);
-                let inner = std::mem::replace(&mut self.scope, outer);
-                self.top_level += &(declaration? + "\n");
-                self.globals.extend(inner.entries);
-                Some(())
-            }
-            ("repeat" | "list", [count, item]) => {
-                let count: usize = self.capture(count, bindings)?.parse().expect("a count");
-                (0..count).try_for_each(|index| {
-                    self.text += if name == "list" && index > 0 {
-                        ", "
-                    } else {
-                        " "
-                    };
-                    self.expand(item, bindings)
-                })
-            }
-            ("each", [kind, item]) => {
-                let kind = self.capture(kind, bindings)?;
-                // The outermost block of `main` also answers for the globals.
-                let globals = self
-                    .globals
-                    .iter()
-                    .filter(|_| self.scope.entries.iter().any(|e| e.kind == "main"));
-                let own = self
-                    .scope
-                    .entries
-                    .iter()
-                    .filter(|entry| entry.depth == self.scope.depth);
-                let all = globals
-                    .filter(|_| self.scope.depth == 1)
-                    .chain(own)
-                    .filter(|entry| entry.kind == kind);
-                all.map(|entry| entry.text.clone())
-                    .collect::<Vec<_>>()
-                    .into_iter()
-                    .try_for_each(|text| {
-                        bindings.insert("it", text);
-                        self.expand(item, bindings)
-                    })
-            }
-            _ => {
-                let texts = arguments
-                    .iter()
-                    .map(|argument| self.capture(argument, bindings));
-                let texts = texts.collect::<Expanded<_>>()?;
-                self.call_with_texts(name, texts)
-            }
-        }
-    }
-
-    fn call_with_texts(&mut self, name: &'static str, arguments: Vec<String>) -> Expanded {
-        match (name, arguments.as_slice()) {
-            ("range", [low, high]) => {
-                let [low, high] = [low, high].map(|bound| bound.parse::<i32>().expect("a bound"));
-                self.text += &self.rng.i32(low..=high).to_string();
-            }
-            ("var" | "set", [kind]) => {
-                let visible = self.globals.iter().chain(&self.scope.entries);
-                let found: Vec<_> = visible
-                    .filter(|e| e.kind == *kind && (e.assignable || name == "var"))
-                    .collect();
-                let last = found.len().checked_sub(1)?;
-                // Recent entries are likelier, which makes for long chains of dependence.
-                self.text += &found[self.rng.usize(..=last).max(self.rng.usize(..=last))].text;
-            }
-            ("offer" | "lend", [kind, text]) => {
-                let (kind, text, depth) = (kind.clone(), text.clone(), self.scope.depth);
-                self.scope.entries.push(Entry {
-                    kind,
-                    text,
-                    assignable: name == "lend",
-                    depth,
-                });
-            }
-            _ => return self.rule(name, arguments),
-        }
-        Some(())
+        Ok(())
     }
 
     /// Expands `pieces` into a text of their own.

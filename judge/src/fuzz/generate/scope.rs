@@ -44,7 +44,7 @@ impl Scope {
         }
     }
 
-    /// Notes `name` as a variable if `before` ends in a type.
+    /// Notes `name` as a newly declared variable if `before` ends in a type.
     pub fn notice(&mut self, before: &str, name: &str) {
         let Some(before) = before.strip_suffix(' ') else {
             return;
@@ -62,6 +62,7 @@ impl Scope {
             self.pending.push(Entry {
                 kind: ty.to_owned(),
                 text: name.to_owned(),
+                // By the grammar's convention, only names that start with `s` to `z` may be assigned.
                 assignable: name >= "s",
                 depth,
             });

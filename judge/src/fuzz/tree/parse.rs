@@ -1,4 +1,8 @@
-//! Turns what the grammar expands to into a tree. It trusts its input to be valid, and checks no types.
+//! A recursive-descent parser for the fuzzer's tree. It trusts its input to be valid, and checks no types.
+//!
+//! ```text
+//! a = b + 1;   =>   Evaluate[Assign[Name(a), Binary(+)[Name(b), Int(1)]]]
+//! ```
 
 use super::scan::{Scanner, is_word};
 use super::{Kind, Node, Parsed, Type, level};
@@ -27,7 +31,8 @@ struct Parser<'a> {
 impl<'a> Parser<'a> {
     fn item(&mut self, items: &mut Vec<Node<'a>>) -> Parsed<()> {
         if self.tokens.accept("class") {
-            let (name, mut members) = (self.tokens.word()?, Vec::new());
+            let name = self.tokens.word()?;
+            let mut members = Vec::new();
             self.tokens.expect("{")?;
             while !self.tokens.accept("}") {
                 self.nested(|parser| parser.item(&mut members))?;
@@ -41,16 +46,18 @@ impl<'a> Parser<'a> {
                 _ => return self.variables(ty, items),
             };
             self.tokens.expect("(")?;
-            let parameter = |parser: &mut Self| {
-                Ok(parser
-                    .clone()
-                    .node(Kind::Variable(parser.ty()?, parser.tokens.word()?), []))
-            };
-            let mut children = self.list(")", parameter)?;
+            let mut children = self.list(")", Self::parameter)?;
             children.push(self.block()?);
             items.push(self.node(kind, children));
         }
         Ok(())
+    }
+
+    fn parameter(&mut self) -> Parsed<Node<'a>> {
+        let start = self.clone();
+        let ty = self.ty()?;
+        let name = self.tokens.word()?;
+        Ok(start.node(Kind::Variable(ty, name), []))
     }
 
     fn ty(&mut self) -> Parsed<Type<'a>> {
@@ -58,22 +65,25 @@ impl<'a> Parser<'a> {
             base: self.tokens.word()?,
             dimensions: 0,
         };
-        while self.tokens.second() == "]" && self.tokens.accept("[") && self.tokens.accept("]") {
+        while self.tokens.peek() == "[" && self.tokens.second() == "]" {
+            self.tokens.expect("[")?;
+            self.tokens.expect("]")?;
             ty.dimensions += 1;
         }
         Ok(ty)
     }
 
     fn variables(&mut self, ty: Type<'a>, into: &mut Vec<Node<'a>>) -> Parsed<()> {
-        into.extend(self.list(";", |parser| {
-            let (start, name) = (parser.clone(), parser.tokens.word()?);
-            let value = parser
-                .tokens
-                .accept("=")
-                .then(|| parser.expression())
-                .transpose()?;
+        let variables = self.list(";", |parser| {
+            let start = parser.clone();
+            let name = parser.tokens.word()?;
+            let mut value = None;
+            if parser.tokens.accept("=") {
+                value = Some(parser.expression()?);
+            }
             Ok(start.node(Kind::Variable(ty, name), value))
-        })?);
+        })?;
+        into.extend(variables);
         Ok(())
     }
 
@@ -94,17 +104,21 @@ impl<'a> Parser<'a> {
         let start = self.clone();
         let statement = if self.tokens.peek() == "{" {
             self.block()?
-        } else if self.tokens.accept("if") && self.tokens.accept("(") {
-            let (condition, then) = (self.until(")")?, self.block()?);
+        } else if self.tokens.accept("if") {
+            self.tokens.expect("(")?;
+            let condition = self.until(")")?;
+            let then = self.block()?;
             let otherwise = if self.tokens.accept("else") {
                 self.block()?
             } else {
                 self.node(Kind::Block, [])
             };
             start.node(Kind::If, [condition, then, otherwise])
-        } else if self.tokens.accept("while") && self.tokens.accept("(") {
+        } else if self.tokens.accept("while") {
+            self.tokens.expect("(")?;
             start.node(Kind::While, [self.until(")")?, self.block()?])
-        } else if self.tokens.accept("for") && self.tokens.accept("(") {
+        } else if self.tokens.accept("for") {
+            self.tokens.expect("(")?;
             let mut first = Vec::new();
             self.nested(|parser| parser.statement(&mut first))?;
             let last = first.pop().ok_or_else(|| self.tokens.unexpected())?;
@@ -119,17 +133,19 @@ impl<'a> Parser<'a> {
             }
         } else if self.tokens.accept("return") {
             start.node(Kind::Return, [self.until(";")?])
-        } else if self.tokens.accept("break") && self.tokens.accept(";") {
+        } else if self.tokens.accept("break") {
+            self.tokens.expect(";")?;
             start.node(Kind::Break, [])
-        } else if self.tokens.accept("continue") && self.tokens.accept(";") {
+        } else if self.tokens.accept("continue") {
+            self.tokens.expect(";")?;
             start.node(Kind::Continue, [])
-        } else if let Some(ty) = self
-            .ty()
-            .ok()
-            .filter(|ty| ty.base != "new" && is_word(self.tokens.peek()))
+        } else if let Ok(ty) = self.ty()
+            && ty.base != "new"
+            && is_word(self.tokens.peek())
         {
             return self.variables(ty, into);
         } else {
+            // It is no declaration, so backtrack over what looked like a type.
             *self = start.clone();
             start.node(Kind::Evaluate, [self.until(";")?])
         };
@@ -144,7 +160,8 @@ impl<'a> Parser<'a> {
         } else {
             self.expression()?
         };
-        self.tokens.expect(close).map(|()| node)
+        self.tokens.expect(close)?;
+        Ok(node)
     }
 
     fn expression(&mut self) -> Parsed<Node<'a>> {
@@ -164,11 +181,15 @@ impl<'a> Parser<'a> {
         })
     }
 
+    /// Precedence climbing: parses operators of the level `lowest` and tighter.
     fn binary(&mut self, lowest: usize) -> Parsed<Node<'a>> {
         let mut left = self.unary()?;
-        while let Some(level) = level(self.tokens.peek()).filter(|&level| level >= lowest) {
+        while let Some(level) = level(self.tokens.peek())
+            && level >= lowest
+        {
             self.deepen()?;
-            let (operator, right) = (self.tokens.next(), self.binary(level + 1)?);
+            let operator = self.tokens.next();
+            let right = self.binary(level + 1)?;
             left = self.node(Kind::Binary(operator), [left, right]);
         }
         Ok(left)
@@ -193,10 +214,14 @@ impl<'a> Parser<'a> {
             self.deepen()?;
             let (kind, rest) = match self.tokens.next() {
                 "[" => (Kind::Index, vec![self.until("]")?]),
-                "." => match (self.tokens.word()?, self.tokens.accept("(")) {
-                    (name, true) => (Kind::Method(name), self.list(")", Self::expression)?),
-                    (name, false) => (Kind::Member(name), Vec::new()),
-                },
+                "." => {
+                    let name = self.tokens.word()?;
+                    if self.tokens.accept("(") {
+                        (Kind::Method(name), self.list(")", Self::expression)?)
+                    } else {
+                        (Kind::Member(name), Vec::new())
+                    }
+                }
                 operator => (Kind::Postfix(operator), Vec::new()),
             };
             node = self.node(kind, [node].into_iter().chain(rest));
@@ -215,7 +240,8 @@ impl<'a> Parser<'a> {
             "{" => (Kind::ArrayLiteral, self.list("}", Self::expression)?),
             "null" => (Kind::Null, Vec::new()),
             word @ ("true" | "false") => (Kind::Bool(word == "true"), Vec::new()),
-            name if is_word(name) && self.tokens.accept("(") => {
+            name if is_word(name) && self.tokens.peek() == "(" => {
+                self.tokens.expect("(")?;
                 (Kind::Call(name), self.list(")", Self::expression)?)
             }
             name if is_word(name) => (Kind::Name(name), Vec::new()),
@@ -224,14 +250,10 @@ impl<'a> Parser<'a> {
                 .and_then(|rest| rest.strip_suffix('"'))
             {
                 Some(text) => (Kind::String(text), Vec::new()),
-                None => (
-                    Kind::Int(
-                        token
-                            .parse::<u32>()
-                            .map_err(|_| start.tokens.unexpected())? as i32,
-                    ),
-                    Vec::new(),
-                ),
+                None => {
+                    let value: u32 = token.parse().map_err(|_| start.tokens.unexpected())?;
+                    (Kind::Int(value as i32), Vec::new())
+                }
             },
         };
         Ok(start.node(kind, children))
@@ -245,19 +267,18 @@ impl<'a> Parser<'a> {
         let mut sizes = Vec::new();
         while self.tokens.accept("[") {
             ty.dimensions += 1;
-            sizes.extend(Some(self.until("]")?).filter(|size| size.kind != Kind::Nothing));
+            let size = self.until("]")?;
+            if size.kind != Kind::Nothing {
+                sizes.push(size);
+            }
         }
-        if ty.dimensions == 0 && self.tokens.accept("(") {
+        if ty.dimensions > 0 {
+            return Ok(self.node(Kind::NewArray(ty), sizes));
+        }
+        if self.tokens.accept("(") {
             self.tokens.expect(")")?;
         }
-        Ok(self.node(
-            if ty.dimensions == 0 {
-                Kind::NewObject(ty.base)
-            } else {
-                Kind::NewArray(ty)
-            },
-            sizes,
-        ))
+        Ok(self.node(Kind::NewObject(ty.base), []))
     }
 
     fn format(&mut self) -> Parsed<Node<'a>> {
@@ -293,7 +314,9 @@ impl<'a> Parser<'a> {
     fn nested<T>(&mut self, parse: impl FnOnce(&mut Self) -> Parsed<T>) -> Parsed<T> {
         let outer = self.nesting;
         self.deepen()?;
-        parse(self).inspect(|_| self.nesting = outer)
+        let parsed = parse(self)?;
+        self.nesting = outer;
+        Ok(parsed)
     }
 
     fn deepen(&mut self) -> Parsed<()> {

@@ -21,24 +21,27 @@ impl Display for Node<'_> {
         let indent = f.width().unwrap_or(0);
         let inner = indent + 2;
         match (self.kind, self.children.as_slice()) {
-            (Kind::Program, items) => items.iter().try_for_each(|item| writeln!(f, "{item}")),
+            (Kind::Program, items) => {
+                for item in items {
+                    writeln!(f, "{item}")?;
+                }
+                Ok(())
+            }
             (Kind::Class(_) | Kind::Block, items) => {
                 if let Kind::Class(name) = self.kind {
                     write!(f, "class {name} ")?;
                 }
                 writeln!(f, "{{")?;
-                items
-                    .iter()
-                    .try_for_each(|item| writeln!(f, "{:inner$}{item:inner$}", ""))?;
-                write!(
-                    f,
-                    "{:indent$}}}{}",
-                    "",
-                    if self.kind == Kind::Block { "" } else { ";" }
-                )
+                for item in items {
+                    writeln!(f, "{:inner$}{item:inner$}", "")?;
+                }
+                let close = if self.kind == Kind::Block { "}" } else { "};" };
+                write!(f, "{:indent$}{close}", "")
             }
             (Kind::Function(result, name), [parameters @ .., body]) => {
-                result.iter().try_for_each(|ty| write!(f, "{ty} "))?;
+                if let Some(ty) = result {
+                    write!(f, "{ty} ")?;
+                }
                 write!(
                     f,
                     "{name}({}) {body:indent$}",
@@ -96,7 +99,9 @@ impl Node<'_> {
             (Kind::NewObject(class), _) => write!(f, "new {class}"),
             (Kind::NewArray(ty), sizes) => {
                 write!(f, "new {}", ty.base)?;
-                sizes.iter().try_for_each(|size| write!(f, "[{size}]"))?;
+                for size in sizes {
+                    write!(f, "[{size}]")?;
+                }
                 write!(f, "{}", "[]".repeat(ty.dimensions - sizes.len()))
             }
             (Kind::ArrayLiteral, elements) => write!(f, "{{{}}}", list(elements)),

@@ -1,4 +1,4 @@
-//! Cuts Mx* text into tokens, on demand.
+//! The fuzzer's lexer: cuts Mx* text into tokens on demand. A token is just its text, so `a<=1` is `a`, `<=` and `1`.
 
 use super::Parsed;
 
@@ -40,7 +40,12 @@ impl<'a> Scanner<'a> {
     }
 
     pub fn accept(&mut self, token: &str) -> bool {
-        self.rest.starts_with(token) && self.peek() == token && self.next() == token
+        // `starts_with` is the cheaper test, and usually fails.
+        let is_next = self.rest.starts_with(token) && self.peek() == token;
+        if is_next {
+            self.advance(token.len());
+        }
+        is_next
     }
 
     pub fn next(&mut self) -> &'a str {
@@ -73,7 +78,11 @@ impl<'a> Scanner<'a> {
 
     /// Takes the `f` before the quote of an f-string, if one comes next.
     pub fn accept_format(&mut self) -> bool {
-        self.rest.starts_with("f\"") && self.next() == "f"
+        let is_next = self.rest.starts_with("f\"");
+        if is_next {
+            self.advance(1);
+        }
+        is_next
     }
 
     /// Takes the text of an f-string that follows a quote or a `$`, and says whether an expression comes after it.

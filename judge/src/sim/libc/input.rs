@@ -77,9 +77,14 @@ impl<'a> Input<'a> {
 
     /// Stops at the size of memory, where a word could not be stored anyway.
     fn take_while(&mut self, wanted: fn(u8) -> bool) -> io::Result<Vec<u8>> {
-        std::iter::from_fn(|| self.next_if(wanted).transpose())
-            .take(MAX_MEMORY as usize)
-            .collect()
+        let mut bytes = Vec::new();
+        while bytes.len() < MAX_MEMORY as usize {
+            let Some(byte) = self.next_if(wanted)? else {
+                break;
+            };
+            bytes.push(byte);
+        }
+        Ok(bytes)
     }
 }
 

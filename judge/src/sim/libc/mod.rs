@@ -80,7 +80,9 @@ struct Call<'a, 'b> {
 
 impl<'a> Libc<'a> {
     pub fn new(program: &Program, input: &'a mut dyn BufRead, output: &'a mut dyn Write) -> Self {
-        let (model, mode, heap) = (program.model, program.mode, program.sections.heap);
+        let model = program.model;
+        let mode = program.mode;
+        let heap = program.sections.heap;
         Libc {
             model,
             mode,

@@ -35,7 +35,8 @@ pub(super) fn run(name: &str, call: &mut Call) -> Result<Returned, Error> {
             io(scan(&pieces, &mut call.libc.input, call.memory, is_strict)?)
         }
         "sscanf" => {
-            let (text, pieces) = (call.string(0)?.to_vec(), input_pieces(call, 1)?);
+            let text = call.string(0)?.to_vec();
+            let pieces = input_pieces(call, 1)?;
             io(scan(
                 &pieces,
                 &mut Input::new(&mut text.as_slice()),
@@ -131,14 +132,12 @@ fn scan(
                     sum.wrapping_mul(10).wrapping_add(digit.into())
                 });
                 if !numeral.digits.is_empty() {
-                    memory.store_word(
-                        argument,
-                        if numeral.is_negative {
-                            value.wrapping_neg()
-                        } else {
-                            value
-                        },
-                    )?;
+                    let value = if numeral.is_negative {
+                        value.wrapping_neg()
+                    } else {
+                        value
+                    };
+                    memory.store_word(argument, value)?;
                 }
                 conversions += 1;
             }

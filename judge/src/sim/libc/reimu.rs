@@ -42,8 +42,9 @@ pub(super) fn run(name: &str, call: &mut Call) -> Result<Returned, Error> {
         "getchar" => io(call.getchar()?, IO_BYTE),
         "scanf" => {
             call.libc.output.flush()?;
-            let (format_length, pieces, is_strict) =
-                (length(call, 0)?, input_pieces(call, 0)?, call.is_strict());
+            let format_length = length(call, 0)?;
+            let pieces = input_pieces(call, 0)?;
+            let is_strict = call.is_strict();
             let scanned = scan(
                 &pieces,
                 &mut call.libc.input,
@@ -54,8 +55,9 @@ pub(super) fn run(name: &str, call: &mut Call) -> Result<Returned, Error> {
             io(scanned.conversions, format_length + IO_BYTE * scanned.bytes)
         }
         "sscanf" => {
-            let (format_length, pieces, is_strict) =
-                (length(call, 1)?, input_pieces(call, 1)?, call.is_strict());
+            let format_length = length(call, 1)?;
+            let pieces = input_pieces(call, 1)?;
+            let is_strict = call.is_strict();
             let text = call.string(0)?.to_vec();
             let mut rest = text.as_slice();
             let scanned = scan(
@@ -96,10 +98,8 @@ pub(super) fn run(name: &str, call: &mut Call) -> Result<Returned, Error> {
             operation(first, size)
         }
         "memcmp" => {
-            let (a, b) = (
-                call.memory.slice(first, third)?,
-                call.memory.slice(second, third)?,
-            );
+            let a = call.memory.slice(first, third)?;
+            let b = call.memory.slice(second, third)?;
             operation(a.cmp(b) as u32, 2 * common_prefix(a, b))
         }
         "memcpy" | "memmove" => {
@@ -119,7 +119,8 @@ pub(super) fn run(name: &str, call: &mut Call) -> Result<Returned, Error> {
             )
         }
         "strcmp" => {
-            let (a, b) = (call.string(0)?, call.string(1)?);
+            let a = call.string(0)?;
+            let b = call.string(1)?;
             operation(a.cmp(b) as u32, 4 * common_prefix(a, b))
         }
         _ => return Err(misuse("REIMU's libc has no such function")),
@@ -141,7 +142,8 @@ fn allocation_cycles(request: u64) -> u64 {
 
 /// Blocks are never reused, so they are zero without being cleared.
 fn allocate(call: &mut Call, request: u64) -> Result<u32, Error> {
-    let (block, size) = (call.libc.next_reimu_block, block_size(request));
+    let block = call.libc.next_reimu_block;
+    let size = block_size(request);
     call.memory.grow_heap(block.saturating_add(size))?;
     call.memory.store_word(block as u32 - 4, size as u32)?;
     call.libc.next_reimu_block += size;
