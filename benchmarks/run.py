@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Measure mxc's RV32 code beside gcc and clang at -O3. docs/judge.md describes each table."""
+"""Measure mxc's RV32 code beside gcc and clang at -O3. docs/benchmarks.md describes each table."""
 
 from __future__ import annotations
 
