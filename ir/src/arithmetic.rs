@@ -1,4 +1,4 @@
-//! The operations on numbers, and the one reference for what each computes.
+//! The types of numbers, the operations on them, and the one reference for what each computes.
 
 /// Declares an enum together with its spelling in IR text.
 macro_rules! named_enum {
@@ -21,6 +21,14 @@ macro_rules! named_enum {
     };
 }
 pub(crate) use named_enum;
+
+named_enum! {
+    /// The type of a value. Addresses and truth values are `I32`.
+    Type {
+        I32 "i32",
+        F64 "f64",
+    }
+}
 
 named_enum! {
     /// An operation on two `i32`s. Sums and products wrap, shift counts are taken modulo 32, comparisons give 0 or 1.
@@ -68,10 +76,11 @@ impl BinOp {
     /// Operands and result are sign-extended.
     #[inline]
     pub fn eval_at(self, bits: u32, a: i32, b: i32) -> Option<i32> {
-        let spare = 32 - bits;
-        let unsigned = |x: i32| i64::from(x as u32 & (u32::MAX >> spare));
-        let (ua, ub, count) = (unsigned(a), unsigned(b), b as u32 & (bits - 1));
-        let overflows = a == i32::MIN >> spare && b == -1;
+        let unused_bits = 32 - bits;
+        let unsigned = |x: i32| i64::from(x as u32 & (u32::MAX >> unused_bits));
+        let (ua, ub) = (unsigned(a), unsigned(b));
+        let count = b as u32 & (bits - 1);
+        let overflows = a == i32::MIN >> unused_bits && b == -1;
         let (a, b) = (i64::from(a), i64::from(b));
         let wide = match self {
             BinOp::Add => a + b,
@@ -97,7 +106,7 @@ impl BinOp {
             BinOp::LtUnsigned => (ua < ub).into(),
             BinOp::LeUnsigned => (ua <= ub).into(),
         };
-        Some((wide as i32) << spare >> spare)
+        Some((wide as i32) << unused_bits >> unused_bits)
     }
 
     pub fn is_division(self) -> bool {
@@ -159,8 +168,8 @@ named_enum! {
 
 impl FloatOp {
     /// The types of the operands and of the result.
-    pub fn signature(self) -> (&'static [crate::Type], crate::Type) {
-        use crate::Type::{F64, I32};
+    pub fn signature(self) -> (&'static [Type], Type) {
+        use Type::{F64, I32};
         match self {
             FloatOp::Add | FloatOp::Sub | FloatOp::Mul | FloatOp::Div | FloatOp::Rem => {
                 (&[F64, F64], F64)

@@ -45,7 +45,8 @@ impl Costs {
     }
 
     pub fn fits_immediate(&self, n: i32) -> bool {
-        let spare = 32 - self.immediate_bits;
-        n << spare >> spare == n
+        let unused_bits = 32 - self.immediate_bits;
+        let sign_extended = n << unused_bits >> unused_bits;
+        sign_extended == n
     }
 }

@@ -41,7 +41,10 @@ impl Format {
                 Piece::Text => text.extend(b"%s"),
                 Piece::Literal(bytes) => {
                     for &byte in bytes {
-                        text.extend(std::iter::repeat_n(byte, if byte == b'%' { 2 } else { 1 }));
+                        if byte == b'%' {
+                            text.push(b'%');
+                        }
+                        text.push(byte);
                     }
                 }
             }
@@ -72,7 +75,9 @@ impl Format {
 impl FromIterator<Piece> for Format {
     fn from_iter<I: IntoIterator<Item = Piece>>(pieces: I) -> Format {
         let mut format = Format::default();
-        pieces.into_iter().for_each(|piece| format.push(piece));
+        for piece in pieces {
+            format.push(piece);
+        }
         format
     }
 }

@@ -1,23 +1,31 @@
-//! A static guess at how often each block runs for one call of its function.
+//! Static block frequencies: estimates how often each block runs in one call of its function.
+//!
+//! ```text
+//! b0: jump b1    b1: branch v0, b1, b2    b2: return   =>   b0 once, b1 12 times, b2 once
+//! ```
+//!
+//! Heuristics give each branch a probability, and these are propagated through the loops from the
+//! innermost out, as Wu and Larus do. Needs a reducible graph. The figures are guesses, so they may
+//! decide what pays but never what is correct.
 
 use cranelift_entity::SecondaryMap;
 
-use crate::{BinOp, Block, Cfg, FuncId, Function, Loops, Op, Terminator};
+use crate::{BinOp, Block, Cfg, FuncId, Function, Loops, Op, Terminator, Value};
 
-/// The chance that one round of a loop is the last.
-const LEAVE: f64 = 1.0 / 12.0;
-/// The chance of an edge towards a fault or a cold call.
+/// The probability that an iteration of a loop is the last.
+const LOOP_EXIT: f64 = 1.0 / 12.0;
+/// The probability of an edge towards a fault or a cold call.
 const COLD: f64 = 1.0 / 4096.0;
-/// The chance that a loop's guard lets it run.
-const ENTER: f64 = 0.9;
-/// The chance that two values are equal.
+/// The probability that a loop's guard lets it run.
+const LOOP_ENTRY: f64 = 0.9;
+/// The probability that two values are equal.
 const EQUAL: f64 = 0.4;
-/// Keeps the products finite in absurdly deep nests.
+/// Keeps the products finite in very deep nests of loops.
 const MAX_FREQUENCY: f64 = 1e15;
 
 pub struct Frequencies {
     blocks: SecondaryMap<Block, f64>,
-    /// The chance that a block's first edge is taken.
+    /// The probability that a block's first edge is taken.
     first_edge: SecondaryMap<Block, f64>,
 }
 
@@ -28,44 +36,64 @@ impl Frequencies {
         loops: &Loops,
         is_cold: impl Fn(FuncId) -> bool,
     ) -> Frequencies {
-        let mut this = Frequencies {
-            blocks: SecondaryMap::new(),
-            first_edge: branch_chances(func, cfg, loops, is_cold),
+        let heuristics = Heuristics {
+            func,
+            cfg,
+            loops,
+            is_cold: &is_cold,
+            exit_counts: loops
+                .all
+                .keys()
+                .map(|id| loops.exits(func, id).len())
+                .collect(),
         };
-        // The rounds of a loop follow from the chance of coming back to its header, inner loops first.
-        let mut rounds = SecondaryMap::with_default(1.0);
-        for data in loops.all.values() {
-            this.propagate(func, cfg, &data.blocks, &rounds);
-            let back_edges = cfg
-                .edges_into(func, data.header)
-                .into_iter()
-                .filter(|edge| data.latches.contains(&edge.0));
-            let again: f64 = back_edges
-                .map(|(latch, index)| this.edge(latch, index))
-                .sum();
-            rounds[data.header] = 1.0 / (1.0 - again).max(LEAVE / 4.0);
+        let mut frequencies = Frequencies {
+            blocks: SecondaryMap::new(),
+            first_edge: SecondaryMap::with_default(1.0),
+        };
+        for &block in &cfg.order {
+            if let Terminator::Branch(condition, [first, second]) = &func.blocks[block].term {
+                let targets = [first.block, second.block];
+                frequencies.first_edge[block] = heuristics.predict(block, *condition, targets);
+            }
         }
-        this.propagate(func, cfg, &cfg.order, &rounds);
-        this
+
+        // A loop that returns to its header with probability p runs 1 / (1 - p) iterations.
+        let mut iterations = SecondaryMap::with_default(1.0);
+        for data in loops.all.values() {
+            frequencies.propagate(func, cfg, &data.blocks, &iterations);
+            let mut repeats: f64 = 0.0;
+            for (pred, index) in cfg.edges_into(func, data.header) {
+                if data.latches.contains(&pred) {
+                    repeats += frequencies.edge(pred, index);
+                }
+            }
+            // The lower bound gives an endless loop a finite count.
+            iterations[data.header] = 1.0 / (1.0 - repeats).max(LOOP_EXIT / 4.0);
+        }
+        frequencies.propagate(func, cfg, &cfg.order, &iterations);
+        frequencies
     }
 
-    /// Spreads one entry into the first of `blocks` over the rest.
+    /// Computes the frequencies of `blocks` if the first of them runs once.
     fn propagate(
         &mut self,
         func: &Function,
         cfg: &Cfg,
         blocks: &[Block],
-        rounds: &SecondaryMap<Block, f64>,
+        iterations: &SecondaryMap<Block, f64>,
     ) {
         self.blocks[blocks[0]] = 1.0;
         for &block in &blocks[1..] {
-            let forward = cfg
-                .edges_into(func, block)
-                .into_iter()
-                .filter(|edge| cfg.rank(edge.0) < cfg.rank(block));
-            let entries: f64 = forward.map(|(pred, index)| self.edge(pred, index)).sum();
+            let mut entries = 0.0;
+            for (pred, index) in cfg.edges_into(func, block) {
+                let is_forward = cfg.rank(pred) < cfg.rank(block);
+                if is_forward {
+                    entries += self.edge(pred, index);
+                }
+            }
             self.blocks[block] =
-                (entries * rounds[block]).clamp(1.0 / MAX_FREQUENCY, MAX_FREQUENCY);
+                (entries * iterations[block]).clamp(1.0 / MAX_FREQUENCY, MAX_FREQUENCY);
         }
     }
 
@@ -75,67 +103,75 @@ impl Frequencies {
 
     /// How often the `index`th edge out of a block is taken.
     pub fn edge(&self, from: Block, index: usize) -> f64 {
-        self.blocks[from]
-            * if index == 0 {
-                self.first_edge[from]
-            } else {
-                1.0 - self.first_edge[from]
-            }
+        let first = self.first_edge[from];
+        let probability = if index == 0 { first } else { 1.0 - first };
+        self.blocks[from] * probability
     }
 }
 
-fn branch_chances(
-    func: &Function,
-    cfg: &Cfg,
-    loops: &Loops,
-    is_cold: impl Fn(FuncId) -> bool,
-) -> SecondaryMap<Block, f64> {
-    let exit_counts: Vec<usize> = loops
-        .all
-        .keys()
-        .map(|id| loops.exits(func, id).len())
-        .collect();
-    let cold = |block: Block| {
-        let data = &func.blocks[block];
-        data.term == Terminator::Unreachable
-            || data
-                .insts
-                .iter()
-                .any(|&inst| matches!(func.insts[inst].op, Op::Call(callee) if is_cold(callee)))
-    };
-    let mut chances = SecondaryMap::with_default(1.0);
-    for &block in &cfg.order {
-        let Terminator::Branch(condition, edges) = &func.blocks[block].term else {
-            continue;
-        };
-        let targets = [edges[0].block, edges[1].block];
-        // The chance of the first edge, if exactly one target has the property that goes with `chance`.
-        let tell = |property: &dyn Fn(Block) -> bool, chance: f64| match targets.map(property) {
-            [true, false] => Some(chance),
-            [false, true] => Some(1.0 - chance),
-            _ => None,
-        };
-        let leaving = || {
-            let id = loops.innermost(block)?;
-            tell(
-                &|target| !loops.contains(id, target),
-                LEAVE / exit_counts[id.as_u32() as usize].max(1) as f64,
-            )
-        };
-        let enters_loop = |target: Block| {
-            let deeper = |next: Block| loops.depth(next) > loops.depth(block);
-            let preheader =
-                matches!(&func.blocks[target].term, Terminator::Jump(edge) if deeper(edge.block));
-            deeper(target) || (preheader && cfg.preds[target].len() == 1)
-        };
-        chances[block] = tell(&cold, COLD)
-            .or_else(leaving)
-            .or_else(|| tell(&enters_loop, ENTER))
-            .unwrap_or_else(|| match func.as_binary(*condition) {
-                Some((BinOp::Eq, ..)) => EQUAL,
-                Some((BinOp::Ne, ..)) => 1.0 - EQUAL,
-                _ => 0.5,
-            });
+/// Static branch prediction.
+struct Heuristics<'a> {
+    func: &'a Function,
+    cfg: &'a Cfg,
+    loops: &'a Loops,
+    is_cold: &'a dyn Fn(FuncId) -> bool,
+    /// The number of edges that leave each loop.
+    exit_counts: Vec<usize>,
+}
+
+impl Heuristics<'_> {
+    /// The probability of a branch's first edge, by the first heuristic that tells its targets apart.
+    fn predict(&self, block: Block, condition: Value, targets: [Block; 2]) -> f64 {
+        let is_cold = targets.map(|target| self.is_cold_block(target));
+        if let Some(probability) = first_edge_probability(is_cold, COLD) {
+            return probability;
+        }
+        if let Some(id) = self.loops.innermost(block) {
+            let exits = targets.map(|target| !self.loops.contains(id, target));
+            let exit_count = self.exit_counts[id.as_u32() as usize].max(1);
+            if let Some(probability) = first_edge_probability(exits, LOOP_EXIT / exit_count as f64)
+            {
+                return probability;
+            }
+        }
+        let enters = targets.map(|target| self.enters_loop(block, target));
+        if let Some(probability) = first_edge_probability(enters, LOOP_ENTRY) {
+            return probability;
+        }
+        match self.func.as_binary(condition) {
+            Some((BinOp::Eq, ..)) => EQUAL,
+            Some((BinOp::Ne, ..)) => 1.0 - EQUAL,
+            _ => 0.5,
+        }
     }
-    chances
+
+    fn is_cold_block(&self, block: Block) -> bool {
+        let data = &self.func.blocks[block];
+        let is_cold_call = |&inst| match self.func.insts[inst].op {
+            Op::Call(callee) => (self.is_cold)(callee),
+            _ => false,
+        };
+        data.term == Terminator::Unreachable || data.insts.iter().any(is_cold_call)
+    }
+
+    /// Whether an edge leads into a deeper loop, directly or through a preheader.
+    fn enters_loop(&self, from: Block, to: Block) -> bool {
+        let is_deeper = |block| self.loops.depth(block) > self.loops.depth(from);
+        if is_deeper(to) {
+            return true;
+        }
+        let Terminator::Jump(edge) = &self.func.blocks[to].term else {
+            return false;
+        };
+        is_deeper(edge.block) && self.cfg.preds[to].len() == 1
+    }
+}
+
+/// Gives `probability` to the edge for which a property holds, if it holds for exactly one.
+fn first_edge_probability(holds: [bool; 2], probability: f64) -> Option<f64> {
+    match holds {
+        [true, false] => Some(probability),
+        [false, true] => Some(1.0 - probability),
+        _ => None,
+    }
 }

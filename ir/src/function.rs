@@ -1,20 +1,13 @@
 //! A function: its blocks, instructions and values, and the edits that passes share.
 
+mod compact;
+
 use cranelift_entity::{PrimaryMap, SecondaryMap};
 
-use crate::arithmetic::named_enum;
 use crate::{
-    Address, BinOp, Block, Cfg, Edge, FuncId, GlobalId, HashMap, Inst, InstData, Op, Pos, Symbol,
-    Terminator, Value, Values, Variable,
+    Address, BinOp, Block, Edge, FuncId, GlobalId, HashMap, Inst, InstData, Op, Pos, Symbol,
+    Terminator, Type, Value, Values, Variable,
 };
-
-named_enum! {
-    /// The type of a value. Addresses and truth values are `I32`.
-    Type {
-        I32 "i32",
-        F64 "f64",
-    }
-}
 
 /// Where a value comes from. Constants belong to no block: they are available everywhere, and equal ones are one value.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -56,7 +49,7 @@ pub struct BlockData {
     pub pos: Pos,
 }
 
-/// The tables may hold entries that are no longer used: only what [`Cfg::order`] reaches counts.
+/// The tables may hold entries that are no longer used: only what [`crate::Cfg::order`] reaches counts.
 #[derive(Clone, Debug, Default)]
 pub struct Function {
     pub name: String,
@@ -247,22 +240,15 @@ impl Function {
 
     /// Rewrites every operand to the value that it stands for.
     pub fn resolve_aliases(&mut self) {
-        let values = &mut self.values;
-        let mut resolve = |operand: &mut Value| {
-            let mut link = *operand;
-            while let ValueDef::Alias(target) = values[*operand].def {
-                *operand = target;
-            }
-            // Shortening the chain keeps a sweep linear.
-            while let ValueDef::Alias(target) = &mut values[link].def {
-                link = std::mem::replace(target, *operand);
-            }
-        };
         for block in self.blocks.values_mut() {
             for &inst in &block.insts {
-                self.insts[inst].args.iter_mut().for_each(&mut resolve);
+                for arg in &mut self.insts[inst].args {
+                    *arg = resolve_and_compress(&mut self.values, *arg);
+                }
             }
-            block.term.uses_mut().for_each(&mut resolve);
+            for operand in block.term.uses_mut() {
+                *operand = resolve_and_compress(&mut self.values, *operand);
+            }
         }
     }
 
@@ -278,14 +264,11 @@ impl Function {
     /// Every value that a block defines, in order.
     pub fn defs(&self, block: Block) -> impl Iterator<Item = Value> {
         let data = &self.blocks[block];
-        data.params
+        let results = data
+            .insts
             .iter()
-            .chain(
-                data.insts
-                    .iter()
-                    .flat_map(|&inst| &self.insts[inst].results),
-            )
-            .copied()
+            .flat_map(|&inst| &self.insts[inst].results);
+        data.params.iter().chain(results).copied()
     }
 
     /// Every instruction that is in a block.
@@ -307,7 +290,9 @@ impl Function {
     pub fn def_blocks(&self) -> SecondaryMap<Value, Block> {
         let mut blocks = SecondaryMap::with_capacity(self.values.len());
         for block in self.blocks.keys() {
-            self.defs(block).for_each(|value| blocks[value] = block);
+            for value in self.defs(block) {
+                blocks[value] = block;
+            }
         }
         blocks
     }
@@ -315,7 +300,9 @@ impl Function {
     pub fn use_counts(&self) -> SecondaryMap<Value, u32> {
         let mut counts = SecondaryMap::with_capacity(self.values.len());
         for block in self.blocks.keys() {
-            self.uses(block).for_each(|value| counts[value] += 1);
+            for value in self.uses(block) {
+                counts[value] += 1;
+            }
         }
         counts
     }
@@ -335,81 +322,26 @@ impl Function {
     /// Moves the instructions from `index` on, and the terminator, to a new block. The old block is left to be ended.
     pub fn split_block(&mut self, block: Block, index: usize) -> Block {
         let data = &mut self.blocks[block];
-        let (insts, term, pos) = (
-            data.insts.split_off(index),
-            std::mem::take(&mut data.term),
-            data.pos,
-        );
-        self.blocks.push(BlockData {
+        let tail = BlockData {
             params: Vec::new(),
-            insts,
-            term,
-            pos,
-        })
+            insts: data.insts.split_off(index),
+            term: std::mem::take(&mut data.term),
+            pos: data.pos,
+        };
+        self.blocks.push(tail)
     }
+}
 
-    /// Rebuilds the tables with only what is reachable, numbered in reverse postorder, and without aliases.
-    pub fn compact(&mut self) {
-        self.resolve_aliases();
-        let cfg = Cfg::new(self);
-        let (mut blocks, mut insts) = (
-            std::mem::take(&mut self.blocks),
-            std::mem::take(&mut self.insts),
-        );
-        let old_values = std::mem::take(&mut self.values);
-        self.constants.clear();
-        let mut renumbered: SecondaryMap<Value, Value> =
-            SecondaryMap::with_capacity(old_values.len());
-        for &old in &cfg.order {
-            let block = self.blocks.next_key();
-            let mut data = std::mem::take(&mut blocks[old]);
-            let define = |func: &mut Function,
-                          renumbered: &mut SecondaryMap<_, _>,
-                          value: &mut Value,
-                          def| {
-                renumbered[*value] = func.values.push(ValueData {
-                    def,
-                    ..old_values[*value]
-                });
-                *value = renumbered[*value];
-            };
-            // Reverse postorder meets each definition before its uses.
-            let refer =
-                |func: &mut Function, renumbered: &SecondaryMap<_, _>, value: &mut Value| {
-                    *value = match old_values[*value].def {
-                        ValueDef::Param(_) | ValueDef::Result(_) => renumbered[*value],
-                        def => func.constant(def),
-                    }
-                };
-            data.params
-                .iter_mut()
-                .for_each(|param| define(self, &mut renumbered, param, ValueDef::Param(block)));
-            for inst in &mut data.insts {
-                let old = &mut insts[*inst];
-                let (mut args, mut results) = (
-                    std::mem::take(&mut old.args),
-                    std::mem::take(&mut old.results),
-                );
-                *inst = self.insts.next_key();
-                args.iter_mut()
-                    .for_each(|arg| refer(self, &renumbered, arg));
-                results.iter_mut().for_each(|result| {
-                    define(self, &mut renumbered, result, ValueDef::Result(*inst))
-                });
-                self.insts.push(InstData {
-                    op: old.op,
-                    args,
-                    results,
-                    pos: old.pos,
-                });
-            }
-            data.term
-                .uses_mut()
-                .for_each(|value| refer(self, &renumbered, value));
-            for edge in data.term.edges_mut() {
-                edge.block = Block::from_u32(cfg.rank(edge.block) as u32);
-            }
-            self.blocks.push(data);
-        }
+/// Follows a chain of aliases, and points each of them at its end, so that no chain is walked twice.
+fn resolve_and_compress(values: &mut PrimaryMap<Value, ValueData>, value: Value) -> Value {
+    let mut end = value;
+    while let ValueDef::Alias(target) = values[end].def {
+        end = target;
     }
+    let mut link = value;
+    while let ValueDef::Alias(target) = values[link].def {
+        values[link].def = ValueDef::Alias(end);
+        link = target;
+    }
+    end
 }

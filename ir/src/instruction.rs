@@ -144,9 +144,9 @@ pub enum Host {
     StrCmp,
     /// `status`: ends the program.
     Exit,
-    /// `-> start, end` of words among which is every value and every slot of every active call.
+    /// `-> start, end`: a range of words that includes every value and slot of every active call.
     StackRoots,
-    /// `-> start, end` of words among which is every global marked [`crate::Global::root`].
+    /// `-> start, end`: a range of words that includes every global marked [`crate::Global::root`].
     GlobalRoots,
     /// `-> address` at which the host's stack stood when the program began. Only RV32 has it.
     StackBase,
@@ -177,7 +177,7 @@ impl Host {
     pub fn plain(self) -> Option<(&'static str, usize, usize)> {
         Host::PLAIN
             .iter()
-            .find(|entry| entry.0 == self)
+            .find(|&&(host, ..)| host == self)
             .map(|&(_, name, args, results)| (name, args, results))
     }
 }
@@ -232,7 +232,8 @@ impl Terminator {
     }
 
     pub fn edges_mut(&mut self) -> &mut [Edge] {
-        self.parts_mut().1
+        let (_, edges) = self.parts_mut();
+        edges
     }
 
     /// The condition or the returned values: what it reads apart from the arguments of its edges.

@@ -19,16 +19,18 @@ mod instruction;
 mod liveness;
 mod loops;
 mod module;
+pub mod parallel_copy;
 mod parse;
 mod print;
 mod scan;
+mod shape;
 pub mod ssa;
 mod verify;
 
-pub use arithmetic::{BinOp, FloatOp};
+pub use arithmetic::{BinOp, FloatOp, Type};
 pub use builder::Builder;
 pub use calls::CallGraph;
-pub use cfg::{Cfg, Shape};
+pub use cfg::Cfg;
 pub use costs::Costs;
 pub use dominators::Dominators;
 pub use entities::{
@@ -36,12 +38,13 @@ pub use entities::{
 };
 pub use format::{Format, Piece};
 pub use frequency::Frequencies;
-pub use function::{BlockData, Function, Type, ValueDef};
+pub use function::{BlockData, Function, ValueDef};
 pub use instruction::{Access, Contents, Edge, Host, InstData, Op, Terminator, Values, Width};
 pub use liveness::Liveness;
 pub use loops::{LoopData, Loops};
 pub use module::{Address, ClassData, ClassKind, Global, Hook, Interner, Module, PosData, Tables};
 pub use parse::{ParseError, parse, parse_into};
+pub use shape::Shape;
 pub use verify::{VerifyError, verify, verify_function};
 
 /// A map with a fixed hasher, so that the same input gives the same output.

@@ -1,4 +1,14 @@
-//! Natural loops and their nesting. Front ends and passes make only reducible graphs.
+//! Natural loops and their nesting.
+//!
+//! A back edge leads from a *latch* to a *header* that dominates it. The header's loop is every
+//! block that reaches a latch without passing the header.
+//!
+//! ```text
+//! b0 -> b1    b1 -> b2, b3    b2 -> b1   =>   one loop: header b1, latch b2, exit from b1 to b3
+//! ```
+//!
+//! Needs a reducible graph, which is all that front ends and passes make. A cycle with two entries
+//! has no header, and would not be found.
 
 use std::ops::Range;
 
@@ -32,6 +42,7 @@ impl Loops {
             all: PrimaryMap::new(),
             innermost: SecondaryMap::new(),
         };
+        // An inner header comes after the outer ones, so this order finds inner loops first.
         for &header in cfg.order.iter().rev() {
             let latches: Vec<Block> = cfg.preds[header]
                 .iter()
@@ -53,20 +64,25 @@ impl Loops {
         loops
     }
 
+    /// Sets the depths, and numbers the loops so that [`Loops::contains`] is one test of a range.
     fn number(&mut self) {
         let mut sizes = SecondaryMap::with_default(1);
         for (id, data) in self.all.iter() {
-            data.parent
-                .into_iter()
-                .for_each(|parent| sizes[parent] += sizes[id]);
+            if let Some(parent) = data.parent {
+                sizes[parent] += sizes[id];
+            }
         }
-        // The first number that is still free in each loop, and outside all of them.
-        let (mut free, mut outermost) = (SecondaryMap::<Loop, u32>::new(), 0);
+        let mut next_inside = SecondaryMap::<Loop, u32>::new();
+        let mut next_outermost = 0;
         for id in self.all.keys().rev() {
             let parent = self.all[id].parent;
-            let next = parent.map_or(&mut outermost, |parent| &mut free[parent]);
-            let first = std::mem::replace(next, *next + sizes[id]);
-            free[id] = first + 1;
+            let next = match parent {
+                Some(parent) => &mut next_inside[parent],
+                None => &mut next_outermost,
+            };
+            let first = *next;
+            *next += sizes[id];
+            next_inside[id] = first + 1;
             self.all[id].numbers = first..first + sizes[id];
             self.all[id].depth = parent.map_or(1, |parent| self.all[parent].depth + 1);
         }
@@ -115,11 +131,12 @@ impl Loops {
     }
 
     pub fn contains(&self, id: Loop, block: Block) -> bool {
-        self.innermost[block].is_some_and(|inner| {
-            self.all[id]
-                .numbers
-                .contains(&self.all[inner].numbers.start)
-        })
+        let Some(inner) = self.innermost[block] else {
+            return false;
+        };
+        self.all[id]
+            .numbers
+            .contains(&self.all[inner].numbers.start)
     }
 
     /// The loop that starts at this block.
@@ -131,12 +148,11 @@ impl Loops {
     pub fn exits(&self, func: &Function, id: Loop) -> Vec<(Block, usize)> {
         let mut exits = Vec::new();
         for &block in &self.all[id].blocks {
-            let edges = func.blocks[block].term.edges().iter().enumerate();
-            exits.extend(
-                edges
-                    .filter(|(_, edge)| !self.contains(id, edge.block))
-                    .map(|(index, _)| (block, index)),
-            );
+            for (index, edge) in func.blocks[block].term.edges().iter().enumerate() {
+                if !self.contains(id, edge.block) {
+                    exits.push((block, index));
+                }
+            }
         }
         exits
     }

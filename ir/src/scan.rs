@@ -21,12 +21,13 @@ impl<'a> Scanner<'a> {
         self.0.trim_start().starts_with(symbol)
     }
 
+    /// Skips `symbol` if it comes next, and tells whether it did.
     pub fn eat(&mut self, symbol: &str) -> bool {
-        self.0
-            .trim_start()
-            .strip_prefix(symbol)
-            .map(|rest| self.0 = rest)
-            .is_some()
+        let Some(rest) = self.0.trim_start().strip_prefix(symbol) else {
+            return false;
+        };
+        self.0 = rest;
+        true
     }
 
     pub fn expect(&mut self, symbol: &str) -> Result<(), String> {
@@ -42,14 +43,17 @@ impl<'a> Scanner<'a> {
     }
 
     pub fn eat_word(&mut self, word: &str) -> bool {
-        self.sees_word(word) && self.eat(word)
+        if !self.sees_word(word) {
+            return false;
+        }
+        self.eat(word)
     }
 
     /// The next word, which may be empty.
     pub fn word(&mut self) -> &'a str {
         let text = self.0.trim_start();
-        let (word, rest) =
-            text.split_at(text.bytes().take_while(|&byte| is_word_byte(byte)).count());
+        let length = text.bytes().take_while(|&byte| is_word_byte(byte)).count();
+        let (word, rest) = text.split_at(length);
         self.0 = rest;
         word
     }
@@ -82,13 +86,9 @@ impl<'a> Scanner<'a> {
         let mut parts = body.split('\\');
         let mut bytes = parts.next().unwrap_or_default().as_bytes().to_vec();
         for part in parts {
-            let (byte, rest) = match part.strip_prefix('n') {
-                Some(rest) => (Some(b'\n'), rest),
-                None => part.split_at_checked(2).map_or((None, ""), |(hex, rest)| {
-                    (u8::from_str_radix(hex, 16).ok(), rest)
-                }),
-            };
-            bytes.push(byte.ok_or("`n` or two hexadecimal digits after `\\`")?);
+            let (byte, rest) =
+                split_escape(part).ok_or("`n` or two hexadecimal digits after `\\`")?;
+            bytes.push(byte);
             bytes.extend(rest.as_bytes());
         }
         Ok(bytes)
@@ -115,6 +115,17 @@ impl<'a> Scanner<'a> {
             return Ok(Vec::new());
         }
         let items = self.list(item)?;
-        self.expect(")").map(|()| items)
+        self.expect(")")?;
+        Ok(items)
     }
+}
+
+/// Splits the text after a backslash into the byte that it starts by spelling, and the rest.
+fn split_escape(text: &str) -> Option<(u8, &str)> {
+    if let Some(rest) = text.strip_prefix('n') {
+        return Some((b'\n', rest));
+    }
+    let (digits, rest) = text.split_at_checked(2)?;
+    let byte = u8::from_str_radix(digits, 16).ok()?;
+    Some((byte, rest))
 }

@@ -89,8 +89,10 @@ fn mutated_text_is_refused_or_read_without_a_panic() {
 fn variables_become_parameters_only_where_they_are_live() {
     let module = Module::new(false);
     let mut b = Builder::new(&module.funcs[module.entry], &[], &[Type::I32]);
-    let (counter, scratch) = (b.variable(Type::I32, None), b.variable(Type::I32, None));
-    let (body, done) = (b.add_block(), b.add_block());
+    let counter = b.variable(Type::I32, None);
+    let scratch = b.variable(Type::I32, None);
+    let body = b.add_block();
+    let done = b.add_block();
     b.jump(body, &[]);
     b.switch_to(body);
     let old = b.get(counter);
