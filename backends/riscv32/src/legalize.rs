@@ -1,31 +1,40 @@
-//! Removes from the IR what no tile covers.
+//! Legalization: rewrites the IR that the later stages cannot handle.
 //!
-//! Leaves at most [`Reg::MAX_PASSED`] arguments and results on each call, no wrapping division, and only branches whose
-//! targets have no parameters and no other predecessor, so that every copy has a block to stand in.
+//! ```text
+//! b0: branch v0, b1(v1), b2   =>   b0: branch v0, b3, b2
+//!                                  b3: jump b1(v1)
+//! ```
+//!
+//! Needs IR whose high operations are expanded. Leaves at most [`Reg::MAX_PASSED`] arguments and
+//! results on each call, no wrapping division, and no critical edge. The trap is a branch with
+//! arguments: they become copies, which need a block of their own even if the edge is not critical.
 
-use mxc_ir::{
-    Access, BinOp, Block, Builder, Cfg, Class, Function, GlobalId, Op, Tables, Terminator, Value,
-};
+use mxc_ir::{Access, BinOp, Block, Builder, Cfg, Class, Function, Op, Tables, Terminator, Value};
 
 use crate::registers::Reg;
 
 pub fn legalize(func: &mut Function, tables: &mut Tables) {
     func.compact();
-    pass_overflow_in_memory(func, tables);
+    pass_excess_in_memory(func, tables);
     expand_wrapping_division(func);
+    split_critical_edges(func);
+    func.compact();
+}
+
+/// Afterwards the target of a branch has no parameters and no other predecessor.
+fn split_critical_edges(func: &mut Function) {
     let cfg = Cfg::new(func);
     for &block in &cfg.order {
-        let Terminator::Branch(_, edges) = &func.blocks[block].term else {
-            continue;
-        };
-        let shared = edges
-            .each_ref()
-            .map(|edge| !edge.args.is_empty() || cfg.preds[edge.block].len() > 1);
-        for index in (0..2).filter(|&index| shared[index]) {
-            func.split_edge(block, index);
+        for index in 0..2 {
+            let Terminator::Branch(_, edges) = &func.blocks[block].term else {
+                break;
+            };
+            let edge = &edges[index];
+            if !edge.args.is_empty() || cfg.preds[edge.block].len() > 1 {
+                func.split_edge(block, index);
+            }
         }
     }
-    func.compact();
 }
 
 /// The hardware wraps `INT_MIN / -1`, but ravel stops, so a divisor of -1 becomes 1 and the quotient is negated.
@@ -34,14 +43,17 @@ fn expand_wrapping_division(func: &mut Function) {
         let Op::Binary(op @ (BinOp::DivWrap | BinOp::RemWrap)) = b.func.insts[inst].op else {
             return true;
         };
-        let (dividend, divisor) = (b.func.arg(inst, 0), b.func.arg(inst, 1));
+        let dividend = b.func.arg(inst, 0);
+        let divisor = b.func.arg(inst, 1);
         let is_minus_one = b.binary_imm(BinOp::Eq, divisor, -1);
         let correction = b.add(is_minus_one, is_minus_one);
         let divisor = b.add(divisor, correction);
         let result = if op == BinOp::RemWrap {
             b.binary(BinOp::Rem, dividend, divisor)
         } else {
-            let (quotient, zero) = (b.binary(BinOp::Div, dividend, divisor), b.int(0));
+            let quotient = b.binary(BinOp::Div, dividend, divisor);
+            // Flipping the bits and adding 1 negates the quotient without a branch.
+            let zero = b.int(0);
             let mask = b.binary(BinOp::Sub, zero, is_minus_one);
             let flipped = b.binary(BinOp::Xor, quotient, mask);
             b.add(flipped, is_minus_one)
@@ -50,24 +62,21 @@ fn expand_wrapping_division(func: &mut Function) {
     });
 }
 
-/// One static area serves every call, since the receiver empties it before anything else happens.
-fn pass_overflow_in_memory(func: &mut Function, tables: &mut Tables) {
-    let mut area = Overflow { tables };
+/// Passes the arguments and results that get no register through a global. One global serves every
+/// call, since the receiver loads them before anything else happens.
+fn pass_excess_in_memory(func: &mut Function, tables: &mut Tables) {
+    let mut area = ArgumentArea { tables };
     Builder::rewrite(func, |b, inst| {
-        let first = match b.func.insts[inst].op {
+        let first_arg = match b.func.insts[inst].op {
             Op::Call(_) => 0,
             Op::CallIndirect => 1,
             _ => return true,
         };
         let data = &mut b.func.insts[inst];
-        let args: Vec<Value> = data
-            .args
-            .drain(data.args.len().min(first + Reg::MAX_PASSED)..)
-            .collect();
-        let results: Vec<Value> = data
-            .results
-            .drain(data.results.len().min(Reg::MAX_PASSED)..)
-            .collect();
+        let args_in_registers = data.args.len().min(first_arg + Reg::MAX_PASSED);
+        let results_in_registers = data.results.len().min(Reg::MAX_PASSED);
+        let args: Vec<Value> = data.args.drain(args_in_registers..).collect();
+        let results: Vec<Value> = data.results.drain(results_in_registers..).collect();
         area.send(b, &args);
         b.func.blocks[b.block].insts.push(inst);
         area.receive(b, &results);
@@ -88,20 +97,18 @@ fn pass_overflow_in_memory(func: &mut Function, tables: &mut Tables) {
     }
 }
 
-struct Overflow<'a> {
+struct ArgumentArea<'a> {
     tables: &'a mut Tables,
 }
 
-impl Overflow<'_> {
-    fn global(&mut self, words: usize) -> GlobalId {
-        let id = self.tables.global_named("rt.overflowArguments");
-        let size = &mut self.tables.globals[id].size;
-        *size = (*size).max(4 * words as u32);
-        id
-    }
-
+impl ArgumentArea<'_> {
+    /// The object and the offset of the `index`th word. The global grows to hold it.
     fn word(&mut self, b: &mut Builder, index: usize) -> (Value, Value) {
-        (b.global(self.global(index + 1)), b.int(4 * index as i32))
+        let id = self.tables.global_named("rt.overflowArguments");
+        let offset = 4 * index as u32;
+        let global = &mut self.tables.globals[id];
+        global.size = global.size.max(offset + 4);
+        (b.global(id), b.int(offset as i32))
     }
 
     fn send(&mut self, b: &mut Builder, values: &[Value]) {

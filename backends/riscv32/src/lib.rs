@@ -1,68 +1,39 @@
-//! The RV32IMA back end.
+//! The RV32IMA back end. Each function goes through four stages:
+//!
+//! 1. `legalize` rewrites what the machine cannot do.
+//! 2. `select` chooses machine instructions by tiling.
+//! 3. `allocate` assigns registers.
+//! 4. `emit` lays out the blocks and the frame, and prints assembly.
 //!
 //! This crate is internal to `mxc`: its items may change in any release.
 
 mod allocate;
+mod costs;
 mod emit;
 mod legalize;
 mod machine;
 mod registers;
+mod remarks;
+mod return_stack;
 mod select;
-mod trail;
 
-use std::cmp::Ordering;
+use cranelift_entity::SecondaryMap;
+use mxc_ir::{CallGraph, Costs, Frequencies, FuncId, Module, Shape};
 
-use cranelift_entity::{EntityRef, SecondaryMap};
-use mxc_ir::{
-    Block, CallGraph, Costs, Frequencies, FuncId, Function, Module, Pos, Shape, Tables, Value,
-};
-
-use allocate::{Limits, MIN_REGISTERS, allocate};
+use allocate::{Allocation, Constraints, MIN_REGISTERS, allocate};
+pub use costs::{RAVEL, REIMU};
 use emit::{Emitter, Frame, MAX_NEAR_SLOTS};
-use machine::Constant;
+use legalize::legalize;
+use machine::{Constant, MachineFunc};
 use registers::{Reg, RegSet};
+pub use remarks::ALLOCATOR;
+use return_stack::ReturnStack;
 use select::{Target, select};
-use trail::Trail;
-
-/// The name under which the register allocator makes its remarks.
-pub const ALLOCATOR: &str = "allocate";
-
-/// The weights of ravel, the course's simulator.
-pub const RAVEL: Costs = Costs {
-    alu: 1,
-    multiply: 4,
-    divide: 8,
-    branch: 8,
-    memory: 64,
-    call: 2,
-    select: 4,
-    bulk: 128,
-    copied_byte: 0,
-    formatted_byte: 0,
-    format_byte: 0,
-    registers: 27,
-    immediate_bits: 12,
-    shared_registers: true,
-    indexed_access: false,
-    native_floats: false,
-};
-
-/// The weights of REIMU, which the course used later. It charges libc by the byte.
-pub const REIMU: Costs = Costs {
-    divide: 20,
-    branch: 10,
-    call: 3,
-    bulk: 32,
-    copied_byte: 2,
-    formatted_byte: 8,
-    format_byte: 1,
-    ..RAVEL
-};
 
 #[derive(Clone, Debug)]
 pub struct Options {
     pub costs: Costs,
-    /// Leaves the allocator few registers, by this seed. The program's behaviour must not change.
+    /// A seed for a test that leaves the allocator few registers. The program must behave the same.
     pub stress: Option<u64>,
     /// Checks the register allocation by symbolic execution.
     pub verify: bool,
@@ -70,33 +41,35 @@ pub struct Options {
 
 /// Translates an optimized module to one self-contained assembly file.
 ///
-/// Callees are compiled before their callers, so a call costs only the registers that the callee really changes.
+/// Register allocation is interprocedural: callees are compiled before their callers, so a call
+/// costs only the registers that the callee really clobbers.
 pub fn compile(module: &Module, options: &Options) -> String {
     let _span = tracing::info_span!("riscv32").entered();
     let mut module = module.clone();
     let graph = CallGraph::new(&module, &[module.entry]);
-    graph
-        .bottom_up()
-        .for_each(|id| legalize::legalize(&mut module.funcs[id], &mut module.tables));
+    for id in graph.bottom_up() {
+        legalize(&mut module.funcs[id], &mut module.tables);
+    }
     let mut emitter = Emitter::new(&mut module);
-    // Within a cycle of calls nothing is known yet, so the caller saves everything.
+    // A call within a recursion counts as clobbering every register, so the real sets are recorded
+    // only when the whole component is done.
     let mut clobbers = SecondaryMap::with_default(RegSet::ALL);
     for component in &graph.components {
-        let own: Vec<RegSet> = component
-            .iter()
-            .map(|&id| function(id, &graph, &clobbers, options, &mut emitter))
-            .collect();
-        component
-            .iter()
-            .zip(own)
-            .for_each(|(&id, own)| clobbers[id] = own);
+        let mut compiled = Vec::new();
+        for &id in component {
+            let clobbered = compile_function(id, &graph, &clobbers, options, &mut emitter);
+            compiled.push((id, clobbered));
+        }
+        for (id, clobbered) in compiled {
+            clobbers[id] = clobbered;
+        }
     }
     let entry = emitter.module.entry;
     emitter.finish(clobbers[entry])
 }
 
-/// Compiles one function, and returns the registers that a call of it changes.
-fn function(
+/// Compiles one function, and returns the registers that a call of it clobbers.
+fn compile_function(
     id: FuncId,
     graph: &CallGraph,
     clobbers: &SecondaryMap<FuncId, RegSet>,
@@ -104,124 +77,120 @@ fn function(
     emitter: &mut Emitter,
 ) -> RegSet {
     let module = &mut *emitter.module;
-    let (int_format, word_format) = (module.tables.format("%d"), module.tables.format("%s"));
     let target = Target {
         costs: &options.costs,
         clobbers,
-        int_format,
-        word_format,
+        int_format: module.tables.format("%d"),
+        word_format: module.tables.format("%s"),
     };
     let func = &module.funcs[id];
     let shape = Shape::new(func);
-    let frequencies = Frequencies::new(func, &shape.cfg, &shape.loops, |callee| {
-        module.funcs[callee].cold
-    });
+    let is_cold = |callee: FuncId| module.funcs[callee].cold;
+    let frequencies = Frequencies::new(func, &shape.cfg, &shape.loops, is_cold);
     let mut machine = select(func, &shape, &frequencies, &target);
 
-    let is_wrapped = id == module.entry && emitter.has_wrapper;
-    if is_wrapped {
+    let is_entry = id == module.entry;
+    if is_entry && emitter.has_wrapper {
         // It jumps back to the wrapper, and needs no return address.
         machine.replace_return_address(Constant::Int(0));
     }
-    let preserved = if id == module.entry && !is_wrapped {
+    let callee_saved = if is_entry && !emitter.has_wrapper {
+        // This is `main`, whose caller expects the standard convention.
         RegSet::ALL - RegSet::CALLER_SAVED
     } else if func.cold {
-        RegSet::ALL
-            - machine
-                .param_regs
-                .iter()
-                .chain(&machine.result_regs)
-                .copied()
-                .collect()
+        // A call that rarely runs should not make its caller spill.
+        let passed = machine.param_regs.iter().chain(&machine.result_regs);
+        RegSet::ALL - passed.copied().collect()
     } else {
         RegSet::EMPTY
     };
-    let mut limits = Limits {
-        pool: pool(options.stress),
-        restores: preserved != RegSet::EMPTY,
+    let constraints = Constraints {
+        pool: register_pool(options.stress),
+        restores_registers: !callee_saved.is_empty(),
     };
-    let mut allocation = allocate(&machine, limits);
-    let (mut changed, mut trail) = (RegSet::EMPTY, None);
-    if let Some((laid, other, with)) = Trail::try_on(id, &machine, limits)
-        && with.slots().len() <= MAX_NEAR_SLOTS
-        && (options.stress.is_some() || Trail::pays(&machine, &with, &allocation, &options.costs))
+    let Allocated {
+        machine,
+        allocation,
+        reserved,
+        return_stack,
+    } = allocate_registers(id, machine, constraints, options);
+    if options.verify
+        && let Err(problem) = allocate::check(&machine, &allocation)
     {
-        let pos = func.blocks[Block::ENTRY].pos;
-        remark(
-            &module.tables,
-            pos,
-            true,
-            format_args!("`{}` keeps its return addresses in a register", func.name),
-        );
-        (machine, allocation, changed, trail) = (other, with, Trail::registers(), Some(laid));
-    } else if allocation.slots().len() > MAX_NEAR_SLOTS {
-        changed = RegSet::of(Reg::FAR_SCRATCH);
-        limits.pool = limits.pool - changed;
-        allocation = allocate(&machine, limits);
+        panic!("in {}: {problem}", func.name);
     }
-    if options.verify {
-        allocate::check(&machine, &allocation)
-            .unwrap_or_else(|problem| panic!("in {}: {problem}", func.name));
+    if return_stack.is_some() {
+        remarks::return_stack(&module.tables, func);
     }
+    remarks::spills(&module.tables, func, &machine, &allocation);
 
-    if tracing::enabled!(target: "mxc::remark", tracing::Level::INFO) {
-        allocation
-            .spilled(&machine)
-            .into_iter()
-            .for_each(|(value, pos)| remark_spill(&module.tables, func, value, pos));
-    }
-
-    changed |= allocation.clobbers(&machine);
-    let is_checked = module.tables.checks && graph.is_recursive(id);
-    emitter.function(
-        id,
-        &machine,
-        &allocation,
-        &Frame {
-            saved: changed & preserved,
-            slots: allocation.slots(),
-            is_checked,
-            trail,
-        },
-    );
-    changed - preserved
+    let written = reserved | allocation.clobbers(&machine);
+    let frame = Frame {
+        saved: written & callee_saved,
+        slots: allocation.slots(),
+        checks_overflow: module.tables.checks && graph.is_recursive(id),
+        return_stack,
+    };
+    emitter.function(id, &machine, &allocation, &frame);
+    written - callee_saved
 }
 
-/// The registers to allocate from: under stress, as few as three.
-fn pool(stress: Option<u64>) -> RegSet {
+struct Allocated<'a> {
+    machine: MachineFunc<'a>,
+    allocation: Allocation,
+    /// The registers that were kept from the allocator, because the emitter writes them.
+    reserved: RegSet,
+    return_stack: Option<ReturnStack>,
+}
+
+/// Allocates a function, and does so again if the result shows that registers should be reserved.
+fn allocate_registers<'a>(
+    id: FuncId,
+    machine: MachineFunc<'a>,
+    constraints: Constraints,
+    options: &Options,
+) -> Allocated<'a> {
+    let mut allocation = allocate(&machine, constraints);
+    if let Some(return_stack) = ReturnStack::for_recursion(id, &machine, constraints) {
+        let reserved = ReturnStack::registers();
+        let mut packed = machine.clone();
+        packed.replace_return_address(Constant::ReturnTable);
+        let with_stack = allocate(&packed, constraints.without(reserved));
+        let is_wanted = options.stress.is_some()
+            || ReturnStack::pays(&machine, &with_stack, &allocation, &options.costs);
+        if is_wanted && !needs_far_scratch(&with_stack) {
+            return Allocated {
+                machine: packed,
+                allocation: with_stack,
+                reserved,
+                return_stack: Some(return_stack),
+            };
+        }
+    }
+    let mut reserved = RegSet::EMPTY;
+    if needs_far_scratch(&allocation) {
+        reserved.insert(Reg::FAR_SCRATCH);
+        allocation = allocate(&machine, constraints.without(reserved));
+    }
+    Allocated {
+        machine,
+        allocation,
+        reserved,
+        return_stack: None,
+    }
+}
+
+fn needs_far_scratch(allocation: &Allocation) -> bool {
+    allocation.slots().len() > MAX_NEAR_SLOTS
+}
+
+/// The registers to allocate from. Under stress they are as few as three.
+fn register_pool(stress: Option<u64>) -> RegSet {
     let Some(seed) = stress else {
         return RegSet::ALL;
     };
-    let regs = (RegSet::ALL - RegSet::of(Reg::FAR_SCRATCH)).iter();
-    regs.step_by(1 + (seed / 8 % 4) as usize)
-        .take(MIN_REGISTERS + (seed % 8) as usize)
-        .collect()
-}
-
-fn remark_spill(tables: &Tables, func: &Function, value: Value, pos: Pos) {
-    let what = match (value.index().cmp(&func.value_count()), || {
-        func.value_name(value)
-    }) {
-        (Ordering::Equal, _) => "the return address".to_owned(),
-        (Ordering::Less, name) if let Some(name) = name() => format!("`{}`", tables.symbols[name]),
-        _ => "a value".to_owned(),
-    };
-    remark(
-        tables,
-        pos,
-        false,
-        format_args!("{what} is spilled to the stack"),
-    );
-}
-
-fn remark(tables: &Tables, pos: Pos, applied: bool, message: std::fmt::Arguments) {
-    let place = tables.source_pos(pos);
-    tracing::info!(
-        target: "mxc::remark",
-        pass = ALLOCATOR,
-        applied,
-        line = place.line,
-        column = place.column,
-        routine = tables.symbols[place.routine].as_str(), message
-    );
+    let count = MIN_REGISTERS + (seed % 8) as usize;
+    let stride = 1 + (seed / 8 % 4) as usize;
+    let usable = RegSet::ALL - RegSet::of(Reg::FAR_SCRATCH);
+    usable.iter().step_by(stride).take(count).collect()
 }

@@ -1,9 +1,15 @@
-//! Machine instructions on SSA values: what tiling makes and the allocator reads. The blocks are those of the IR.
+//! Machine instructions on SSA values, which instruction selection makes and register allocation
+//! reads. The blocks are those of the IR.
 
 use cranelift_entity::SecondaryMap;
-use mxc_ir::{Address, Block, FormatId, Frequencies, FuncId, GlobalId, Pos, Shape, Value, Values};
+use mxc_ir::{
+    Address, Block, FormatId, Frequencies, FuncId, GlobalId, Liveness, Pos, Shape, Value, Values,
+};
 
 use crate::registers::{Reg, RegSet};
+
+/// The most operands that an instruction reads from registers, apart from calls, returns and jumps.
+pub const REGISTER_OPERANDS: usize = 2;
 
 /// A number that fits an instruction's immediate field.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -25,7 +31,7 @@ impl Imm12 {
     }
 }
 
-/// What can be put into a register at any point, from nothing. It is never spilled.
+/// A value that can be computed anywhere, and so is rematerialized rather than spilled.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Constant {
     Int(i32),
@@ -36,7 +42,7 @@ pub enum Constant {
     Format(FormatId),
     /// The address of this offset among the frame's objects.
     Frame(u32),
-    /// The jumps that a function with a [`crate::trail::Trail`] returns through. It stands for the return address.
+    /// The jump table through which a function with a packed return stack returns.
     ReturnTable,
 }
 
@@ -46,7 +52,8 @@ impl Constant {
         match self {
             Constant::Int(0) => 0,
             Constant::Int(n) => {
-                u32::from(Imm12::split(n).0 != 0) + u32::from(Imm12::split(n).1.get() != 0)
+                let (high, low) = Imm12::split(n);
+                u32::from(high != 0) + u32::from(low.get() != 0)
             }
             Constant::High(..) | Constant::Frame(_) => 1,
             Constant::Address(_) | Constant::Format(_) | Constant::ReturnTable => 2,
@@ -83,8 +90,8 @@ pub struct Call {
 }
 
 impl Call {
-    /// Whether it leaves so little alone that every live value must be expected in memory.
-    pub fn wipes(&self) -> bool {
+    /// Whether it clobbers so many registers that every live value is likely to be spilled.
+    pub fn is_barrier(&self) -> bool {
         (RegSet::ALL - self.clobbers).count() < 2
     }
 }
@@ -128,12 +135,12 @@ pub struct MachineBlock {
 }
 
 impl MachineBlock {
-    pub fn last(&self) -> &MachineInst {
+    pub fn terminator(&self) -> &MachineInst {
         self.insts.last().expect("a block has a terminator")
     }
 
     pub fn successors(&self) -> &[Block] {
-        match &self.last().op {
+        match &self.terminator().op {
             MachineOp::Jump(target) => std::slice::from_ref(target),
             MachineOp::Branch(_, targets) => targets,
             _ => &[],
@@ -148,7 +155,7 @@ pub struct MachineFunc<'a> {
     /// The entry's last parameter is the return address.
     pub blocks: SecondaryMap<Block, MachineBlock>,
     pub constants: SecondaryMap<Value, Option<Constant>>,
-    /// For a constant, the highest block in which a register may hold it.
+    /// The block that defines each value. For a constant, that is where its live range may start.
     pub def_blocks: SecondaryMap<Value, Block>,
     pub param_regs: Vec<Reg>,
     pub result_regs: Vec<Reg>,
@@ -157,7 +164,21 @@ pub struct MachineFunc<'a> {
 }
 
 impl MachineFunc<'_> {
-    /// For a function that knows where to return without being told: its returns get this constant instead.
+    pub fn is_constant(&self, value: Value) -> bool {
+        self.constants[value].is_some()
+    }
+
+    pub fn liveness(&self) -> Liveness {
+        let mut uses = Vec::new();
+        for &block in &self.shape.cfg.order {
+            for inst in &self.blocks[block].insts {
+                uses.extend(inst.uses.iter().map(|&value| (value, block)));
+            }
+        }
+        Liveness::of_uses(&self.shape.cfg, &self.def_blocks, uses)
+    }
+
+    /// Makes the returns use a constant, for a function that finds its way back without `ra`.
     pub fn replace_return_address(&mut self, constant: Constant) {
         let return_address = self.blocks[Block::ENTRY]
             .params

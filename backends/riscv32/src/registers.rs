@@ -3,8 +3,9 @@
 use std::fmt;
 use std::ops::{BitAnd, BitOr, BitOrAssign, Sub};
 
-/// A register. They are numbered in the order in which the allocator takes them, not as the hardware does: a function
-/// that needs few then leaves the same, later ones to all its callers, and `main` rarely has to save any.
+/// A register. They are numbered in the order in which the allocator takes them, not as the hardware
+/// numbers them. So all functions that need few registers leave the same late ones to their
+/// callers, and `main` rarely has to save any.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Reg(u8);
 
@@ -29,7 +30,12 @@ impl Reg {
 
     /// The register for the `index`th passed value. The first eight are libc's.
     pub fn passed(index: usize) -> Reg {
-        Reg(index as u8 + u8::from(index >= Reg::RA.index()))
+        // The sequence skips `ra`, which the call itself writes.
+        if index < Reg::RA.index() {
+            Reg(index as u8)
+        } else {
+            Reg(index as u8 + 1)
+        }
     }
 
     pub fn index(self) -> usize {
@@ -43,15 +49,30 @@ impl fmt::Display for Reg {
     }
 }
 
-/// The registers of a function's parameters and of its results.
-///
-/// Both lists end in the same register. The optimizer appends a global that lives in a register to both, so it stays put.
-pub fn convention(params: usize, results: usize) -> (Vec<Reg>, Vec<Reg>) {
-    let end = params.max(results);
-    (
-        (end - params..end).map(Reg::passed).collect(),
-        (end - results..end).map(Reg::passed).collect(),
-    )
+/// A calling convention: the registers that carry a function's arguments and its results.
+pub struct Convention {
+    pub args: Vec<Reg>,
+    pub results: Vec<Reg>,
+}
+
+impl Convention {
+    /// The convention of the program's own functions, in which both lists end in the same register.
+    /// The optimizer appends a promoted global to both, so that global needs no move at a call.
+    pub fn internal(args: usize, results: usize) -> Convention {
+        let end = args.max(results);
+        Convention {
+            args: (end - args..end).map(Reg::passed).collect(),
+            results: (end - results..end).map(Reg::passed).collect(),
+        }
+    }
+
+    /// The convention of libc, in which both lists start at `a0`.
+    pub fn standard(args: usize, results: usize) -> Convention {
+        Convention {
+            args: (0..args).map(Reg::passed).collect(),
+            results: (0..results).map(Reg::passed).collect(),
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -72,12 +93,16 @@ impl RegSet {
         self.0 >> reg.0 & 1 != 0
     }
 
-    pub fn set(&mut self, reg: Reg, present: bool) {
-        *self = if present {
-            *self | RegSet::of(reg)
-        } else {
-            *self - RegSet::of(reg)
-        };
+    pub fn insert(&mut self, reg: Reg) {
+        self.0 |= 1 << reg.0;
+    }
+
+    pub fn remove(&mut self, reg: Reg) {
+        self.0 &= !(1 << reg.0);
+    }
+
+    pub fn is_empty(self) -> bool {
+        self.0 == 0
     }
 
     pub fn count(self) -> usize {
@@ -85,28 +110,40 @@ impl RegSet {
     }
 
     pub fn first(self) -> Option<Reg> {
-        (self.0 != 0).then(|| Reg(self.0.trailing_zeros() as u8))
+        (!self.is_empty()).then(|| Reg(self.0.trailing_zeros() as u8))
     }
 
     pub fn iter(mut self) -> impl Iterator<Item = Reg> {
-        std::iter::from_fn(move || self.first().inspect(|&reg| self.set(reg, false)))
+        std::iter::from_fn(move || {
+            let reg = self.first()?;
+            self.remove(reg);
+            Some(reg)
+        })
     }
 
-    /// The part that is also in `preferred`, or everything if there is none.
-    pub fn prefer(self, preferred: RegSet) -> RegSet {
-        if self & preferred == RegSet::EMPTY {
-            self
+    /// Narrows a choice to `reg`, if it is among the choices.
+    pub fn prefer(self, reg: Reg) -> RegSet {
+        if self.contains(reg) {
+            RegSet::of(reg)
         } else {
-            self & preferred
+            self
         }
+    }
+
+    /// Narrows a choice to the registers outside `unwanted`, unless that leaves none.
+    pub fn avoid(self, unwanted: RegSet) -> RegSet {
+        let others = self - unwanted;
+        if others.is_empty() { self } else { others }
     }
 }
 
 impl FromIterator<Reg> for RegSet {
     fn from_iter<I: IntoIterator<Item = Reg>>(regs: I) -> RegSet {
-        regs.into_iter()
-            .map(RegSet::of)
-            .fold(RegSet::EMPTY, BitOr::bitor)
+        let mut set = RegSet::EMPTY;
+        for reg in regs {
+            set.insert(reg);
+        }
+        set
     }
 }
 

@@ -1,7 +1,13 @@
-//! Checks an allocation by symbolic execution: every instruction must find its operands where it looks for them.
+//! The allocation checker: proves by symbolic execution that every operand is where it is read.
 //!
-//! It trusts nothing that the allocator computed. The state is the set of values that each place is known to hold, and
-//! a join keeps what holds on every edge.
+//! ```text
+//! mv a1, a0         if a0 held v0, now both do
+//! call f            clobbers a0 and a1
+//! addi a2, a1, 1    error: v0 is not in a1
+//! ```
+//!
+//! This is a forward data-flow analysis. The state is the set of values that each location is known
+//! to hold, and a join keeps what holds on every edge. It trusts none of the allocator's analyses.
 
 use std::collections::BTreeSet;
 
@@ -9,7 +15,7 @@ use cranelift_entity::SecondaryMap;
 use mxc_ir::{Block, HashMap, Value};
 use smallvec::{SmallVec, smallvec};
 
-use super::{Allocation, Location, Step};
+use super::allocation::{Allocation, Location, Step};
 use crate::machine::{Constant, MachineFunc, MachineInst, MachineOp};
 use crate::registers::{Reg, RegSet};
 
@@ -19,6 +25,15 @@ enum Content {
     Constant(Constant),
 }
 
+impl Content {
+    fn of(func: &MachineFunc, value: Value) -> Content {
+        match func.constants[value] {
+            Some(constant) => Content::Constant(constant),
+            None => Content::Value(value),
+        }
+    }
+}
+
 #[derive(Clone, Default, PartialEq)]
 struct State(HashMap<Location, SmallVec<[Content; 2]>>);
 
@@ -26,15 +41,15 @@ struct State(HashMap<Location, SmallVec<[Content; 2]>>);
 pub fn check(func: &MachineFunc, allocation: &Allocation) -> Result<(), String> {
     let cfg = &func.shape.cfg;
     let mut states: SecondaryMap<Block, Option<State>> = SecondaryMap::new();
-    let params = func
+    let mut at_entry = State::default();
+    for (&reg, &param) in func
         .param_regs
         .iter()
-        .zip(&func.blocks[Block::ENTRY].params);
-    states[Block::ENTRY] = Some(State(
-        params
-            .map(|(&reg, &param)| (Location::Reg(reg), smallvec![Content::Value(param)]))
-            .collect(),
-    ));
+        .zip(&func.blocks[Block::ENTRY].params)
+    {
+        at_entry.define(Location::Reg(reg), param);
+    }
+    states[Block::ENTRY] = Some(at_entry);
     let mut pending = BTreeSet::from([0]);
     while let Some(rank) = pending.pop_first() {
         let block = cfg.order[rank];
@@ -42,11 +57,11 @@ pub fn check(func: &MachineFunc, allocation: &Allocation) -> Result<(), String> 
         let mut insts = func.blocks[block].insts.iter();
         for step in &allocation.steps[block] {
             match step {
-                Step::Copy(to, from) => state.copy(*to, *from),
-                Step::Run(places) => {
+                Step::Copy(copy) => state.copy(copy.to, copy.from),
+                Step::Inst(locations) => {
                     let inst = insts.next().ok_or("a step without an instruction")?;
                     state
-                        .run(func, inst, places)
+                        .run(func, inst, locations)
                         .map_err(|problem| format!("{block}, {:?}: {problem}", inst.op))?;
                 }
             }
@@ -55,9 +70,10 @@ pub fn check(func: &MachineFunc, allocation: &Allocation) -> Result<(), String> 
             return Err(format!("{block} lost an instruction"));
         }
         for &successor in func.blocks[block].successors() {
-            let merged = states[successor]
-                .as_ref()
-                .map_or_else(|| state.clone(), |old| old.meet(&state));
+            let merged = match &states[successor] {
+                Some(old) => old.meet(&state),
+                None => state.clone(),
+            };
             if states[successor].as_ref() != Some(&merged) {
                 states[successor] = Some(merged);
                 pending.insert(cfg.rank(successor));
@@ -68,17 +84,18 @@ pub fn check(func: &MachineFunc, allocation: &Allocation) -> Result<(), String> 
 }
 
 impl State {
-    fn read(&self, place: Location) -> SmallVec<[Content; 2]> {
-        match place {
+    fn read(&self, location: Location) -> SmallVec<[Content; 2]> {
+        match location {
             Location::Constant(constant) => smallvec![Content::Constant(constant)],
             Location::Reg(Reg::ZERO) => smallvec![Content::Constant(Constant::Int(0))],
-            _ => self.0.get(&place).cloned().unwrap_or_default(),
+            _ => self.0.get(&location).cloned().unwrap_or_default(),
         }
     }
 
     fn copy(&mut self, to: Location, from: Location) {
         let contents = self.read(from);
-        if !matches!((to, from), (Location::Reg(_), _) | (_, Location::Reg(_))) {
+        // A copy that names no register goes through the scratch register.
+        if !to.is_reg() && !from.is_reg() {
             self.0.remove(&Location::Reg(Reg::SCRATCH));
         }
         self.0.insert(to, contents);
@@ -88,27 +105,15 @@ impl State {
         &mut self,
         func: &MachineFunc,
         inst: &MachineInst,
-        places: &[Location],
+        locations: &[Location],
     ) -> Result<(), String> {
-        let content =
-            |value: Value| func.constants[value].map_or(Content::Value(value), Content::Constant);
         if let MachineOp::Jump(target) = inst.op {
-            let params = &func.blocks[target].params;
-            for contents in self.0.values_mut() {
-                let received = params
-                    .iter()
-                    .zip(&inst.uses)
-                    .filter(|(_, arg)| contents.contains(&content(**arg)));
-                let received: SmallVec<[Content; 2]> =
-                    received.map(|(&param, _)| Content::Value(param)).collect();
-                contents.retain(|old| !params.iter().any(|&param| *old == Content::Value(param)));
-                contents.extend(received);
-            }
+            self.pass_arguments(func, &func.blocks[target].params, &inst.uses);
             return Ok(());
         }
-        for (&value, &place) in inst.uses.iter().zip(places) {
-            if !self.read(place).contains(&content(value)) {
-                return Err(format!("{value} is not in {place:?}"));
+        for (&value, &location) in inst.uses.iter().zip(locations) {
+            if !self.read(location).contains(&Content::of(func, value)) {
+                return Err(format!("{value} is not in {location:?}"));
             }
         }
         let clobbers = if let MachineOp::Call(call) = &inst.op {
@@ -119,20 +124,38 @@ impl State {
         for reg in clobbers.iter().chain([Reg::SCRATCH]) {
             self.0.remove(&Location::Reg(reg));
         }
-        // No place still holds the value from an earlier round: the first edge into the loop brings none.
-        for (&value, &place) in inst.defs.iter().zip(&places[inst.uses.len()..]) {
-            self.0.insert(place, smallvec![Content::Value(value)]);
+        // No location can still claim the value of an earlier iteration: the edge into the loop
+        // brings none, and the header keeps only what holds on every edge.
+        for (&value, &location) in inst.defs.iter().zip(&locations[inst.uses.len()..]) {
+            self.define(location, value);
         }
         Ok(())
     }
 
+    fn define(&mut self, location: Location, value: Value) {
+        self.0.insert(location, smallvec![Content::Value(value)]);
+    }
+
+    /// After a jump, a location holds a parameter exactly if it held that parameter's argument.
+    fn pass_arguments(&mut self, func: &MachineFunc, params: &[Value], args: &[Value]) {
+        for contents in self.0.values_mut() {
+            let before = contents.clone();
+            for (&param, &arg) in params.iter().zip(args) {
+                contents.retain(|content| *content != Content::Value(param));
+                if before.contains(&Content::of(func, arg)) {
+                    contents.push(Content::Value(param));
+                }
+            }
+        }
+    }
+
     fn meet(&self, other: &State) -> State {
         let mut merged = self.clone();
-        merged.0.retain(|&place, contents| {
-            let theirs = other.read(place);
+        for (&location, contents) in &mut merged.0 {
+            let theirs = other.read(location);
             contents.retain(|content| theirs.contains(content));
-            !contents.is_empty()
-        });
+        }
+        merged.0.retain(|_, contents| !contents.is_empty());
         merged
     }
 }

@@ -10,32 +10,61 @@ pub const ROOTS_END: &str = ".Lroots_end";
 /// The most bytes in one `.zero`. REIMU refuses 1 MiB and more.
 const MAX_ZERO_BYTES: usize = (1 << 20) - 16;
 
-/// The dot keeps a name apart from libc's and the registers', and the number from every other one.
+/// The most characters of a source name that its symbol keeps.
+const MAX_NAME_CHARS: usize = 64;
+
+/// A symbol such as `sort.f3`. The dot keeps it apart from the names of libc and of the registers,
+/// and the number from every other symbol.
 pub fn symbol(module: &Module, address: Address) -> String {
-    let (name, kind, number) = match address {
-        Address::Func(id) => (&module.funcs[id].name, 'f', id.as_u32()),
-        Address::Global(id) => (&module.tables.globals[id].name, 'g', id.as_u32()),
-    };
-    let plain = name
-        .chars()
-        .map(|c| {
-            if c.is_ascii_alphanumeric() || c == '.' {
-                c
-            } else {
-                '_'
-            }
-        })
-        .take(64);
-    let guard = if name.starts_with(|c: char| c.is_ascii_alphabetic()) {
-        ""
-    } else {
-        "_"
-    };
-    format!("{guard}{}.{kind}{number}", plain.collect::<String>())
+    match address {
+        Address::Func(id) => format!("{}.f{}", sanitize(&module.funcs[id].name), id.as_u32()),
+        Address::Global(id) => {
+            format!(
+                "{}.g{}",
+                sanitize(&module.tables.globals[id].name),
+                id.as_u32()
+            )
+        }
+    }
+}
+
+fn sanitize(name: &str) -> String {
+    let mut plain = String::with_capacity(MAX_NAME_CHARS + 1);
+    if !name.starts_with(|c: char| c.is_ascii_alphabetic()) {
+        plain.push('_');
+    }
+    for c in name.chars().take(MAX_NAME_CHARS) {
+        let is_allowed = c.is_ascii_alphanumeric() || c == '.';
+        plain.push(if is_allowed { c } else { '_' });
+    }
+    plain
 }
 
 pub fn format_symbol(format: FormatId) -> String {
     format!(".Lformat{}", format.as_u32())
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Section {
+    ReadOnly,
+    /// The start of `.data`, which the collector scans.
+    Roots,
+    Data,
+    Zeroed,
+}
+
+fn section_of(global: &Global) -> Section {
+    if global.root {
+        Section::Roots
+    } else if !global.addresses.is_empty() {
+        Section::Data
+    } else if global.constant {
+        Section::ReadOnly
+    } else if length_without_zeros(&global.init) == 0 {
+        Section::Zeroed
+    } else {
+        Section::Data
+    }
 }
 
 pub fn print(
@@ -44,20 +73,13 @@ pub fn print(
     globals: &[GlobalId],
     formats: &[FormatId],
 ) -> fmt::Result {
-    let section_of = |global: &Global| match global {
-        Global { root: true, .. } => ROOTS_START,
-        _ if !global.addresses.is_empty() => ".data",
-        Global { constant: true, .. } => ".rodata",
-        _ if global.init.iter().all(|&byte| byte == 0) => ".bss",
-        _ => ".data",
-    };
-    let print_section = |out: &mut String, section: &str| {
-        let members = globals
-            .iter()
-            .filter(|&&id| section_of(&module.tables.globals[id]) == section);
-        members
-            .into_iter()
-            .try_for_each(|&id| print_global(out, module, id))
+    let print_section = |out: &mut String, section: Section| {
+        for &id in globals {
+            if section_of(&module.tables.globals[id]) == section {
+                print_global(out, module, id)?;
+            }
+        }
+        Ok(())
     };
     writeln!(out, "\t.section .rodata")?;
     for &format in formats {
@@ -67,13 +89,13 @@ pub fn print(
         print_bytes(out, &bytes)?;
     }
     writeln!(out, "\t.p2align 2")?;
-    print_section(out, ".rodata")?;
+    print_section(out, Section::ReadOnly)?;
     writeln!(out, "\t.data\n\t.p2align 2\n{ROOTS_START}:")?;
-    print_section(out, ROOTS_START)?;
+    print_section(out, Section::Roots)?;
     writeln!(out, "{ROOTS_END}:\n\t.word 0")?;
-    print_section(out, ".data")?;
+    print_section(out, Section::Data)?;
     writeln!(out, "\t.bss\n\t.p2align 2")?;
-    print_section(out, ".bss")
+    print_section(out, Section::Zeroed)
 }
 
 fn print_global(out: &mut String, module: &Module, id: GlobalId) -> fmt::Result {
@@ -81,19 +103,24 @@ fn print_global(out: &mut String, module: &Module, id: GlobalId) -> fmt::Result 
     writeln!(out, "{}:", symbol(module, Address::Global(id)))?;
     let size = global.size.next_multiple_of(4).max(4) as usize;
     let mut addresses = global.addresses.clone();
-    addresses.sort_by_key(|entry| entry.0);
+    addresses.sort_by_key(|&(offset, _)| offset);
+
+    // The first `filled` bytes are spelled out, and one directive covers the zeros after them.
+    let data_end = match length_without_zeros(&global.init) {
+        0 => 0,
+        // A text keeps the zero that ends it.
+        length => length + 1,
+    };
+    let addresses_end = addresses
+        .last()
+        .map_or(0, |&(offset, _)| offset as usize + 4);
+    let filled = data_end.max(addresses_end).next_multiple_of(4).min(size);
     let mut bytes = global.init.clone();
-    let filled = bytes
-        .iter()
-        .rposition(|&byte| byte != 0)
-        .map_or(0, |last| last + 2);
-    let filled = filled
-        .max(addresses.last().map_or(0, |entry| entry.0 as usize + 4))
-        .next_multiple_of(4)
-        .min(size);
     bytes.resize(filled, 0);
+
     let mut done = 0;
     if module.tables.text_bytes(id).is_some() && addresses.is_empty() && filled > 0 {
+        // A text's length is printed apart, so that its bytes can be a string.
         print_words(out, &bytes[..4])?;
         done = 4;
     }
@@ -103,10 +130,10 @@ fn print_global(out: &mut String, module: &Module, id: GlobalId) -> fmt::Result 
         done = offset as usize + 4;
     }
     if global.constant {
-        print_bytes(out, &bytes[done..])
+        print_bytes(out, &bytes[done..])?;
     } else {
-        print_words(out, &bytes[done..])
-    }?;
+        print_words(out, &bytes[done..])?;
+    }
     print_zeros(out, size - filled)
 }
 
@@ -119,15 +146,13 @@ pub fn print_zeros(out: &mut String, mut count: usize) -> fmt::Result {
     Ok(())
 }
 
-/// Whole words: as a string if they are one that every assembler reads alike.
+/// Prints a whole number of words, as a string if every assembler reads that string alike.
 fn print_bytes(out: &mut String, bytes: &[u8]) -> fmt::Result {
-    let length = bytes
-        .iter()
-        .rposition(|&byte| byte != 0)
-        .map_or(0, |last| last + 1);
+    let length = length_without_zeros(bytes);
     // A simple assembler may take `#` for a comment even between quotes.
     let is_plain = |byte: &u8| matches!(byte, b' '..=b'~' | b'\n' | b'\t') && *byte != b'#';
-    if length == 0 || length == bytes.len() || !bytes[..length].iter().all(is_plain) {
+    let is_terminated = 0 < length && length < bytes.len();
+    if !is_terminated || !bytes[..length].iter().all(is_plain) {
         return print_words(out, bytes);
     }
     let text = bytes[..length]
@@ -139,9 +164,17 @@ fn print_bytes(out: &mut String, bytes: &[u8]) -> fmt::Result {
 }
 
 fn print_words(out: &mut String, bytes: &[u8]) -> fmt::Result {
+    let (words, _) = bytes.as_chunks();
+    for &word in words {
+        writeln!(out, "\t.word {}", i32::from_le_bytes(word))?;
+    }
+    Ok(())
+}
+
+/// The number of bytes before the trailing zeros.
+fn length_without_zeros(bytes: &[u8]) -> usize {
     bytes
-        .as_chunks()
-        .0
         .iter()
-        .try_for_each(|&word| writeln!(out, "\t.word {}", i32::from_le_bytes(word)))
+        .rposition(|&byte| byte != 0)
+        .map_or(0, |last| last + 1)
 }

@@ -1,10 +1,14 @@
-//! Prints the program: its functions, the code that starts and ends it, and its data.
+//! Code emission: prints the program's functions, the code that starts and ends it, and its data.
+//!
+//! `layout` orders a function's blocks, `function` turns them into lines of a `listing`, and the
+//! listing becomes text after branch relaxation. Needs allocated functions. The trap is that three
+//! assemblers read the output (ravel's, REIMU's and GNU `as`), so it uses only what all read alike.
 
 mod data;
 mod function;
 mod layout;
 mod listing;
-mod trail;
+mod return_stack;
 
 use std::collections::BTreeSet;
 use std::fmt::{self, Write};
@@ -32,7 +36,7 @@ pub struct Emitter<'a> {
     listing: Listing,
     func_labels: SecondaryMap<FuncId, Label>,
     formats: BTreeSet<FormatId>,
-    /// Whether `main` is a wrapper that can be returned to from anywhere, rather than the entry function itself.
+    /// Whether `main` is a wrapper around the entry function, so that any depth can exit through it.
     pub has_wrapper: bool,
     /// Prints a message, then exits.
     fault: Label,
@@ -40,7 +44,7 @@ pub struct Emitter<'a> {
     exit: Label,
     /// Where the entry function goes when it is done.
     returned: Label,
-    /// All frames together, which bounds what the calls between two stack checks can take.
+    /// The sum of all frames, which bounds the stack that is used between two overflow checks.
     frame_bytes: u32,
     /// What any prologue saves. A fault or an exit skips the epilogue that would restore it.
     saved: RegSet,
@@ -48,17 +52,7 @@ pub struct Emitter<'a> {
 
 impl<'a> Emitter<'a> {
     pub fn new(module: &'a mut Module) -> Emitter<'a> {
-        let mut ops = module
-            .defined()
-            .flat_map(|(_, func)| func.placed_insts().map(|(_, inst)| func.insts[inst].op));
-        let stops = ops.any(|op| {
-            matches!(
-                op,
-                Op::Check(_) | Op::Host(Host::Exit | Host::StackRoots | Host::StackBase)
-            )
-        });
-        let has_wrapper = stops || module.tables.checks;
-        drop(ops);
+        let has_wrapper = needs_wrapper(module);
         let mut listing = Listing::default();
         let mut func_labels = SecondaryMap::new();
         for (id, _) in module.defined() {
@@ -70,22 +64,21 @@ impl<'a> Emitter<'a> {
             };
             func_labels[id] = listing.named_label(name);
         }
-        let (fault, exit, returned) = (listing.label(), listing.label(), listing.label());
         Emitter {
             module,
+            fault: listing.label(),
+            exit: listing.label(),
+            returned: listing.label(),
             listing,
             func_labels,
             formats: BTreeSet::new(),
             has_wrapper,
-            fault,
-            exit,
-            returned,
             frame_bytes: 0,
             saved: RegSet::EMPTY,
         }
     }
 
-    /// `clobbers` are those of the entry function.
+    /// Returns the whole file, given the registers that the entry function clobbers.
     pub fn finish(mut self, clobbers: RegSet) -> String {
         if self.has_wrapper {
             self.wrapper((clobbers | self.saved) - RegSet::CALLER_SAVED);
@@ -119,7 +112,7 @@ impl<'a> Emitter<'a> {
     fn wrapper(&mut self, saved: RegSet) {
         let listing = &mut self.listing;
         let main = listing.named_label("main".to_owned());
-        listing.write(0, format_args!("# line 0 main"));
+        listing.comment(format_args!("line 0 main"));
         listing.place(main);
         let saved: Vec<(Reg, u32)> = saved
             .iter()
@@ -157,4 +150,21 @@ impl<'a> Emitter<'a> {
         asm!(listing, "addi sp, sp, 64");
         asm!(listing, "ret");
     }
+}
+
+/// Whether the program may end from any depth, or must know where its stack starts.
+fn needs_wrapper(module: &Module) -> bool {
+    if module.tables.checks {
+        return true;
+    }
+    for (_, func) in module.defined() {
+        for (_, inst) in func.placed_insts() {
+            if let Op::Check(_) | Op::Host(Host::Exit | Host::StackRoots | Host::StackBase) =
+                func.insts[inst].op
+            {
+                return true;
+            }
+        }
+    }
+    false
 }

@@ -1,67 +1,67 @@
 //! Selects calls: which registers carry the values, and which survive.
 
-use mxc_ir::{Host, InstData, Op};
+use mxc_ir::{FormatId, Host, InstData, Op};
 
 use super::Selector;
 use crate::machine::{Call, Callee, Constant, MachineOp};
-use crate::registers::{Reg, RegSet, convention};
+use crate::registers::{Convention, Reg, RegSet};
 
 impl Selector<'_, '_> {
     pub(super) fn call(&mut self, data: &InstData) {
-        let mut uses = self.passed(&data.args);
-        let (callee, clobbers, (args, results)) = match data.op {
-            Op::Call(id) => (
-                Callee::Func(id),
-                self.target.clobbers[id],
-                convention(uses.len(), data.results.len()),
-            ),
+        let mut uses = self.copied_operands(&data.args);
+        let result_count = data.results.len();
+        let call = match data.op {
+            Op::Call(id) => {
+                let convention = Convention::internal(uses.len(), result_count);
+                new_call(Callee::Func(id), convention, self.target.clobbers[id])
+            }
+            Op::CallIndirect => {
+                let mut convention = Convention::internal(uses.len() - 1, result_count);
+                convention.args.insert(0, Reg::TARGET);
+                new_call(Callee::Indirect, convention, RegSet::ALL)
+            }
             Op::Host(host) => {
-                let format = match host {
-                    Host::Print(format) => Some((0, format)),
-                    Host::PrintInto(format) => Some((1, format)),
-                    Host::ReadInt => Some((0, self.target.int_format)),
-                    Host::ReadWord => Some((0, self.target.word_format)),
-                    _ => None,
-                };
-                if let Some((index, format)) = format {
-                    uses.insert(index, self.constant(Constant::Format(format), self.block));
+                if let Some((index, format)) = self.format_argument(host) {
+                    uses.insert(index, self.local_constant(Constant::Format(format)));
                 }
-                // The collector finds a value only if it is in the frame.
+                // The collector finds a value only in the frame, so everything must be spilled.
                 let clobbers = if host == Host::StackRoots {
                     RegSet::ALL
                 } else {
                     RegSet::CALLER_SAVED
                 };
-                let first = |count: usize| (0..count).map(Reg::passed).collect();
-                (
-                    host_callee(host),
-                    clobbers,
-                    (first(uses.len()), first(data.results.len())),
-                )
+                let convention = Convention::standard(uses.len(), result_count);
+                new_call(host_callee(host), convention, clobbers)
             }
-            _ => {
-                let (mut args, results) = convention(uses.len() - 1, data.results.len());
-                args.insert(0, Reg::TARGET);
-                (Callee::Indirect, RegSet::ALL, (args, results))
-            }
+            op => unreachable!("{op:?} is no call"),
         };
-        let clobbers = clobbers
-            | args
-                .iter()
-                .chain(&results)
-                .copied()
-                .chain([Reg::RA])
-                .collect();
-        self.push(
-            MachineOp::Call(Box::new(Call {
-                callee,
-                args,
-                results,
-                clobbers,
-            })),
-            uses,
-            data.results.clone(),
-        );
+        self.push(MachineOp::Call(Box::new(call)), uses, data.results.clone());
+    }
+
+    /// The format that libc takes for a host call, with its index among the arguments.
+    fn format_argument(&self, host: Host) -> Option<(usize, FormatId)> {
+        match host {
+            Host::Print(format) => Some((0, format)),
+            Host::PrintInto(format) => Some((1, format)),
+            Host::ReadInt => Some((0, self.target.int_format)),
+            Host::ReadWord => Some((0, self.target.word_format)),
+            _ => None,
+        }
+    }
+}
+
+/// A call clobbers what its callee does, and also `ra` and the registers that pass values.
+fn new_call(callee: Callee, convention: Convention, mut clobbers: RegSet) -> Call {
+    let Convention { args, results } = convention;
+    clobbers.insert(Reg::RA);
+    for &reg in args.iter().chain(&results) {
+        clobbers.insert(reg);
+    }
+    Call {
+        callee,
+        args,
+        results,
+        clobbers,
     }
 }
 

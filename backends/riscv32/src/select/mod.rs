@@ -1,9 +1,20 @@
-//! Instruction selection: covers each block's expression trees with the cheapest tiles.
+//! Instruction selection by tiling: covers each block's expression trees with the cheapest tiles.
 //!
-//! A walk down the block finds the best tile for every value, given the best for its operands. A walk back up emits the
-//! tiles whose results something still needs, so an operation that all its users have absorbed disappears.
+//! ```text
+//! v1 = add v0, 8;  v2 = load v3, v1   =>   v4 = add v3, v0;  v2 = lw 8(v4)
+//! ```
+//!
+//! A walk down the block finds the best tile for every value, given the best for its operands,
+//! which is dynamic programming. A walk back up emits the tiles whose results are still needed, so
+//! an operation that all its users have absorbed disappears.
+//!
+//! Needs legalized IR, and leaves machine instructions in SSA form. The trap is a value with
+//! several uses: a tile that absorbs it computes it again, so only the tiles of branches and
+//! addresses, which do that for free, may.
 
 mod calls;
+mod cover;
+mod operands;
 mod pattern;
 #[cfg(test)]
 mod tests;
@@ -11,17 +22,15 @@ mod tiles;
 
 use cranelift_entity::{EntityRef, EntitySet, SecondaryMap};
 use mxc_ir::{
-    Address, BinOp, Block, Costs, FormatId, Frequencies, FuncId, Function, HashMap, Inst, Op, Pos,
-    Shape, Terminator, Value, ValueDef, Values, Width,
+    Block, Costs, FormatId, Frequencies, FuncId, Function, HashMap, Inst, Op, Pos, Shape,
+    Terminator, Value, Values, Width,
 };
 use smallvec::smallvec;
 
 use crate::machine::{Constant, MachineBlock, MachineFunc, MachineInst, MachineOp, Offset};
-use crate::registers::{Reg, RegSet, convention};
-use pattern::{Bindings, Matcher, Tile, Tree};
-
-/// A constant may stay in a register throughout a loop of this many blocks. The bound keeps liveness linear.
-const MAX_BLOCKS_PER_CONSTANT: usize = 300;
+use crate::registers::{Convention, Reg, RegSet};
+use cover::Cover;
+use pattern::{Bindings, Tree};
 
 /// What selection must know of the machine and of the other functions.
 pub struct Target<'a> {
@@ -39,10 +48,9 @@ pub fn select<'a>(
     frequencies: &'a Frequencies,
     target: &Target,
 ) -> MachineFunc<'a> {
-    let (mut param_regs, result_regs) = convention(func.params().len(), func.results.len());
-    param_regs.push(Reg::RA);
-    let (blocks, constants) = Default::default();
+    let convention = Convention::internal(func.params().len(), func.results.len());
     let def_blocks = func.def_blocks();
+    // A tile never reaches into another block, so a value that is used in one must be computed.
     let mut needed = EntitySet::with_capacity(func.value_count());
     for block in func.blocks.keys() {
         needed.extend(func.uses(block).filter(|&value| def_blocks[value] != block));
@@ -53,11 +61,11 @@ pub fn select<'a>(
         out: MachineFunc {
             shape,
             frequencies,
-            blocks,
-            constants,
+            blocks: SecondaryMap::new(),
+            constants: SecondaryMap::new(),
             def_blocks,
-            param_regs,
-            result_regs,
+            param_regs: convention.args,
+            result_regs: convention.results,
             object_bytes: 0,
         },
         use_counts: func.use_counts(),
@@ -70,32 +78,15 @@ pub fn select<'a>(
         pos: Pos::default(),
         code: Vec::new(),
     };
-    for (_, inst) in func.placed_insts() {
-        if let Op::Slot(bytes) = func.insts[inst].op {
-            selector
-                .frame_offsets
-                .insert(inst, selector.out.object_bytes);
-            selector.out.object_bytes += bytes.next_multiple_of(4);
-        }
+    selector.place_frame_objects();
+    for &block in &shape.cfg.order {
+        selector.select_block(block);
     }
-    shape
-        .cfg
-        .order
-        .iter()
-        .for_each(|&block| selector.block(block));
     let return_address = selector.return_address();
-    selector.out.blocks[Block::ENTRY]
-        .params
-        .push(return_address);
-    selector.out
-}
-
-#[derive(Clone, Copy)]
-struct Cover {
-    tile: &'static Tile,
-    bound: Bindings,
-    /// With the operands that nothing else uses.
-    cost: u32,
+    let mut out = selector.out;
+    out.blocks[Block::ENTRY].params.push(return_address);
+    out.param_regs.push(Reg::RA);
+    out
 }
 
 struct Selector<'a, 'b> {
@@ -103,8 +94,11 @@ struct Selector<'a, 'b> {
     target: &'b Target<'b>,
     out: MachineFunc<'a>,
     use_counts: SecondaryMap<Value, u32>,
+    /// The cheapest way to compute each value.
     best: SecondaryMap<Value, Option<Cover>>,
+    /// The values that some emitted instruction reads.
     needed: EntitySet<Value>,
+    /// The value that stands for a constant from a given block on.
     constants: HashMap<(Block, Constant), Value>,
     frame_offsets: HashMap<Inst, u32>,
     next_value: usize,
@@ -115,21 +109,25 @@ struct Selector<'a, 'b> {
 }
 
 impl Selector<'_, '_> {
-    fn block(&mut self, block: Block) {
-        let (func, data) = (self.func, &self.func.blocks[block]);
-        self.block = block;
-        for &inst in &data.insts {
-            if let op @ (Op::Binary(_) | Op::Select) = func.insts[inst].op {
-                let matcher = Matcher {
-                    func,
-                    can_fold: &|value| self.is_private(value),
-                };
-                let cover = self.cheapest(&pattern::VALUES, |tile| {
-                    matcher.operation(tile, op, &func.insts[inst].args)
-                });
-                self.best[func.result(inst)] = Some(cover);
+    fn place_frame_objects(&mut self) {
+        for (_, inst) in self.func.placed_insts() {
+            if let Op::Slot(bytes) = self.func.insts[inst].op {
+                self.frame_offsets.insert(inst, self.out.object_bytes);
+                self.out.object_bytes += bytes.next_multiple_of(4);
             }
         }
+    }
+
+    fn select_block(&mut self, block: Block) {
+        let func = self.func;
+        let data = &func.blocks[block];
+        self.block = block;
+        for &inst in &data.insts {
+            if matches!(func.insts[inst].op, Op::Binary(_) | Op::Select) {
+                self.best[func.result(inst)] = Some(self.cover_operation(&func.insts[inst]));
+            }
+        }
+        // The trees are emitted from the last to the first, so the list is built backwards.
         self.pos = data.pos;
         self.terminator(&data.term);
         let mut insts: Vec<MachineInst> = self.code.drain(..).rev().collect();
@@ -150,257 +148,125 @@ impl Selector<'_, '_> {
         match data.op {
             Op::Binary(_) | Op::Select => {
                 let result = data.results[0];
-                if let Some(cover) = self.best[result].filter(|_| self.needed.contains(result)) {
-                    self.compute(&cover.tile.code, &cover.bound, result);
+                if self.needed.contains(result) {
+                    let cover = self.best[result].expect("the walk down has covered it");
+                    self.emit_tree(&cover.tile.code, &cover.bindings, result);
                 }
             }
             Op::Load(access) => {
-                let (base, offset) = self.address(&data.args[..2]);
+                let (base, offset) = self.address(data.args[0], data.args[1]);
                 let mnemonic = if access.width == Width::Byte {
                     "lbu"
                 } else {
                     "lw"
                 };
-                self.push(
-                    MachineOp::Load(mnemonic, offset),
-                    smallvec![base],
-                    data.results.clone(),
-                );
+                let op = MachineOp::Load(mnemonic, offset);
+                self.push(op, smallvec![base], data.results.clone());
             }
             Op::Store(access) => {
-                let ((base, offset), value) =
-                    (self.address(&data.args[..2]), self.operand(data.args[2]));
+                let (base, offset) = self.address(data.args[0], data.args[1]);
+                let value = self.register_operand(data.args[2]);
                 let mnemonic = if access.width == Width::Byte {
                     "sb"
                 } else {
                     "sw"
                 };
-                self.push(
-                    MachineOp::Store(mnemonic, offset),
-                    smallvec![value, base],
-                    Values::new(),
-                );
+                let op = MachineOp::Store(mnemonic, offset);
+                self.push(op, smallvec![value, base], Values::new());
             }
             Op::Check(message) => {
                 let (mnemonic, mut uses) = self.condition(data.args[0]);
-                uses.extend(self.passed(&data.args[1..]));
+                uses.extend(self.copied_operands(&data.args[1..]));
                 self.push(MachineOp::Check(mnemonic, message), uses, Values::new());
             }
             Op::Call(_) | Op::CallIndirect | Op::Host(_) => self.call(data),
+            // Its address is a constant, which is computed where it is used.
             Op::Slot(_) => {}
             op => unreachable!("{op:?} is expanded before the back end"),
         }
     }
 
     fn terminator(&mut self, term: &Terminator) {
-        let (op, uses) = match term {
-            Terminator::Jump(edge) => (MachineOp::Jump(edge.block), self.passed(&edge.args)),
-            Terminator::Branch(condition, edges) => {
-                let (mnemonic, uses) = self.condition(*condition);
-                (
-                    MachineOp::Branch(mnemonic, [edges[0].block, edges[1].block]),
-                    uses,
-                )
+        match term {
+            Terminator::Jump(edge) => {
+                let args = self.copied_operands(&edge.args);
+                self.push(MachineOp::Jump(edge.block), args, Values::new());
             }
-            Terminator::Return(values) => (
-                MachineOp::Return,
-                std::iter::once(self.return_address())
-                    .chain(self.passed(values))
-                    .collect(),
-            ),
-            Terminator::Unreachable => (MachineOp::Unreachable, Values::new()),
-        };
-        self.push(op, uses, Values::new());
+            Terminator::Branch(condition, [taken, other]) => {
+                let (mnemonic, uses) = self.condition(*condition);
+                let op = MachineOp::Branch(mnemonic, [taken.block, other.block]);
+                self.push(op, uses, Values::new());
+            }
+            Terminator::Return(values) => {
+                let mut uses = self.copied_operands(values);
+                uses.insert(0, self.return_address());
+                self.push(MachineOp::Return, uses, Values::new());
+            }
+            Terminator::Unreachable => {
+                self.push(MachineOp::Unreachable, Values::new(), Values::new());
+            }
+        }
     }
 
-    /// The return address is a value like any other: it may move, or be spilled only on the paths that call.
+    /// The return address is a value like any other: it may move, or be spilled only on the paths
+    /// that call. It has the first number that the IR does not use.
     fn return_address(&self) -> Value {
         Value::new(self.func.value_count())
     }
 
-    fn is_local(&self, value: Value) -> bool {
-        self.out.def_blocks[value] == self.block
+    /// The mnemonic and the operands of a branch that is taken unless `condition` is 0.
+    fn condition(&mut self, condition: Value) -> (&'static str, Values) {
+        let Cover { tile, bindings, .. } = self.cover_condition(condition);
+        let a = self.emit_operand(&tile.code.operands[0], &bindings);
+        let b = self.emit_operand(&tile.code.operands[1], &bindings);
+        (tile.code.head, smallvec![a, b])
     }
 
-    /// Whether a value is part of its user's tree.
-    fn is_private(&self, value: Value) -> bool {
-        self.is_local(value) && self.use_counts[value] == 1
+    /// The base register and the displacement of an access.
+    fn address(&mut self, object: Value, offset: Value) -> (Value, Offset) {
+        let Cover { tile, bindings, .. } = self.cover_address(object, offset);
+        let base = self.emit_operand(&tile.code.operands[0], &bindings);
+        let displacement = match tile.code.operands[1].immediate(bindings.k) {
+            Some(immediate) => Offset::Imm(immediate),
+            None => Offset::Low(bindings.g.expect("`lo` comes with `g`"), bindings.k as u32),
+        };
+        (base, displacement)
     }
 
-    fn cheapest(
-        &self,
-        tiles: &'static [Tile],
-        matches: impl Fn(&Tile) -> Option<Bindings>,
-    ) -> Cover {
-        let covers = tiles.iter().rev().filter_map(|tile| {
-            let bound = matches(tile)?;
-            let operands: u32 = bound
-                .values
-                .iter()
-                .flatten()
-                .map(|&value| self.operand_cost(value))
-                .sum();
-            Some(Cover {
-                tile,
-                bound,
-                cost: operands
-                    .saturating_add(self.code_cost(&tile.code))
-                    .min(1 << 24),
-            })
-        });
-        covers
-            .min_by_key(|cover| cover.cost)
-            .expect("every operation has a general tile")
-    }
-
-    fn operand_cost(&self, value: Value) -> u32 {
-        match self.as_constant(value) {
-            Some(constant) => constant.cost(),
-            None => self.best[value]
-                .filter(|_| self.is_private(value))
-                .map_or(0, |cover| cover.cost),
+    /// Emits a tile's code, or a subtree of it, into `result`.
+    fn emit_tree(&mut self, code: &Tree, bindings: &Bindings, result: Value) {
+        let a = self.emit_operand(&code.operands[0], bindings);
+        if let Some(immediate) = code.operands[1].immediate(bindings.k) {
+            let op = MachineOp::AluImm(code.head, immediate);
+            self.push(op, smallvec![a], smallvec![result]);
+        } else {
+            let b = self.emit_operand(&code.operands[1], bindings);
+            self.push(
+                MachineOp::Alu(code.head),
+                smallvec![a, b],
+                smallvec![result],
+            );
         }
     }
 
-    fn code_cost(&self, code: &Tree) -> u32 {
-        let own = match code.head {
-            "hi" => self.target.costs.alu,
-            "at" => 0,
-            _ if code.operands.is_empty() => 0,
-            mnemonic => BinOp::from_name(mnemonic)
-                .map_or(self.target.costs.alu, |op| self.target.costs.of(op)),
-        };
-        own + code
-            .operands
-            .iter()
-            .map(|operand| self.code_cost(operand))
-            .sum::<u32>()
-    }
-
-    /// A comparison costs a branch nothing, so it is absorbed even if it has other users.
-    fn condition(&mut self, condition: Value) -> (&'static str, Values) {
-        let matcher = Matcher {
-            func: self.func,
-            can_fold: &|value| self.is_local(value),
-        };
-        let Cover { tile, bound, .. } =
-            self.cheapest(&pattern::BRANCHES, |tile| matcher.value(tile, condition));
-        (
-            tile.code.head,
-            tile.code
-                .operands
-                .iter()
-                .map(|operand| self.register(operand, &bound))
-                .collect(),
-        )
-    }
-
-    fn address(&mut self, object_and_offset: &[Value]) -> (Value, Offset) {
-        let matcher = Matcher {
-            func: self.func,
-            can_fold: &|value| self.is_local(value),
-        };
-        let sum = Op::Binary(BinOp::Add);
-        let cover = self.cheapest(&pattern::ADDRESSES, |tile| {
-            matcher.operation(tile, sum, object_and_offset)
-        });
-        let Cover {
-            tile: Tile { code, .. },
-            bound,
-            ..
-        } = cover;
-        let offset = match code.operands[1].immediate(bound.k) {
-            Some(immediate) => Offset::Imm(immediate),
-            None => Offset::Low(bound.g.expect("`lo` comes with `g`"), bound.k as u32),
-        };
-        (self.register(&code.operands[0], &bound), offset)
-    }
-
-    fn compute(&mut self, code: &Tree, bound: &Bindings, result: Value) {
-        let a = self.register(&code.operands[0], bound);
-        let (op, uses) = match code.operands[1].immediate(bound.k) {
-            Some(immediate) => (MachineOp::AluImm(code.head, immediate), smallvec![a]),
-            None => (
-                MachineOp::Alu(code.head),
-                smallvec![a, self.register(&code.operands[1], bound)],
-            ),
-        };
-        self.push(op, uses, smallvec![result]);
-    }
-
-    fn register(&mut self, code: &Tree, bound: &Bindings) -> Value {
-        match (code.head, code.variable()) {
-            (_, Some(index)) => {
-                self.operand(bound.values[index].expect("the pattern binds what the code uses"))
-            }
-            ("zero", _) => self.constant(Constant::Int(0), self.block),
-            ("hi", _) => {
-                let high = Constant::High(bound.g.expect("`hi` comes with `g`"), bound.k as u32);
-                self.constant(high, self.above_loops())
+    /// Returns the value for a register operand in a tile's code, and emits it if it is a subtree.
+    fn emit_operand(&mut self, code: &Tree, bindings: &Bindings) -> Value {
+        if let Some(index) = code.variable() {
+            let value = bindings.values[index].expect("the pattern binds what the code uses");
+            return self.register_operand(value);
+        }
+        match code.head {
+            "zero" => self.local_constant(Constant::Int(0)),
+            "hi" => {
+                let global = bindings.g.expect("`hi` comes with `g`");
+                self.hoisted_constant(Constant::High(global, bindings.k as u32))
             }
             _ => {
                 let result = self.new_value(self.block);
-                self.compute(code, bound, result);
+                self.emit_tree(code, bindings, result);
                 result
             }
         }
-    }
-
-    /// An operand that must be in a register.
-    fn operand(&mut self, value: Value) -> Value {
-        self.needed.insert(value);
-        match self.as_constant(value) {
-            Some(zero @ Constant::Int(0)) => self.constant(zero, self.block),
-            Some(constant) => self.constant(constant, self.above_loops()),
-            None => value,
-        }
-    }
-
-    /// Operands that are copied somewhere anyway, so that a constant gains nothing from waiting in a register.
-    fn passed(&mut self, values: &[Value]) -> Values {
-        self.needed.extend(values.iter().copied());
-        values
-            .iter()
-            .map(|&value| {
-                self.as_constant(value)
-                    .map_or(value, |it| self.constant(it, self.block))
-            })
-            .collect()
-    }
-
-    fn as_constant(&self, value: Value) -> Option<Constant> {
-        match self.func.def(value) {
-            ValueDef::Int(n) => Some(Constant::Int(n)),
-            ValueDef::Global(id) => Some(Constant::Address(Address::Global(id))),
-            ValueDef::Func(id) => Some(Constant::Address(Address::Func(id))),
-            ValueDef::Result(inst) if matches!(self.func.insts[inst].op, Op::Slot(_)) => {
-                Some(Constant::Frame(self.frame_offsets[&inst]))
-            }
-            _ => None,
-        }
-    }
-
-    fn above_loops(&self) -> Block {
-        let Shape {
-            loops, dominators, ..
-        } = self.out.shape;
-        let outermost = loops
-            .around(self.block)
-            .take_while(|&id| loops[id].blocks.len() <= MAX_BLOCKS_PER_CONSTANT);
-        outermost
-            .last()
-            .and_then(|id| dominators.parent(loops[id].header))
-            .unwrap_or(self.block)
-    }
-
-    fn constant(&mut self, constant: Constant, home: Block) -> Value {
-        if let Some(&value) = self.constants.get(&(home, constant)) {
-            return value;
-        }
-        let value = self.new_value(home);
-        self.out.constants[value] = Some(constant);
-        self.constants.insert((home, constant), value);
-        value
     }
 
     fn new_value(&mut self, block: Block) -> Value {

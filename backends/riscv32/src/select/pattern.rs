@@ -7,6 +7,9 @@ use mxc_ir::{BinOp, Function, GlobalId, Op, Value};
 use super::tiles;
 use crate::machine::Imm12;
 
+/// How many operations deep the proof that a value is 0 or 1 may look.
+const MAX_TRUTH_DEPTH: u32 = 3;
+
 /// A word, or a list in parentheses: the shape of both sides of a tile.
 #[derive(Debug)]
 pub struct Tree {
@@ -27,27 +30,32 @@ pub static BRANCHES: LazyLock<Vec<Tile>> = LazyLock::new(|| parse_table(tiles::B
 pub static ADDRESSES: LazyLock<Vec<Tile>> = LazyLock::new(|| parse_table(tiles::ADDRESSES));
 
 fn parse_table(table: &[(&'static str, &'static str)]) -> Vec<Tile> {
-    table
-        .iter()
-        .map(|&(mut pattern, mut code)| Tile {
+    let mut tiles = Vec::new();
+    for &(mut pattern, mut code) in table {
+        tiles.push(Tile {
             pattern: parse(&mut pattern),
             code: parse(&mut code),
-        })
-        .collect()
+        });
+    }
+    tiles
 }
 
+/// Reads one tree from the start of `text`, and leaves the rest there.
 fn parse(text: &mut &'static str) -> Tree {
     let is_list = text.starts_with('(');
-    let rest = &text[usize::from(is_list)..];
-    let head;
-    (head, *text) = rest.split_at(rest.find([' ', ')']).unwrap_or(rest.len()));
+    if is_list {
+        *text = &text[1..];
+    }
+    let head_length = text.find([' ', ')']).unwrap_or(text.len());
+    let (head, rest) = text.split_at(head_length);
+    *text = rest;
     let mut operands = Vec::new();
     if is_list {
         while let Some(rest) = text.strip_prefix(' ') {
             *text = rest;
             operands.push(parse(text));
         }
-        *text = &text[1..];
+        *text = text.strip_prefix(')').expect("a list is closed");
     }
     let op = if head == "select" {
         Some(Op::Select)
@@ -62,7 +70,9 @@ fn parse(text: &mut &'static str) -> Tree {
 pub struct Bindings {
     /// `a`, `b`, `c` and `p`.
     pub values: [Option<Value>; 4],
+    /// The constant `k`.
     pub k: i32,
+    /// The global `g`.
     pub g: Option<GlobalId>,
 }
 
@@ -110,58 +120,86 @@ impl Tree {
 pub struct Matcher<'a> {
     pub func: &'a Function,
     /// Whether the instruction that yields a value may become part of its user's tile.
-    pub can_fold: &'a dyn Fn(Value) -> bool,
+    pub can_absorb: &'a dyn Fn(Value) -> bool,
 }
 
 impl Matcher<'_> {
     /// Matches a tile whose root is `op` on `args`.
     pub fn operation(&self, tile: &Tile, op: Op, args: &[Value]) -> Option<Bindings> {
-        self.list(&tile.pattern, op, args, Bindings::default())
-            .filter(|bound| tile.code.fits(bound.k))
+        let bindings = self.match_operation(&tile.pattern, op, args, Bindings::default())?;
+        tile.code.fits(bindings.k).then_some(bindings)
     }
 
     /// Matches a tile whose root is `value`.
     pub fn value(&self, tile: &Tile, value: Value) -> Option<Bindings> {
-        self.tree(&tile.pattern, value, Bindings::default())
-            .filter(|bound| tile.code.fits(bound.k))
+        let bindings = self.match_value(&tile.pattern, value, Bindings::default())?;
+        tile.code.fits(bindings.k).then_some(bindings)
     }
 
-    fn list(&self, pattern: &Tree, op: Op, args: &[Value], bound: Bindings) -> Option<Bindings> {
+    fn match_operation(
+        &self,
+        pattern: &Tree,
+        op: Op,
+        args: &[Value],
+        bindings: Bindings,
+    ) -> Option<Bindings> {
         if pattern.op != Some(op) {
             return None;
         }
-        let in_order = |args: &[Value]| {
-            pattern
-                .operands
-                .iter()
-                .zip(args)
-                .try_fold(bound, |bound, (operand, &arg)| {
-                    self.tree(operand, arg, bound)
-                })
-        };
+        let in_order = self.match_operands(pattern, args, bindings);
         let commutes = matches!(op, Op::Binary(op) if op.is_commutative());
-        in_order(args).or_else(|| commutes.then(|| in_order(&[args[1], args[0]]))?)
+        if in_order.is_none() && commutes {
+            return self.match_operands(pattern, &[args[1], args[0]], bindings);
+        }
+        in_order
     }
 
-    fn tree(&self, pattern: &Tree, value: Value, mut bound: Bindings) -> Option<Bindings> {
+    fn match_operands(
+        &self,
+        pattern: &Tree,
+        args: &[Value],
+        mut bindings: Bindings,
+    ) -> Option<Bindings> {
+        for (operand, &arg) in pattern.operands.iter().zip(args) {
+            bindings = self.match_value(operand, arg, bindings)?;
+        }
+        Some(bindings)
+    }
+
+    fn match_value(
+        &self,
+        pattern: &Tree,
+        value: Value,
+        mut bindings: Bindings,
+    ) -> Option<Bindings> {
         if pattern.op.is_some() {
-            let data = &self.func.insts[self
-                .func
-                .inst_of(value)
-                .filter(|_| (self.can_fold)(value))?];
-            return self.list(pattern, data.op, &data.args, bound);
+            let data = &self.func.insts[self.func.inst_of(value)?];
+            if !(self.can_absorb)(value) {
+                return None;
+            }
+            return self.match_operation(pattern, data.op, &data.args, bindings);
         }
-        match (pattern.head, pattern.variable()) {
-            ("p", _) if !self.is_truth_value(value, 3) => return None,
-            (_, Some(index)) => bound.values[index] = Some(value),
-            ("k", _) => bound.k = self.func.as_int(value)?,
-            ("g", _) => bound.g = Some(self.func.as_global(value)?),
-            (literal, _) if self.func.as_int(value)? == literal.parse::<i32>().ok()? => {}
-            _ => return None,
+        if let Some(index) = pattern.variable() {
+            if pattern.head == "p" && !self.is_truth_value(value, MAX_TRUTH_DEPTH) {
+                return None;
+            }
+            bindings.values[index] = Some(value);
+            return Some(bindings);
         }
-        Some(bound)
+        match pattern.head {
+            "k" => bindings.k = self.func.as_int(value)?,
+            "g" => bindings.g = Some(self.func.as_global(value)?),
+            literal => {
+                let n = self.func.as_int(value)?;
+                if literal.parse() != Ok(n) {
+                    return None;
+                }
+            }
+        }
+        Some(bindings)
     }
 
+    /// Whether a value is sure to be 0 or 1.
     fn is_truth_value(&self, value: Value, depth: u32) -> bool {
         let operand = |value| depth > 0 && self.is_truth_value(value, depth - 1);
         match self.func.as_binary(value) {

@@ -54,10 +54,8 @@ fn code(tree: &Tree, inputs: &Inputs) -> Option<i32> {
         tree.operands[1].is_immediate() || tree.operands[1].head == "lo",
         "{tree:?}"
     );
-    let (a, b) = (
-        code(&tree.operands[0], inputs)?,
-        code(&tree.operands[1], inputs)?,
-    );
+    let a = code(&tree.operands[0], inputs)?;
+    let b = code(&tree.operands[1], inputs)?;
     let (ua, ub) = (a as u32, b as u32);
     Some(match tree.head {
         "add" | "addi" | "at" => a.wrapping_add(b),
@@ -101,8 +99,8 @@ fn check(tiles: &[Tile], observe: fn(i32) -> i32) {
             &[number(), number(), number(), number(), number(), number()],
             |mut inputs| {
                 inputs[3] &= 1;
-                if let Some((expected, actual)) = pattern(&tile.pattern, &inputs)
-                    .and_then(|it| Some((it, code(&tile.code, &inputs)?)))
+                if let Some(expected) = pattern(&tile.pattern, &inputs)
+                    && let Some(actual) = code(&tile.code, &inputs)
                 {
                     prop_assert_eq!(observe(expected), actual);
                     applied.set(applied.get() + 1);
