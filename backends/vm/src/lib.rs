@@ -1,8 +1,8 @@
 //! The bytecode back end and its interpreter.
 //!
 //! - `format` is the stable instruction set and the `.mxb` file that holds it, which `docs/bytecode.md` defines.
-//! - `translate` turns IR into that.
-//! - `machine` turns that into a larger, fused instruction set, which is free to change, and runs it.
+//! - `translate` turns IR into those *instructions*.
+//! - `machine` turns them into its own *operations*, which are free to change, and runs these.
 //!
 //! This crate is internal to `mxc`: its items may change in any release.
 

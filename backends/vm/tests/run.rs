@@ -77,7 +77,9 @@ fn every_integer_operation_agrees_with_the_ir_in_every_form() {
         i32::MAX,
     ];
     for &op in BinOp::ALL {
-        let (mut body, mut expected, mut block) = (String::new(), String::new(), 0);
+        let mut body = String::new();
+        let mut expected = String::new();
+        let mut block = 0;
         for (a, b) in numbers.iter().flat_map(|&a| numbers.map(|b| (a, b))) {
             let Some(result) = op.eval(a, b) else {
                 continue;
@@ -326,7 +328,9 @@ fn damaged_files_are_refused_with_the_reason() {
     };
     assert_eq!(changed(0), Err(LoadError::NotBytecode));
     assert_eq!(changed(6), Err(LoadError::Version(3)));
-    (HEADER_BYTES..file.len()).for_each(|at| assert_eq!(changed(at), Err(LoadError::Checksum)));
+    for at in HEADER_BYTES..file.len() {
+        assert_eq!(changed(at), Err(LoadError::Checksum));
+    }
 }
 
 /// Gives a file the length and the checksum of its body, as `docs/bytecode.md` defines them.
@@ -349,9 +353,10 @@ fn mutated_files_are_refused_or_run_without_a_panic() {
         &checked_access("address 0 $a", 0),
     ]
     .map(compile);
-    let (mut random, mut loaded) = (fastrand::Rng::with_seed(1), 0);
-    for round in 0..100_000 {
-        let mut file = files[round % files.len()].clone();
+    let mut random = fastrand::Rng::with_seed(1);
+    let mut loaded = 0;
+    for iteration in 0..100_000 {
+        let mut file = files[iteration % files.len()].clone();
         for _ in 0..random.usize(1..4) {
             let at = random.usize(HEADER_BYTES..file.len());
             match random.u8(..8) {

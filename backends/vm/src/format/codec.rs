@@ -52,7 +52,7 @@ impl Codec for u8 {
     }
 }
 
-/// LEB128.
+/// LEB128: seven bits a byte, the lowest first. The top bit says that more bytes follow.
 impl Codec for u32 {
     fn encode(&self, out: &mut Vec<u8>) {
         let mut rest = *self;
@@ -68,7 +68,8 @@ impl Codec for u32 {
         for shift in (0..32).step_by(7) {
             let byte = u8::decode(reader)?;
             number |= u64::from(byte & 0x7f) << shift;
-            if let (0..0x80, Ok(number)) = (byte, u32::try_from(number)) {
+            let is_last = byte < 0x80;
+            if is_last && let Ok(number) = u32::try_from(number) {
                 return Ok(number);
             }
         }
@@ -78,7 +79,7 @@ impl Codec for u32 {
     }
 }
 
-/// The sign goes into the lowest bit, so that small negative numbers are short.
+/// Zigzag encoding: the sign goes into the lowest bit, so that small negative numbers are short.
 impl Codec for i32 {
     fn encode(&self, out: &mut Vec<u8>) {
         ((self << 1) ^ (self >> 31)).cast_unsigned().encode(out);
@@ -102,14 +103,19 @@ impl Codec for Option<u32> {
 impl<T: Codec> Codec for Vec<T> {
     fn encode(&self, out: &mut Vec<u8>) {
         (self.len() as u32).encode(out);
-        self.iter().for_each(|item| item.encode(out));
+        for item in self {
+            item.encode(out);
+        }
     }
 
-    /// The count reserves nothing, so a false one costs no memory.
     fn decode(reader: &mut Reader) -> Result<Self, LoadError> {
-        (0..u32::decode(reader)?)
-            .map(|_| T::decode(reader))
-            .collect()
+        let count = u32::decode(reader)?;
+        // A damaged file may give any count, so no room is reserved for it.
+        let mut items = Vec::new();
+        for _ in 0..count {
+            items.push(T::decode(reader)?);
+        }
+        Ok(items)
     }
 }
 

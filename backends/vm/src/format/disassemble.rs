@@ -1,6 +1,6 @@
 //! Prints a program's instructions under the source lines that they come from.
 
-use super::{Instr, Operand, Program};
+use super::{Func, Instr, Operand, Program};
 
 /// Source lines and formats are cut after this many characters.
 const MAX_QUOTED: usize = 100;
@@ -15,30 +15,34 @@ impl Program {
         );
         for (address, func) in (1..).zip(&self.funcs) {
             text += &format!(
-                "\nfunction {address} {}: params {}, results {}, ",
+                "\nfunction {address} {}: params {}, results {}, registers {}, frame bytes {}\n",
                 shortened(&func.name),
                 func.params,
-                func.results
+                func.results,
+                func.registers,
+                func.frame_bytes
             );
-            text += &format!(
-                "registers {}, frame bytes {}\n",
-                func.registers, func.frame_bytes
-            );
-            let mut shown = None;
-            for (index, line) in func.code.iter().enumerate() {
-                if let Some(place) = self.places(line.position).next()
-                    && shown.replace(place.line) != Some(place.line)
-                {
-                    let source = source_lines.get(place.line as usize - 1).unwrap_or(&"");
-                    text += &format!("; {}: {}\n", place.line, shortened(source));
-                }
-                let comment = self
-                    .comment(&line.instr)
-                    .map_or_else(String::new, |comment| format!("  ; {comment}"));
-                text += &format!("{index:>6}  {}{comment}\n", line.instr.text());
-            }
+            self.disassemble_code(func, &source_lines, &mut text);
         }
         text
+    }
+
+    fn disassemble_code(&self, func: &Func, source_lines: &[&str], text: &mut String) {
+        let mut quoted_line = None;
+        for (index, line) in func.code.iter().enumerate() {
+            if let Some(place) = self.places(line.position).next()
+                && quoted_line != Some(place.line)
+            {
+                quoted_line = Some(place.line);
+                let source = source_lines.get(place.line as usize - 1).unwrap_or(&"");
+                *text += &format!("; {}: {}\n", place.line, shortened(source));
+            }
+            *text += &format!("{index:>6}  {}", line.instr.text());
+            if let Some(comment) = self.comment(&line.instr) {
+                *text += &format!("  ; {comment}");
+            }
+            text.push('\n');
+        }
     }
 
     fn comment(&self, instr: &Instr) -> Option<String> {
@@ -60,17 +64,17 @@ impl Program {
 
 /// The start of a text, on one line.
 fn shortened(text: &str) -> String {
-    let shown = |c: char| {
-        if c.is_control() {
-            c.escape_default().to_string()
-        } else {
-            c.to_string()
+    let mut shown = String::new();
+    for (index, c) in text.chars().enumerate() {
+        if index == MAX_QUOTED {
+            shown.push_str("...");
+            break;
         }
-    };
-    let rest = text.chars().nth(MAX_QUOTED).map(|_| "...".to_owned());
-    text.chars()
-        .take(MAX_QUOTED)
-        .map(shown)
-        .chain(rest)
-        .collect()
+        if c.is_control() {
+            shown.extend(c.escape_default());
+        } else {
+            shown.push(c);
+        }
+    }
+    shown
 }

@@ -1,7 +1,8 @@
-//! The stable instruction set. Each instruction is described once; its encoding, decoding, printing and the walk over
-//! its registers follow from its fields.
+//! The stable instruction set. Each instruction is described once, and its encoding, decoding,
+//! printing and list of registers all follow from its fields.
 
 use mxc_ir::{BinOp, FloatOp, Host, Width};
+use smallvec::SmallVec;
 
 use super::LoadError;
 use super::codec::{Codec, Reader, records, unknown};
@@ -32,8 +33,8 @@ macro_rules! instructions {
                 format!("{text:<8}{}", fields.join(" ")).trim_end().to_owned()
             }
 
-            fn walk(&mut self, visit: &mut impl FnMut(Part)) {
-                match self { $(Instr::$name { $($field),* } => { $($field.walk(visit);)* })* }
+            fn list_references<'a>(&'a mut self, list: &mut References<'a>) {
+                match self { $(Instr::$name { $($field),* } => { $($field.list_references(list);)* })* }
             }
         }
     };
@@ -68,7 +69,7 @@ instructions! {
 /// A register of the current call. It holds an `i32` or an `f64`.
 pub type Reg = u32;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Operand {
     Reg(Reg),
     Int(i32),
@@ -111,16 +112,19 @@ impl Test {
     }
 }
 
-/// Something that an instruction refers to in its function.
-pub enum Part<'a> {
-    Read(&'a mut Reg),
-    Written(&'a mut Reg),
+/// A field that refers to a register or an instruction of the same function.
+pub enum Reference<'a> {
+    Use(&'a mut Reg),
+    Def(&'a mut Reg),
     Target(&'a mut u32),
 }
 
+pub type References<'a> = SmallVec<[Reference<'a>; 4]>;
+
+/// What an instruction can be made of.
 trait Field {
     fn show(&self) -> String;
-    fn walk(&mut self, _visit: &mut impl FnMut(Part)) {}
+    fn list_references<'a>(&'a mut self, _list: &mut References<'a>) {}
 }
 
 impl Instr {
@@ -136,12 +140,35 @@ impl Instr {
         )
     }
 
-    pub fn parts(&mut self, mut visit: impl FnMut(Part)) {
-        self.walk(&mut visit);
+    /// The references are mutable, so that one list serves both for reading and for renumbering.
+    pub fn references(&mut self) -> References<'_> {
+        let mut list = References::new();
+        self.list_references(&mut list);
+        list
+    }
+
+    /// The registers that it reads.
+    pub fn uses(&mut self) -> impl Iterator<Item = &mut Reg> {
+        self.references()
+            .into_iter()
+            .filter_map(|reference| match reference {
+                Reference::Use(reg) => Some(reg),
+                Reference::Def(_) | Reference::Target(_) => None,
+            })
+    }
+
+    /// The registers that it writes.
+    pub fn defs(&mut self) -> impl Iterator<Item = &mut Reg> {
+        self.references()
+            .into_iter()
+            .filter_map(|reference| match reference {
+                Reference::Def(reg) => Some(reg),
+                Reference::Use(_) | Reference::Target(_) => None,
+            })
     }
 }
 
-/// Gives the IR's operations numbers that stay fixed however the IR changes: their places in these lists.
+/// Encodes each of the IR's operations as its index in a list, which stays fixed if the IR changes.
 macro_rules! numbered {
     ($($ty:ident $what:literal $name:expr, [$($variant:ident)*])*) => {$(
         impl Codec for $ty {
@@ -213,15 +240,16 @@ impl Field for Operand {
         }
     }
 
-    fn walk(&mut self, visit: &mut impl FnMut(Part)) {
+    fn list_references<'a>(&'a mut self, list: &mut References<'a>) {
         if let Operand::Reg(reg) = self {
-            visit(Part::Read(reg));
+            list.push(Reference::Use(reg));
         }
     }
 }
 
+/// Implements the fields that are just the index of a register or an instruction.
 macro_rules! indices {
-    ($($ty:ident $prefix:literal $part:ident;)*) => {$(
+    ($($ty:ident $prefix:literal $kind:ident;)*) => {$(
         impl Codec for $ty {
             fn encode(&self, out: &mut Vec<u8>) {
                 self.0.encode(out);
@@ -237,15 +265,15 @@ macro_rules! indices {
                 format!("{}{}", $prefix, self.0)
             }
 
-            fn walk(&mut self, visit: &mut impl FnMut(Part)) {
-                visit(Part::$part(&mut self.0));
+            fn list_references<'a>(&'a mut self, list: &mut References<'a>) {
+                list.push(Reference::$kind(&mut self.0));
             }
         }
     )*};
 }
 
 indices! {
-    Dest "r" Written;
+    Dest "r" Def;
     Target "@" Target;
 }
 
@@ -263,8 +291,10 @@ impl<T: Field> Field for Vec<T> {
         )
     }
 
-    fn walk(&mut self, visit: &mut impl FnMut(Part)) {
-        self.iter_mut().for_each(|item| item.walk(visit));
+    fn list_references<'a>(&'a mut self, list: &mut References<'a>) {
+        for item in self {
+            item.list_references(list);
+        }
     }
 }
 
@@ -283,9 +313,9 @@ impl Field for Location {
         format!("[{}{index}{offset}]", self.base.show())
     }
 
-    fn walk(&mut self, visit: &mut impl FnMut(Part)) {
-        self.base.walk(visit);
-        self.index.walk(visit);
+    fn list_references<'a>(&'a mut self, list: &mut References<'a>) {
+        self.base.list_references(list);
+        self.index.list_references(list);
     }
 }
 
@@ -294,8 +324,8 @@ impl Field for Test {
         format!("{} {} {}", self.op.name(), self.a.show(), self.b.show())
     }
 
-    fn walk(&mut self, visit: &mut impl FnMut(Part)) {
-        self.a.walk(visit);
-        self.b.walk(visit);
+    fn list_references<'a>(&'a mut self, list: &mut References<'a>) {
+        self.a.list_references(list);
+        self.b.list_references(list);
     }
 }

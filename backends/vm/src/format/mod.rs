@@ -6,9 +6,10 @@ mod instruction;
 mod verify;
 
 use codec::{Codec, Reader, records};
-pub use instruction::{Dest, Instr, Location, Operand, Part, Reg, Target, Test};
+pub use instruction::{Dest, Instr, Location, Operand, Reference, Reg, Target, Test};
 
-/// How a file starts. No source file does, and a transfer that changes line ends spoils it.
+/// The first bytes of a file. No source file starts like this, and the line end at its close shows
+/// whether a transfer has converted line ends.
 pub const MAGIC: &[u8] = b"\x7fMXB\r\n";
 /// The newest format that can be read, and the one that is written.
 const VERSION: u16 = 1;
@@ -63,6 +64,7 @@ records! {
         pub code: Vec<Line>,
     }
 
+    /// An instruction with the index of its source position.
     pub struct Line {
         pub instr: Instr,
         pub position: u32,
@@ -103,25 +105,25 @@ impl Program {
 
     /// Reads and verifies a file.
     pub fn from_bytes(bytes: &[u8]) -> Result<Program, LoadError> {
-        let too_short = if MAGIC.starts_with(bytes) {
+        let wrong_start = if MAGIC.starts_with(bytes) {
             LoadError::Truncated
         } else {
             LoadError::NotBytecode
         };
-        let mut reader = Reader(bytes.strip_prefix(MAGIC).ok_or(too_short)?);
+        let mut reader = Reader(bytes.strip_prefix(MAGIC).ok_or(wrong_start)?);
         let version = u16::from_le_bytes(reader.array()?);
         if version != VERSION {
             return Err(LoadError::Version(version));
-        } else if bytes.len() > MAX_FILE_BYTES {
+        }
+        if bytes.len() > MAX_FILE_BYTES {
             return Err(LoadError::TooLarge);
         }
-        let (length, sum) = (
-            u32::from_le_bytes(reader.array()?),
-            u32::from_le_bytes(reader.array()?),
-        );
+        let length = u32::from_le_bytes(reader.array()?);
+        let sum = u32::from_le_bytes(reader.array()?);
         if reader.0.len() < length as usize {
             return Err(LoadError::Truncated);
-        } else if reader.0.len() > length as usize || checksum(reader.0) != sum {
+        }
+        if reader.0.len() > length as usize || checksum(reader.0) != sum {
             return Err(LoadError::Checksum);
         }
         let mut program = Program::decode(&mut reader)?;
@@ -149,7 +151,9 @@ impl Program {
 
 /// FNV-1a, which notices every change of a single byte.
 fn checksum(bytes: &[u8]) -> u32 {
-    bytes.iter().fold(0x811c_9dc5, |hash, &byte| {
-        (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193)
-    })
+    let mut hash: u32 = 0x811c_9dc5;
+    for &byte in bytes {
+        hash = (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193);
+    }
+    hash
 }

@@ -1,13 +1,21 @@
-//! Checks that every index in a program is in range, so that the machine need not.
+//! The bytecode verifier: checks that every index is in range, so that the machine need not.
 //!
-//! Types are not checked: a register is 64 bits whatever it holds, and every access to memory is tested when it runs.
+//! It does not check types. A register has 64 bits whatever it holds, and every access to memory is
+//! checked when it runs, so a wrong type can give a wrong answer but do no harm.
 
 use mxc_ir::{Format, Piece};
 
-use super::{Func, Instr, MAX_REGISTERS, MEMORY_START, Operand, Part, Program};
+use super::{Func, Instr, MAX_REGISTERS, MEMORY_START, Operand, Program, Reference};
 
 /// How many bytes the globals, or one call's frame, may take.
 const MAX_AREA_BYTES: u32 = 1 << 31;
+
+/// Changes nothing. The program is mutable only because [`Instr::references`] needs that.
+pub fn verify(program: &mut Program) -> Result<(), String> {
+    verify_positions(program)?;
+    verify_globals(program)?;
+    verify_funcs(program)
+}
 
 fn require(holds: bool, problem: &str) -> Result<(), String> {
     if holds {
@@ -17,8 +25,7 @@ fn require(holds: bool, problem: &str) -> Result<(), String> {
     }
 }
 
-/// It changes nothing; [`Instr::parts`] just has no twin for reading.
-pub fn verify(program: &mut Program) -> Result<(), String> {
+fn verify_positions(program: &Program) -> Result<(), String> {
     for (index, position) in (0..).zip(&program.positions) {
         require(
             (position.routine as usize) < program.routines.len(),
@@ -29,6 +36,10 @@ pub fn verify(program: &mut Program) -> Result<(), String> {
             "a position's caller does not precede it",
         )?;
     }
+    Ok(())
+}
+
+fn verify_globals(program: &Program) -> Result<(), String> {
     require(
         program.static_bytes <= MAX_AREA_BYTES,
         "the globals are too large",
@@ -49,6 +60,10 @@ pub fn verify(program: &mut Program) -> Result<(), String> {
             "a segment is outside the globals",
         )?;
     }
+    Ok(())
+}
+
+fn verify_funcs(program: &mut Program) -> Result<(), String> {
     let signatures: Vec<_> = program
         .funcs
         .iter()
@@ -70,20 +85,21 @@ pub fn verify(program: &mut Program) -> Result<(), String> {
     };
     for func in &mut program.funcs {
         tables
-            .func(func)
+            .verify_func(func)
             .map_err(|problem| format!("in function {:?}, {problem}", func.name))?;
     }
     Ok(())
 }
 
 struct Tables {
+    /// The numbers of parameters and of results of each function.
     signatures: Vec<(usize, usize)>,
     formats: Vec<Format>,
     positions: usize,
 }
 
 impl Tables {
-    fn func(&self, func: &mut Func) -> Result<(), String> {
+    fn verify_func(&self, func: &mut Func) -> Result<(), String> {
         require(
             func.params <= func.registers && func.registers <= MAX_REGISTERS,
             "the number of registers is wrong",
@@ -97,13 +113,14 @@ impl Tables {
         require(ends, "control runs off the end")?;
         let length = func.code.len();
         for (index, line) in func.code.iter_mut().enumerate() {
-            let mut valid = (line.position as usize) < self.positions
-                && self.has_right_shape(&line.instr, func.results);
-            line.instr.parts(|part| match part {
-                Part::Read(reg) | Part::Written(reg) => valid &= *reg < func.registers,
-                Part::Target(target) => valid &= (*target as usize) < length,
-            });
-            if !valid {
+            let is_in_range = |reference: Reference| match reference {
+                Reference::Use(reg) | Reference::Def(reg) => *reg < func.registers,
+                Reference::Target(target) => (*target as usize) < length,
+            };
+            let is_valid = (line.position as usize) < self.positions
+                && self.has_right_shape(&line.instr, func.results)
+                && line.instr.references().into_iter().all(is_in_range);
+            if !is_valid {
                 return Err(format!("instruction {index} has a wrong operand"));
             }
         }
@@ -111,7 +128,7 @@ impl Tables {
     }
 
     fn has_right_shape(&self, instr: &Instr, result_count: u32) -> bool {
-        let fills = |format: &u32, args: &[Operand]| {
+        let format_for = |format: &u32, args: &[Operand]| {
             self.formats
                 .get(*format as usize)
                 .filter(|format| format.holes().count() == args.len())
@@ -130,7 +147,7 @@ impl Tables {
                 details,
             } => {
                 test.op.is_comparison()
-                    && fills(format, details)
+                    && format_for(format, details)
                         .is_some_and(|format| !format.pieces().contains(&Piece::Text))
             }
             Instr::Call {
@@ -148,7 +165,7 @@ impl Tables {
             }
             Instr::Return { values } => values.len() == result_count as usize,
             Instr::Print { format, args } | Instr::Format { format, args, .. } => {
-                fills(format, args).is_some()
+                format_for(format, args).is_some()
             }
             Instr::Host {
                 call,

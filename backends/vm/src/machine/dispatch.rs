@@ -1,4 +1,7 @@
-//! Builds the interpreter's loop from the table in `ops`, and gives that table its vocabulary.
+//! The dispatch loop, as a macro that the table in `ops` fills with one `match` arm for each operation.
+//!
+//! The arms are written with small macros, such as `int!` to read a slot and `require!` to check a
+//! condition. They are macros rather than functions because they jump or return from the loop.
 
 use super::window::WINDOW;
 
@@ -11,8 +14,8 @@ macro_rules! if_target {
     };
 }
 
-/// Declares `Op` and `execute`. The bodies work through the macros of `execute`, and through the variables that
-/// the first line names.
+/// Declares `Op` and `execute`. The first line of the table names the loop's variables, since macro
+/// hygiene would otherwise hide them from the arms.
 macro_rules! operations {
     (
         |$code:ident, $stack:ident, $window:ident, $base:ident, $cursor:ident|
@@ -45,17 +48,30 @@ macro_rules! operations {
             // The length is a power of two, so masking replaces a bounds check.
             let mask = $code.ops.len() - 1;
             let ops = &$code.ops[..=mask];
-            let (mut pc, mut $base) = ($cursor.pc, $cursor.base);
+            let mut pc = $cursor.pc;
+            let mut $base = $cursor.base;
             let Some(mut $window) = window_at($stack, $base) else { return Pause::StackFull };
 
-            macro_rules! pause { ($why:expr) => {{ cold_path(); ($cursor.pc, $cursor.base) = (pc, $base); return $why }} }
+            // Leaving the loop.
+            macro_rules! pause {
+                ($why:expr) => {{
+                    cold_path();
+                    $cursor.pc = pc;
+                    $cursor.base = $base;
+                    return $why
+                }}
+            }
             macro_rules! or_fail { ($option:expr) => { match $option { Some(x) => x, None => pause!(Pause::Failed) } } }
             macro_rules! require { ($holds:expr) => { if !$holds { pause!(Pause::Failed) } } }
+
+            // Reading and writing slots.
             macro_rules! bits { ($slot:expr) => { $window[usize::from($slot)] } }
             macro_rules! int { ($slot:expr) => { bits!($slot) as u32 } }
             macro_rules! signed { ($slot:expr) => { bits!($slot) as i32 } }
             macro_rules! float { ($slot:expr) => { f64::from_bits(bits!($slot)) } }
             macro_rules! set { ($slot:expr, $value:expr) => { bits!($slot) = Bits::bits($value) } }
+
+            // Memory: the bytes or the word at an address, and the address of a field or an element.
             macro_rules! cell { ($address:expr) => { *or_fail!(cell(memory, $address)) } }
             macro_rules! word { ($address:expr) => { u32::from_le_bytes(cell!($address)) } }
             macro_rules! field { ($object:expr, $offset:expr) => { int!($object).wrapping_add($offset) } }
@@ -69,6 +85,8 @@ macro_rules! operations {
                     require!(int!($index) < length);
                 }}
             }
+
+            // Control flow. `enter!` moves the window, and `test!` sets a slot and branches on it.
             macro_rules! enter {
                 ($start:expr) => { $window = match window_at($stack, $start) { Some(w) => w, None => pause!(Pause::StackFull) } }
             }
@@ -83,17 +101,20 @@ macro_rules! operations {
             }
             macro_rules! call {
                 ($target:expr, $args:expr, $link:expr) => {{
-                    let (values, start) = ($args.map(|arg| bits!(arg)), $base + Link::unpack($link.into()).frame);
+                    let values = $args.map(|arg| bits!(arg));
+                    let start = $base + Link::unpack($link.into()).frame;
                     enter!(start);
                     $base = start;
-                    ($window[0], bits!(ZERO)) = ((pc as u64 + 1) << 32 | u64::from($link), 0);
+                    $window[0] = (pc as u64 + 1) << 32 | u64::from($link);
+                    bits!(ZERO) = 0;
                     $window[FIRST_REGISTER..][..values.len()].copy_from_slice(&values);
                     goto!($target)
                 }}
             }
             macro_rules! leave {
                 ($value:expr) => {{
-                    let (value, link) = ($value, Link::unpack($window[0]));
+                    let value = $value;
+                    let link = Link::unpack($window[0]);
                     $base = $base.wrapping_sub(link.frame);
                     $window = or_fail!(window_at($stack, $base));
                     bits!(link.result) = value;

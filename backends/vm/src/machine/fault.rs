@@ -3,9 +3,9 @@
 use std::collections::VecDeque;
 
 use super::Machine;
-use super::host::INVALID_ACCESS;
+use super::memory::InvalidAccess;
 use super::window::caller;
-use crate::format::{Instr, Line};
+use crate::format::{Instr, Line, Position};
 
 /// How many of the innermost frames a long call stack keeps, and how many of the outermost.
 const KEPT_FRAMES: usize = 10;
@@ -28,77 +28,93 @@ pub struct Frame {
     pub omitted: u64,
 }
 
-impl<'a> Machine<'a> {
-    /// The check that failed among those fused into the current operation. Fusing keeps the registers that they read.
-    fn failed_check(&self) -> Option<&'a Line> {
-        self.origin(self.cursor.pc).iter().find(|line| {
-            let Instr::Check { test, .. } = &line.instr else {
-                return false;
-            };
-            test.op.eval(
-                self.read(test.a).cast_signed(),
-                self.read(test.b).cast_signed(),
-            ) == Some(0)
-        })
-    }
+/// Consecutive frames at the same place, as a recursion makes them.
+struct Run<'a> {
+    place: &'a Position,
+    count: u64,
+}
 
+impl<'a> Machine<'a> {
+    /// The message for the operation that has failed.
     pub(super) fn diagnose(&mut self) -> String {
-        let message = match self.failed_check().map(|line| &line.instr).or(self.instr()) {
-            Some(Instr::Check {
+        if let Some(line) = self.failed_check()
+            && let Instr::Check {
                 format, details, ..
-            }) if self.failed_check().is_some() => {
-                self.format(*format, details);
-                return String::from_utf8_lossy(&self.formatted).into_owned();
-            }
-            // What follows happens only in a program without checks.
+            } = &line.instr
+        {
+            return match self.format(*format, details) {
+                Ok(()) => String::from_utf8_lossy(&self.formatted).into_owned(),
+                Err(InvalidAccess) => InvalidAccess::MESSAGE.to_owned(),
+            };
+        }
+        // The rest happens only in a program without checks.
+        let message = match self.instr() {
             Some(Instr::Int { op, .. }) if op.is_division() => "division by zero",
             Some(Instr::Call { .. }) => "call of something that is not a function",
             Some(Instr::Trap {}) => "the program's behaviour is undefined from here on",
-            _ => INVALID_ACCESS,
+            _ => InvalidAccess::MESSAGE,
         };
         message.to_owned()
     }
 
-    pub(super) fn fault(&self, message: String) -> Fault {
-        let innermost = self.failed_check().or(self.origin(self.cursor.pc).last());
-        let lines = innermost
-            .into_iter()
-            .chain(self.call_sites().filter_map(|pc| self.origin(pc).last()));
-        let places = lines.flat_map(|line| self.program.places(line.position));
-        let mut places = places
-            .map(|place| (place.routine, place.line, place.column))
-            .peekable();
-        let (mut runs, mut omitted) = (VecDeque::new(), 0);
-        while let Some(place) = places.next() {
-            runs.push_back((
-                place,
-                1 + std::iter::from_fn(|| places.next_if_eq(&place)).count() as u64,
-            ));
-            if runs.len() > 2 * KEPT_FRAMES {
-                omitted += runs.remove(KEPT_FRAMES).map_or(0, |(_, count)| count);
+    /// Evaluates the checks of the current operation again, and returns the first that fails. This
+    /// works because a superinstruction that fails has not overwritten what its checks read.
+    fn failed_check(&self) -> Option<&'a Line> {
+        for line in self.origin(self.cursor.pc) {
+            if let Instr::Check { test, .. } = &line.instr {
+                let a = self.read(test.a).cast_signed();
+                let b = self.read(test.b).cast_signed();
+                if test.op.eval(a, b) == Some(0) {
+                    return Some(line);
+                }
             }
         }
-        let frames = (1..)
-            .zip(runs)
-            .map(|(rank, ((routine, line, column), count))| {
-                let routine = self.program.routines[routine as usize].clone();
-                Frame {
-                    routine,
-                    line,
-                    column,
-                    count,
-                    omitted: if rank == KEPT_FRAMES { omitted } else { 0 },
-                }
-            });
-        Fault {
-            message,
-            frames: frames.collect(),
-        }
+        None
     }
 
-    /// The operations of the active calls, innermost first.
-    fn call_sites(&self) -> impl Iterator<Item = usize> {
-        let innermost = caller(&self.stack, self.cursor.base);
-        std::iter::successors(innermost, |&(base, _)| caller(&self.stack, base)).map(|(_, pc)| pc)
+    /// Adds the call stack to a message. A long stack loses its middle.
+    pub(super) fn fault(&self, message: String) -> Fault {
+        let mut runs: VecDeque<Run> = VecDeque::new();
+        let mut omitted = 0;
+        for place in self
+            .active_lines()
+            .flat_map(|line| self.program.places(line.position))
+        {
+            match runs.back_mut() {
+                Some(run) if is_same_place(run.place, place) => run.count += 1,
+                _ => runs.push_back(Run { place, count: 1 }),
+            }
+            if runs.len() > 2 * KEPT_FRAMES {
+                omitted += runs[KEPT_FRAMES].count;
+                runs.remove(KEPT_FRAMES);
+            }
+        }
+        let mut frames = Vec::new();
+        for Run { place, count } in runs {
+            frames.push(Frame {
+                routine: self.program.routines[place.routine as usize].clone(),
+                line: place.line,
+                column: place.column,
+                count,
+                omitted: 0,
+            });
+        }
+        if omitted > 0 {
+            frames[KEPT_FRAMES - 1].omitted = omitted;
+        }
+        Fault { message, frames }
     }
+
+    /// The instruction that failed, and then the calls that led to it, from the innermost out.
+    fn active_lines(&self) -> impl Iterator<Item = &'a Line> {
+        let failed = self.failed_check().or(self.origin(self.cursor.pc).last());
+        let innermost = caller(&self.stack, self.cursor.base);
+        let callers = std::iter::successors(innermost, |call| caller(&self.stack, call.base));
+        let calls = callers.filter_map(|call| self.origin(call.pc).last());
+        failed.into_iter().chain(calls)
+    }
+}
+
+fn is_same_place(a: &Position, b: &Position) -> bool {
+    a.routine == b.routine && a.line == b.line && a.column == b.column
 }

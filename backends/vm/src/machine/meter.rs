@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use tracing::Level;
 
-use super::load::Code;
+use super::ops::Code;
 
 /// How many pairs `MXC_LOG=mxc_vm=trace` lists.
 const LOGGED_PAIRS: usize = 20;
@@ -18,21 +18,24 @@ pub struct Meter {
 impl Meter {
     /// `None` if nobody needs the counts, in which case the loop runs without counting.
     pub fn new(steps: Option<u64>, code: &Code) -> Option<Meter> {
-        let steps_left = steps.or(tracing::enabled!(Level::TRACE).then_some(u64::MAX))?;
+        if steps.is_none() && !tracing::enabled!(Level::TRACE) {
+            return None;
+        }
         Some(Meter {
-            steps_left,
+            steps_left: steps.unwrap_or(u64::MAX),
             counts: vec![0; code.ops.len()],
         })
     }
 
-    /// Tells whether the operation at `pc` may run.
+    /// Counts the operation at `pc`, and tells whether it may run.
     #[inline]
     pub fn step(&mut self, pc: usize) -> bool {
         self.counts[pc] += 1;
-        self.steps_left
-            .checked_sub(1)
-            .map(|left| self.steps_left = left)
-            .is_some()
+        if self.steps_left == 0 {
+            return false;
+        }
+        self.steps_left -= 1;
+        true
     }
 
     pub fn log_pairs(&self, code: &Code) {

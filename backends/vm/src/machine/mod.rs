@@ -1,9 +1,9 @@
-//! Runs a program.
+//! The interpreter.
 //!
-//! `load` translates it to the operations of `ops`, whose loop does everything quick. Whatever is rare or slow makes
-//! that loop return here, to be served and then resumed.
+//! `load` translates a program's instructions to the operations of `ops`, and the dispatch loop runs
+//! those. For anything rare or slow, such as a host call or a fault, the loop pauses and returns
+//! here. That keeps the loop small enough for its variables to stay in the processor's registers.
 
-mod arithmetic;
 mod dispatch;
 mod fault;
 mod fuse;
@@ -22,10 +22,11 @@ use mxc_ir::Format;
 
 use crate::format::{Instr, Line, Operand, Program};
 pub use fault::{Fault, Frame};
-use load::Code;
-use memory::Memory;
+use load::Origin;
+use memory::{InvalidAccess, Memory};
 use meter::Meter;
-use roots::Lives;
+use ops::Code;
+use roots::LivenessCache;
 use streams::Buffers;
 pub use streams::Streams;
 use window::{Cursor, FIRST_REGISTER, Pause, WINDOW};
@@ -59,7 +60,7 @@ pub enum Stop {
 
 /// Runs a program to its exit status. However it ends, its output has been flushed.
 pub fn run<'a>(program: &'a Program, streams: Streams<'a>, limits: Limits) -> Result<i32, Stop> {
-    let code = load::load(program);
+    let (code, origins) = load::load(program);
     let Some(memory) = Memory::new(program, limits.memory) else {
         return Err(Stop::Fault(Fault {
             message: "out of memory".to_owned(),
@@ -80,17 +81,17 @@ pub fn run<'a>(program: &'a Program, streams: Streams<'a>, limits: Limits) -> Re
             frame_area: memory.frame_area.clone(),
         },
         code,
+        origins,
         memory,
         stack: vec![0; 4 * WINDOW],
-        lives: Lives::default(),
+        liveness: LivenessCache::default(),
         buffers: Buffers::new(streams),
         formatted: Vec::new(),
     };
     let end = machine.run();
-    machine
-        .meter
-        .iter()
-        .for_each(|meter| meter.log_pairs(&machine.code));
+    if let Some(meter) = &machine.meter {
+        meter.log_pairs(&machine.code);
+    }
     let flushed = machine.buffers.flush();
     match end {
         End::Exit(status) => flushed.map(|()| status).map_err(Stop::Io),
@@ -103,17 +104,20 @@ struct Machine<'a> {
     program: &'a Program,
     formats: Vec<Format>,
     code: Code,
+    /// The instructions that each operation comes from.
+    origins: Vec<Origin>,
     meter: Option<Meter>,
     cursor: Cursor,
     memory: Memory,
     /// The registers of all active calls.
     stack: Vec<u64>,
-    lives: Lives,
+    liveness: LivenessCache,
     buffers: Buffers<'a>,
     /// Room for a text that is being formatted.
     formatted: Vec<u8>,
 }
 
+/// Why the machine stops running.
 enum End {
     Exit(i32),
     Fault(String),
@@ -126,6 +130,12 @@ impl End {
     }
 }
 
+impl From<InvalidAccess> for End {
+    fn from(_: InvalidAccess) -> End {
+        End::fault(InvalidAccess::MESSAGE)
+    }
+}
+
 impl From<io::Error> for End {
     fn from(error: io::Error) -> End {
         End::Io(error)
@@ -135,27 +145,34 @@ impl From<io::Error> for End {
 impl<'a> Machine<'a> {
     fn run(&mut self) -> End {
         loop {
-            let (code, stack, memory, cursor) = (
-                &self.code,
-                &mut self.stack[..],
-                self.memory.bytes(),
-                &mut self.cursor,
-            );
+            let code = &self.code;
+            let stack = &mut self.stack[..];
+            let memory = self.memory.bytes();
+            let cursor = &mut self.cursor;
+            // Each closure gets its own copy of the loop, so a run without a meter pays nothing.
             let pause = match &mut self.meter {
                 None => ops::execute(code, stack, memory, cursor, |_| true),
                 Some(meter) => ops::execute(code, stack, memory, cursor, |pc| meter.step(pc)),
             };
-            let served = match pause {
-                Pause::Host => self.host().map(|()| self.cursor.pc += 1),
-                Pause::StackFull => self.grow_stack(),
-                Pause::FrameAreaFull => Err(End::fault("stack overflow")),
-                Pause::Failed => Err(End::Fault(self.diagnose())),
-                Pause::OutOfSteps => Err(End::fault("the program has used up its steps")),
-                Pause::Exit(status) => Err(End::Exit(status)),
-            };
-            if let Err(end) = served {
+            if let Err(end) = self.serve(pause) {
                 return end;
             }
+        }
+    }
+
+    /// Does what the loop paused for. After `Ok` the loop goes on from the cursor.
+    fn serve(&mut self, pause: Pause) -> Result<(), End> {
+        match pause {
+            Pause::Host => {
+                self.host()?;
+                self.cursor.pc += 1;
+                Ok(())
+            }
+            Pause::StackFull => self.grow_stack(),
+            Pause::FrameAreaFull => Err(End::fault("stack overflow")),
+            Pause::Failed => Err(End::Fault(self.diagnose())),
+            Pause::OutOfSteps => Err(End::fault("the program has used up its steps")),
+            Pause::Exit(status) => Err(End::Exit(status)),
         }
     }
 
@@ -163,13 +180,14 @@ impl<'a> Machine<'a> {
         const SLOT_BYTES: u64 = size_of::<u64>() as u64;
         let bytes = self.stack.len() as u64 * SLOT_BYTES;
         // Growing by a quarter keeps the cost linear and leaves the heap most of what is not used.
-        let more = ((bytes / 4)
-            .min(MAX_STACK_BYTES - bytes)
-            .min(self.memory.budget)
-            / SLOT_BYTES) as usize;
-        if more == 0 || self.stack.try_reserve_exact(more).is_err() {
+        let allowed = (MAX_STACK_BYTES - bytes).min(self.memory.budget);
+        let more = ((bytes / 4).min(allowed) / SLOT_BYTES) as usize;
+        if more == 0 {
             return Err(End::fault("stack overflow"));
         }
+        self.stack
+            .try_reserve_exact(more)
+            .map_err(|_| End::fault("stack overflow"))?;
         self.memory.budget -= more as u64 * SLOT_BYTES;
         self.stack.resize(self.stack.len() + more, 0);
         Ok(())
@@ -177,11 +195,13 @@ impl<'a> Machine<'a> {
 
     /// The instructions that the operation at `pc` stands for.
     fn origin(&self, pc: usize) -> &'a [Line] {
-        self.code.origins.get(pc).map_or(&[], |origin| {
-            &self.program.funcs[origin.func as usize].code[origin.lines()]
-        })
+        match self.origins.get(pc) {
+            Some(origin) => &self.program.funcs[origin.func as usize].code[origin.lines()],
+            None => &[],
+        }
     }
 
+    /// The last instruction of the operation at which the loop paused.
     fn instr(&self) -> Option<&'a Instr> {
         self.origin(self.cursor.pc).last().map(|line| &line.instr)
     }

@@ -6,12 +6,19 @@
 use std::hint::cold_path;
 
 use super::dispatch::{Bits, cell, if_target, keep_branch, operations, window_at};
-use super::load::Code;
 use super::window::{Cursor, FIRST_REGISTER, Link, Pause, Pc, SCRATCH, Slot, ZERO};
 use crate::format::MEMORY_START;
 
 /// The offset of an array's length, as operations hold it.
 pub const LENGTH_OFFSET: u32 = MEMORY_START.wrapping_neg();
+
+/// A program as the loop runs it.
+pub struct Code {
+    /// The length is a power of two.
+    pub ops: Vec<Op>,
+    /// Where each function starts.
+    pub entries: Vec<Pc>,
+}
 
 operations! {
     |code, stack, window, base, cursor|
@@ -111,7 +118,7 @@ operations! {
     BranchLeUnsigned { a: Slot, b: Slot, target: Pc } => branch!(int!(a) <= int!(b), target);
     BranchWithin { a: Slot, range: Span, target: Pc } => branch!(range.contains(int!(a)), target);
 
-    /// Copies four arguments whether the callee has them or not, which is cheaper than asking.
+    /// Copies four arguments whether the callee has them or not, which is cheaper than counting them.
     Call { args: [Slot; 4], link: u32, entry: Pc } => call!(entry, args, link);
     /// The function's address is in the first scratch slot of the callee's window.
     CallIndirect { args: [Slot; 4], link: u32 } => {
@@ -132,7 +139,7 @@ operations! {
     Host {} => pause!(Pause::Host);
     Exit { status: Slot } => pause!(Pause::Exit(signed!(status)));
 
-    // Fused operations; `fuse` says from what.
+    // The rest are superinstructions. The table in `fuse` says what each one is made from.
     Move2 { to: [Slot; 2], from: [Slot; 2] } => { set!(to[0], bits!(from[0])); set!(to[1], bits!(from[1])) };
     Move3 { to: [Slot; 3], from: [Slot; 3] } => {
         set!(to[0], bits!(from[0]));
@@ -271,7 +278,7 @@ fn divide(a: i32, factor: u32, shift: u8) -> i32 {
     ((i64::from(a) * i64::from(factor)).wrapping_shr(shift.into()) as i32).wrapping_sub(a >> 31)
 }
 
-/// A call in the loop would push its variables out of registers, unless it is known to be rare.
+/// This is marked as cold, or else its call would push the loop's variables out of registers.
 #[cold]
 #[inline(never)]
 fn float_remainder(a: f64, b: f64) -> f64 {

@@ -1,28 +1,29 @@
-//! Shows the stack to a garbage collector, without the slots that nothing will read.
+//! Gives the garbage collector its stack roots, without the registers that are dead.
 //!
-//! The collector is conservative, and an address that stays behind in a dead register would keep a whole queue alive.
+//! The collector is conservative, so an address that stayed behind in a dead register would keep
+//! all that it leads to alive. A file holds no liveness, so it is computed at the first collection
+//! that meets a function.
 
 use mxc_ir::HashMap;
 
 use super::Machine;
-use super::window::{FIRST_REGISTER, SCRATCH, caller};
-use crate::format::{Func, Part};
+use super::window::{Activation, FIRST_REGISTER, SCRATCH, caller};
+use crate::format::{Func, Reference};
 
 /// A bit for each of a function's first registers. The later ones always count as live.
-type Registers = u128;
+type RegisterSet = u128;
 
-/// For each function that a collection has met, the registers whose values outlast each instruction.
-pub type Lives = HashMap<u32, Vec<Registers>>;
+/// The result of [`live_across`] for each function that a collection has met.
+pub type LivenessCache = HashMap<u32, Vec<RegisterSet>>;
 
 impl Machine<'_> {
-    /// Registers have no addresses, so a collector gets a copy of them and of the frames.
+    /// Registers have no addresses, so the collector gets a copy of them and of the frames. Returns
+    /// the start and the end of that copy, or `None` if there is no room for it.
     pub(super) fn stack_roots(&mut self) -> Option<[u32; 2]> {
         self.clear_dead_slots();
-        let func = &self.program.funcs[self.code.origins[self.cursor.pc].func as usize];
-        let registers = &self.stack[..self
-            .stack
-            .len()
-            .min(self.cursor.base + FIRST_REGISTER + func.registers as usize)];
+        let func = &self.program.funcs[self.origins[self.cursor.pc].func as usize];
+        let top = self.cursor.base + FIRST_REGISTER + func.registers as usize;
+        let registers = &self.stack[..top.min(self.stack.len())];
         let frames = self.cursor.frame_area.end..self.memory.frame_area.end;
         let size = u32::try_from(4 * registers.len() + frames.len()).ok()?;
         if self.memory.roots.len() < size as usize {
@@ -30,66 +31,80 @@ impl Machine<'_> {
             self.memory.roots = start..start + 2 * size;
         }
         let start = self.memory.roots.start;
-        self.memory.copy(start, frames.start, frames.len())?;
-        let words = self
-            .memory
-            .slice(start + frames.len() as u32, 4 * registers.len())?
-            .as_chunks_mut()
-            .0;
-        words
-            .iter_mut()
-            .zip(registers)
-            .for_each(|(word, &bits)| *word = (bits as u32).to_le_bytes());
+        self.memory.copy(start, frames.start, frames.len()).ok()?;
+        let after_frames = start + frames.len() as u32;
+        let bytes = self.memory.slice(after_frames, 4 * registers.len()).ok()?;
+        let (words, _) = bytes.as_chunks_mut();
+        for (word, &bits) in words.iter_mut().zip(registers) {
+            *word = (bits as u32).to_le_bytes();
+        }
         Some([start, start + size])
     }
 
     fn clear_dead_slots(&mut self) {
-        let (mut base, mut pc) = (self.cursor.base, self.cursor.pc);
+        let mut call = Activation {
+            base: self.cursor.base,
+            pc: self.cursor.pc,
+        };
         // The outermost window belongs to no function, and has no caller.
-        while let Some(outer) = caller(&self.stack, base) {
-            let origin = self.code.origins[pc];
+        while let Some(outer) = caller(&self.stack, call.base) {
+            let origin = self.origins[call.pc];
             let func = &self.program.funcs[origin.func as usize];
-            let live = self
-                .lives
+            let liveness = self
+                .liveness
                 .entry(origin.func)
-                .or_insert_with(|| outlasting(func))[*origin.lines().end()];
-            let dead = (0..func.registers.min(Registers::BITS) as usize)
-                .filter(|reg| live >> reg & 1 == 0);
-            for slot in dead
-                .map(|reg| FIRST_REGISTER + reg)
-                .chain(SCRATCH.map(usize::from))
-            {
-                self.stack[base + slot] = 0;
+                .or_insert_with(|| live_across(func));
+            let live = liveness[*origin.lines().end()];
+            for reg in 0..func.registers.min(RegisterSet::BITS) {
+                if live & bit(reg) == 0 {
+                    self.stack[call.base + FIRST_REGISTER + reg as usize] = 0;
+                }
             }
-            (base, pc) = outer;
+            for slot in SCRATCH {
+                self.stack[call.base + usize::from(slot)] = 0;
+            }
+            call = outer;
         }
     }
 }
 
-fn outlasting(func: &Func) -> Vec<Registers> {
+fn bit(reg: u32) -> RegisterSet {
+    RegisterSet::checked_shl(1, reg).unwrap_or(0)
+}
+
+/// For each instruction, the registers that are live after it and that it does not write.
+///
+/// Bytecode is not in SSA form, so [`mxc_ir::Liveness`] does not apply. This is the classic backward
+/// data-flow analysis, with a worklist.
+fn live_across(func: &Func) -> Vec<RegisterSet> {
     let count = func.code.len();
-    let (mut read, mut written, mut preds) =
-        (vec![0; count], vec![0; count], vec![Vec::new(); count + 1]);
-    for (at, line) in func.code.iter().enumerate() {
-        let bit = |reg: u32| Registers::checked_shl(1, reg).unwrap_or(0);
-        line.instr.clone().parts(|part| match part {
-            Part::Read(reg) => read[at] |= bit(*reg),
-            Part::Written(reg) => written[at] |= bit(*reg),
-            Part::Target(target) => preds[*target as usize].push(at),
-        });
+    let mut uses = vec![0; count];
+    let mut defs = vec![0; count];
+    let mut preds = vec![Vec::new(); count + 1];
+    for (index, line) in func.code.iter().enumerate() {
+        let mut instr = line.instr.clone();
+        for reference in instr.references() {
+            match reference {
+                Reference::Use(reg) => uses[index] |= bit(*reg),
+                Reference::Def(reg) => defs[index] |= bit(*reg),
+                Reference::Target(target) => preds[*target as usize].push(index),
+            }
+        }
         if line.instr.falls_through() {
-            preds[at + 1].push(at);
+            preds[index + 1].push(index);
         }
     }
-    let (mut outlasting, mut pending) = (vec![0; count], Vec::from_iter(0..count));
-    while let Some(at) = pending.pop() {
-        for &pred in &preds[at] {
-            let added = (read[at] | outlasting[at]) & !written[pred] & !outlasting[pred];
+    let mut across = vec![0; count];
+    let mut pending = Vec::from_iter(0..count);
+    while let Some(index) = pending.pop() {
+        let live_in = uses[index] | across[index];
+        for &pred in &preds[index] {
+            let added = live_in & !defs[pred] & !across[pred];
             if added != 0 {
-                outlasting[pred] |= added;
+                across[pred] |= added;
                 pending.push(pred);
             }
         }
     }
-    outlasting
+    across
 }

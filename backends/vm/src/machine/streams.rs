@@ -33,59 +33,72 @@ impl<'a> Buffers<'a> {
 
     pub fn write(&mut self, bytes: &[u8]) -> io::Result<()> {
         self.output.extend_from_slice(bytes);
-        let due =
-            self.output.len() >= BUFFER_BYTES || (self.streams.by_line && bytes.contains(&b'\n'));
-        if due { self.flush() } else { Ok(()) }
+        let is_full = self.output.len() >= BUFFER_BYTES;
+        let ends_line = self.streams.by_line && bytes.contains(&b'\n');
+        if is_full || ends_line {
+            self.flush()?;
+        }
+        Ok(())
     }
 
     pub fn flush(&mut self) -> io::Result<()> {
         let written = self.streams.output.write_all(&self.output);
         self.output.clear();
-        written.and_then(|()| self.streams.output.flush())
+        written?;
+        self.streams.output.flush()
+    }
+
+    pub fn read_byte(&mut self) -> io::Result<Option<u8>> {
+        self.next_if(|_| true)
     }
 
     /// Takes the next byte of input, if there is one and it is wanted.
-    pub fn next_if(&mut self, wanted: impl Fn(u8) -> bool) -> io::Result<Option<u8>> {
+    fn next_if(&mut self, wanted: impl Fn(u8) -> bool) -> io::Result<Option<u8>> {
         while self.unread.is_empty() {
             if self.ended {
                 return Ok(None);
             }
-            // Whoever is to answer must see the question first.
+            // A prompt must be shown before the program waits for the answer.
             self.flush()?;
             match self.streams.input.read(&mut self.input) {
-                Ok(count) => (self.unread, self.ended) = (0..count, count == 0),
+                Ok(count) => {
+                    self.unread = 0..count;
+                    self.ended = count == 0;
+                }
                 Err(error) if error.kind() == ErrorKind::Interrupted => {}
                 Err(error) => return Err(error),
             }
         }
-        let byte = Some(self.input[self.unread.start]).filter(|&byte| wanted(byte));
-        self.unread.start += usize::from(byte.is_some());
-        Ok(byte)
+        let byte = self.input[self.unread.start];
+        if !wanted(byte) {
+            return Ok(None);
+        }
+        self.unread.start += 1;
+        Ok(Some(byte))
+    }
+
+    fn skip_space(&mut self) -> io::Result<()> {
+        while self.next_if(is_space)?.is_some() {}
+        Ok(())
     }
 
     /// Reads as `scanf("%d")` does, wrapping on overflow.
     pub fn read_int(&mut self) -> io::Result<Option<i32>> {
-        while self.next_if(is_space)?.is_some() {}
-        let sign = if self.next_if(|byte| matches!(byte, b'+' | b'-'))? == Some(b'-') {
-            -1
-        } else {
-            1
-        };
+        self.skip_space()?;
+        let sign_byte = self.next_if(|byte| matches!(byte, b'+' | b'-'))?;
+        let sign = if sign_byte == Some(b'-') { -1 } else { 1 };
         let mut number = None;
-        while let Some(digit) = self.next_if(|byte| byte.is_ascii_digit())? {
-            number = Some(
-                number
-                    .unwrap_or(0i32)
-                    .wrapping_mul(10)
-                    .wrapping_add(sign * i32::from(digit - b'0')),
-            );
+        while let Some(byte) = self.next_if(|byte| byte.is_ascii_digit())? {
+            let digit = i32::from(byte - b'0');
+            let so_far: i32 = number.unwrap_or(0);
+            number = Some(so_far.wrapping_mul(10).wrapping_add(sign * digit));
         }
         Ok(number)
     }
 
     /// Reads as `scanf("%s")` does, but no more than `most` bytes.
     pub fn read_word(&mut self, word: &mut Vec<u8>, most: usize) -> io::Result<()> {
-        while self.next_if(is_space)?.is_some() {}
+        self.skip_space()?;
         while let Some(byte) = self.next_if(|byte| word.len() < most && !is_space(byte))? {
             word.push(byte);
         }

@@ -34,13 +34,24 @@ pub enum Pause {
     Exit(i32),
 }
 
-/// The window of the call that made the one at `base`, and the operation that made it.
-pub fn caller(stack: &[u64], base: usize) -> Option<(usize, usize)> {
-    let link = Link::unpack(*stack.get(base).filter(|_| base > 0)?);
-    Some((
-        base.checked_sub(link.frame.max(1))?,
-        link.resume.checked_sub(1)?,
-    ))
+/// An active call: the start of its window, and the operation that it has reached.
+#[derive(Clone, Copy)]
+pub struct Activation {
+    pub base: usize,
+    pub pc: usize,
+}
+
+/// The caller of the call whose window is at `base`. The outermost window has none.
+pub fn caller(stack: &[u64], base: usize) -> Option<Activation> {
+    if base == 0 {
+        return None;
+    }
+    let link = Link::unpack(*stack.get(base)?);
+    // Stepping back by at least one slot makes every walk of the stack end.
+    Some(Activation {
+        base: base.checked_sub(link.frame.max(1))?,
+        pc: link.resume.checked_sub(1)?,
+    })
 }
 
 /// How to return from a call.
@@ -52,7 +63,7 @@ pub struct Link {
 }
 
 impl Link {
-    /// All of a link but `resume`, which the call adds.
+    /// Packs the low word of a link. The call puts `resume` into the high word.
     pub fn pack(frame: u32, result: Slot) -> u32 {
         frame << 8 | u32::from(result)
     }

@@ -1,315 +1,168 @@
-//! Gives each value a register, and turns block arguments into moves.
+//! Register assignment: replaces each value by a register that is free while the value is live.
 //!
-//! Needs SSA blocks in reverse postorder, where taking any free register at each definition is already correct.
-//! There is no limit and so no spilling; what counts is avoiding moves. A parameter and the arguments passed to it
-//! form a family, which gets a register that other values keep out of.
+//! ```text
+//! v2 = add v0, v1;  v3 = mul v2, v1   =>   r0 = add r0, r1;  r0 = mul r0, r1
+//! ```
+//!
+//! Needs SSA blocks in reverse postorder, in which taking any free register at each definition is
+//! correct. Registers are unlimited, so nothing is spilled, and the only aim is to avoid moves.
+//! The trap is that another value may take a web's register in a gap between the web's values, so
+//! that register is reserved for the web.
 
 use std::collections::BTreeSet;
 
 use mxc_ir::HashMap;
 
-use super::{Block, Edge};
-use crate::format::{Dest, Instr, Line, Operand, Part, Reg};
+use super::Block;
+use super::coalesce::{Web, Webs};
+use crate::format::Reg;
 
-/// Later families share registers with other values, since the machine reaches only the first 250 quickly.
+/// Only the registers below this are reserved, since the machine reaches just 250 of them quickly.
 const MAX_RESERVED: Reg = 128;
 
 /// Returns the number of registers. The entry's parameters get the first ones.
-pub fn allocate(blocks: &mut Vec<Block>, value_count: usize) -> u32 {
-    let live_in = live_in(blocks, value_count);
-    let mut allocator = Allocator {
-        families: Families::new(blocks, &live_in, value_count),
-        homes: HashMap::default(),
+pub fn assign(blocks: &mut [Block], live_in: &[Vec<Reg>], value_count: usize) -> u32 {
+    let mut assigner = Assigner {
+        webs: Webs::new(blocks, live_in, value_count),
+        web_registers: HashMap::default(),
         assigned: vec![0; value_count],
         free: BTreeSet::new(),
-        busy: Vec::new(),
-        reserved: Vec::new(),
+        is_busy: Vec::new(),
+        is_reserved: Vec::new(),
+        never_read: Vec::new(),
     };
     for (index, block) in blocks.iter_mut().enumerate() {
-        allocator.block(block, index, &live_in);
+        let last_uses = last_uses(block, live_in);
+        assigner.assign_block(block, &live_in[index], &last_uses);
     }
-    let spare = allocator.busy.len() as Reg;
-    let mut uses_spare = false;
-    for from in 0..blocks.len() {
-        for index in 0..blocks[from].edges.len() {
-            uses_spare |= place_moves(blocks, from, index, spare);
-        }
-    }
-    spare + u32::from(uses_spare)
+    assigner.is_busy.len() as u32
 }
 
-/// Visits the registers that a block's branch and edges read.
-fn exit_reads(block: &mut Block, mut visit: impl FnMut(&mut Reg)) {
-    let tested = block
-        .test
-        .iter_mut()
-        .flat_map(|test| [&mut test.a, &mut test.b]);
-    for operand in tested.chain(block.edges.iter_mut().flat_map(|edge| &mut edge.args)) {
-        if let Operand::Reg(reg) = operand {
-            visit(reg);
+/// For each value, the index of the last instruction of a block that reads it. The index is the
+/// block's length if the terminator or a later block reads it.
+type LastUses = HashMap<Reg, usize>;
+
+fn last_uses(block: &mut Block, live_in: &[Vec<Reg>]) -> LastUses {
+    let mut last_uses = LastUses::default();
+    for (index, line) in block.code.iter_mut().enumerate() {
+        for value in line.instr.uses() {
+            last_uses.insert(*value, index);
         }
     }
+    let end = block.code.len();
+    for value in block.terminator_uses() {
+        last_uses.insert(*value, end);
+    }
+    for edge in &block.edges {
+        for &value in &live_in[edge.block] {
+            last_uses.insert(value, end);
+        }
+    }
+    last_uses
 }
 
-/// The IR's own liveness will not do, since folding has moved uses.
-fn live_in(blocks: &mut [Block], value_count: usize) -> Vec<Vec<Reg>> {
-    let (mut defined_in, mut reads) = (vec![0; value_count], Vec::new());
-    let mut preds = vec![Vec::new(); blocks.len()];
-    for (index, block) in blocks.iter_mut().enumerate() {
-        block
-            .params
-            .iter()
-            .for_each(|&param| defined_in[param as usize] = index);
-        for line in &mut block.code {
-            line.instr.parts(|part| match part {
-                Part::Read(value) => reads.push((*value, index)),
-                Part::Written(value) => defined_in[*value as usize] = index,
-                Part::Target(_) => {}
-            });
-        }
-        exit_reads(block, |value| reads.push((*value, index)));
-        block
-            .edges
-            .iter()
-            .for_each(|edge| preds[edge.block].push(index));
-    }
-    reads.retain(|&(value, block)| defined_in[value as usize] != block);
-    reads.sort_unstable();
-    let (mut live_in, mut pending) = (vec![Vec::new(); blocks.len()], Vec::new());
-    for (value, block) in reads {
-        pending.push(block);
-        while let Some(block) = pending.pop() {
-            if block != defined_in[value as usize] && live_in[block].last() != Some(&value) {
-                live_in[block].push(value);
-                pending.extend(&preds[block]);
-            }
-        }
-    }
-    live_in
-}
-
-/// A union-find forest over the values that edges connect.
-struct Families(Vec<Option<Reg>>);
-
-impl Families {
-    fn new(blocks: &[Block], live_in: &[Vec<Reg>], value_count: usize) -> Families {
-        let mut families = Families(vec![None; value_count]);
-        let mut param_of = vec![None; value_count];
-        for (index, block) in blocks.iter().enumerate() {
-            block
-                .params
-                .iter()
-                .for_each(|&param| param_of[param as usize] = Some(index));
-        }
-        for edge in blocks.iter().flat_map(|block| &block.edges) {
-            for (&param, &arg) in blocks[edge.block].params.iter().zip(&edge.args) {
-                // An argument that is live beside the parameter needs a move anyway.
-                let Operand::Reg(arg) = arg else { continue };
-                if param_of[arg as usize] == Some(edge.block)
-                    || live_in[edge.block].binary_search(&arg).is_ok()
-                {
-                    continue;
-                }
-                let [param, arg] = [param, arg].map(|value| families.root(value).unwrap_or(value));
-                (families.0[param as usize], families.0[arg as usize]) = (Some(param), Some(param));
-            }
-        }
-        families
-    }
-
-    fn root(&mut self, mut value: Reg) -> Option<Reg> {
-        loop {
-            let parent = self.0[value as usize]?;
-            if parent == value {
-                return Some(value);
-            }
-            self.0[value as usize] = self.0[parent as usize];
-            value = parent;
-        }
-    }
-}
-
-struct Allocator {
-    families: Families,
-    /// The registers that each family has used. It needs several where its members are live together.
-    homes: HashMap<Reg, Vec<Reg>>,
+struct Assigner {
+    webs: Webs,
+    /// The registers that each web has used. It needs several if its values interfere.
+    web_registers: HashMap<Web, Vec<Reg>>,
+    /// The register of each value.
     assigned: Vec<Reg>,
-    /// Neither busy nor reserved.
+    /// The registers that are neither busy nor reserved.
     free: BTreeSet<Reg>,
-    busy: Vec<bool>,
-    reserved: Vec<bool>,
+    is_busy: Vec<bool>,
+    is_reserved: Vec<bool>,
+    /// The registers of the latest definitions that nothing reads. They stay busy until the next
+    /// instruction, since values that are defined together must get different registers.
+    never_read: Vec<Reg>,
 }
 
-impl Allocator {
-    fn block(&mut self, block: &mut Block, index: usize, live_in: &[Vec<Reg>]) {
-        let end = block.code.len();
-        let mut last_read: HashMap<Reg, usize> = HashMap::default();
-        for (at, line) in block.code.iter_mut().enumerate() {
-            line.instr.parts(|part| {
-                if let Part::Read(value) = part {
-                    last_read.insert(*value, at);
-                }
-            });
+impl Assigner {
+    /// No register is busy before or after this.
+    fn assign_block(&mut self, block: &mut Block, live_in: &[Reg], last_uses: &LastUses) {
+        for &value in live_in {
+            self.occupy(self.assigned[value as usize]);
         }
-        exit_reads(block, |value| _ = last_read.insert(*value, end));
-        last_read.extend(
-            block
-                .edges
-                .iter()
-                .flat_map(|edge| &live_in[edge.block])
-                .map(|&value| (value, end)),
-        );
-
-        live_in[index]
-            .iter()
-            .for_each(|&value| self.occupy(self.assigned[value as usize]));
-        let mut unread = Vec::new();
-        block
-            .params
-            .iter_mut()
-            .for_each(|param| self.define(param, &last_read, &mut unread));
-        for (at, line) in block.code.iter_mut().enumerate() {
-            unread.drain(..).for_each(|reg| self.release(reg));
-            line.instr.parts(|part| {
-                if let Part::Read(value) = part {
-                    let reg = self.assigned[*value as usize];
-                    if last_read[&std::mem::replace(value, reg)] == at {
-                        self.release(reg);
-                    }
-                }
-            });
-            line.instr.parts(|part| {
-                if let Part::Written(value) = part {
-                    self.define(value, &last_read, &mut unread);
-                }
-            });
+        for param in &mut block.params {
+            *param = self.define(*param, last_uses);
         }
-        exit_reads(block, |value| *value = self.assigned[*value as usize]);
-        unread.into_iter().for_each(|reg| self.release(reg));
-        last_read
-            .keys()
-            .for_each(|&value| self.release(self.assigned[value as usize]));
+        for (index, line) in block.code.iter_mut().enumerate() {
+            self.release_never_read();
+            for operand in line.instr.uses() {
+                let value = *operand;
+                *operand = self.assigned[value as usize];
+                if last_uses[&value] == index {
+                    self.release(*operand);
+                }
+            }
+            for result in line.instr.defs() {
+                *result = self.define(*result, last_uses);
+            }
+        }
+        for operand in block.terminator_uses() {
+            *operand = self.assigned[*operand as usize];
+        }
+        self.release_never_read();
+        for &value in last_uses.keys() {
+            self.release(self.assigned[value as usize]);
+        }
     }
 
-    fn define(&mut self, value: &mut Reg, last_read: &HashMap<Reg, usize>, unread: &mut Vec<Reg>) {
-        let reg = self.choose(*value);
+    fn define(&mut self, value: Reg, last_uses: &LastUses) -> Reg {
+        let reg = self.choose(value);
         self.occupy(reg);
-        self.assigned[*value as usize] = reg;
-        unread.extend((!last_read.contains_key(value)).then_some(reg));
-        *value = reg;
-    }
-
-    fn choose(&mut self, value: Reg) -> Reg {
-        let family = self.families.root(value);
-        let homes = family
-            .and_then(|family| self.homes.get(&family))
-            .map_or(&[][..], Vec::as_slice);
-        if let Some(&home) = homes
-            .iter()
-            .rev()
-            .take(MAX_RESERVED as usize)
-            .find(|&&home| !self.busy[home as usize])
-        {
-            return home;
-        }
-        let reg = self.free.first().copied().unwrap_or_else(|| {
-            self.busy.push(false);
-            self.reserved.push(false);
-            self.busy.len() as Reg - 1
-        });
-        if let Some(family) = family {
-            self.homes.entry(family).or_default().push(reg);
-            self.reserved[reg as usize] = reg < MAX_RESERVED;
+        self.assigned[value as usize] = reg;
+        if !last_uses.contains_key(&value) {
+            self.never_read.push(reg);
         }
         reg
     }
 
+    fn choose(&mut self, value: Reg) -> Reg {
+        let Some(web) = self.webs.of(value) else {
+            return self.lowest_free();
+        };
+        if let Some(used) = self.web_registers.get(&web) {
+            // Looking only at the latest ones keeps a huge web from taking quadratic time.
+            for &reg in used.iter().rev().take(MAX_RESERVED as usize) {
+                if !self.is_busy[reg as usize] {
+                    return reg;
+                }
+            }
+        }
+        let reg = self.lowest_free();
+        self.web_registers.entry(web).or_default().push(reg);
+        self.is_reserved[reg as usize] = reg < MAX_RESERVED;
+        reg
+    }
+
+    /// Adds a register if none is free.
+    fn lowest_free(&mut self) -> Reg {
+        if let Some(&reg) = self.free.first() {
+            return reg;
+        }
+        self.is_busy.push(false);
+        self.is_reserved.push(false);
+        self.is_busy.len() as Reg - 1
+    }
+
     fn occupy(&mut self, reg: Reg) {
-        self.busy[reg as usize] = true;
+        self.is_busy[reg as usize] = true;
         self.free.remove(&reg);
     }
 
     fn release(&mut self, reg: Reg) {
-        if std::mem::take(&mut self.busy[reg as usize]) && !self.reserved[reg as usize] {
+        if !self.is_busy[reg as usize] {
+            return;
+        }
+        self.is_busy[reg as usize] = false;
+        if !self.is_reserved[reg as usize] {
             self.free.insert(reg);
         }
     }
-}
 
-/// Replaces an edge's arguments by moves, in a block of their own after a branch. Tells whether they use `spare`.
-fn place_moves(blocks: &mut Vec<Block>, from: usize, index: usize, spare: Reg) -> bool {
-    let (to, args) = (
-        blocks[from].edges[index].block,
-        std::mem::take(&mut blocks[from].edges[index].args),
-    );
-    let moves = sequence(blocks[to].params.iter().copied().zip(args).collect(), spare);
-    let (position, uses_spare) = (
-        blocks[from].position,
-        moves.iter().any(|&(to, _)| to == spare),
-    );
-    let code: Vec<Line> = moves
-        .into_iter()
-        .map(|(to, from)| Line {
-            instr: Instr::Move { to: Dest(to), from },
-            position,
-        })
-        .collect();
-    if blocks[from].test.is_none() {
-        blocks[from].code.extend(code);
-    } else if !code.is_empty() {
-        let (edges, loop_depth) = (
-            vec![Edge {
-                block: to,
-                args: Vec::new(),
-            }],
-            blocks[from].loop_depth.min(blocks[to].loop_depth),
-        );
-        blocks[from].edges[index].block = blocks.len();
-        blocks.push(Block {
-            code,
-            edges,
-            position,
-            loop_depth,
-            ..Block::default()
-        });
-    }
-    uses_spare
-}
-
-/// Orders moves that are meant to happen at once, breaking each cycle through `spare`.
-fn sequence(mut moves: Vec<(Reg, Operand)>, spare: Reg) -> Vec<(Reg, Operand)> {
-    moves.retain(|&(to, from)| from != Operand::Reg(to));
-    let mut pending: HashMap<Reg, Operand> = moves.iter().copied().collect();
-    let mut readers: HashMap<Reg, usize> = HashMap::default();
-    for &(_, from) in &moves {
-        if let Operand::Reg(from) = from {
-            *readers.entry(from).or_default() += 1;
+    fn release_never_read(&mut self) {
+        while let Some(reg) = self.never_read.pop() {
+            self.release(reg);
         }
     }
-    let mut ordered = Vec::new();
-    for &(mut to, _) in &moves {
-        while readers.get(&to).is_none_or(|&count| count == 0) {
-            let Some(from) = pending.remove(&to) else {
-                break;
-            };
-            ordered.push((to, from));
-            let Operand::Reg(from) = from else { break };
-            readers.entry(from).and_modify(|count| *count -= 1);
-            to = from;
-        }
-    }
-    // Only cycles are left.
-    for &(first, _) in &moves {
-        ordered.extend(
-            pending
-                .contains_key(&first)
-                .then_some((spare, Operand::Reg(first))),
-        );
-        let mut to = first;
-        while let Some(Operand::Reg(from)) = pending.remove(&to) {
-            ordered.push((to, Operand::Reg(if from == first { spare } else { from })));
-            to = from;
-        }
-    }
-    ordered
 }

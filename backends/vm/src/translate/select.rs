@@ -1,7 +1,13 @@
-//! Chooses an instruction for each IR instruction.
+//! Instruction selection: chooses a bytecode instruction for each IR instruction.
 //!
-//! A comparison folds into the branch or check that uses it, and address arithmetic into the access. The walk goes
-//! backwards, so it knows which values are still needed after that.
+//! A branch or a check absorbs its comparison, and an access absorbs its address arithmetic:
+//!
+//! ```text
+//! v2 = shl v1, 2;  v3 = add v2, 4;  v4 = load v0, v3   =>   load v4 [v0+v1<<2+4]
+//! ```
+//!
+//! Leaves blocks that are still in SSA form. The trap is that an absorbed instruction may have
+//! other users, so the walk goes backwards, and knows at each one whether it is still needed.
 
 use cranelift_entity::EntitySet;
 use mxc_ir::{
@@ -9,28 +15,23 @@ use mxc_ir::{
     ValueDef,
 };
 
-use super::{Block, Edge, Tables};
+use super::tables::Tables;
+use super::{Block, Edge};
 use crate::format::{Dest, Instr, Line, Location, Operand, Test};
 
 /// The reachable blocks in reverse postorder, and the bytes that the function's slots take.
-pub fn select(func: &Function, tables: &mut Tables) -> (Vec<Block>, u32) {
-    let cfg = Cfg::new(func);
-    let loops = Loops::new(&cfg, &Dominators::new(&cfg));
+pub fn select(func: &Function, cfg: &Cfg, tables: &mut Tables) -> (Vec<Block>, u32) {
+    let loops = Loops::new(cfg, &Dominators::new(cfg));
     let mut selector = Selector {
         func,
         tables,
         needed: EntitySet::new(),
         frame_bytes: 0,
     };
-    let mut blocks: Vec<Block> = cfg
-        .order
-        .iter()
-        .rev()
-        .map(|&block| Block {
-            loop_depth: loops.depth(block),
-            ..selector.block(block, &cfg)
-        })
-        .collect();
+    let mut blocks = Vec::with_capacity(cfg.order.len());
+    for &block in cfg.order.iter().rev() {
+        blocks.push(selector.block(block, cfg, &loops));
+    }
     blocks.reverse();
     (blocks, selector.frame_bytes)
 }
@@ -38,15 +39,17 @@ pub fn select(func: &Function, tables: &mut Tables) -> (Vec<Block>, u32) {
 struct Selector<'a, 'm> {
     func: &'a Function,
     tables: &'a mut Tables<'m>,
+    /// The values that some selected instruction reads.
     needed: EntitySet<Value>,
     frame_bytes: u32,
 }
 
 impl Selector<'_, '_> {
-    fn block(&mut self, block: mxc_ir::Block, cfg: &Cfg) -> Block {
+    fn block(&mut self, block: mxc_ir::Block, cfg: &Cfg, loops: &Loops) -> Block {
         let data = &self.func.blocks[block];
         let position = self.tables.position(data.pos);
-        let (mut code, mut test) = (Vec::new(), None);
+        let mut code = Vec::new();
+        let mut test = None;
         match &data.term {
             Terminator::Jump(_) => {}
             Terminator::Branch(condition, _) => test = Some(self.test(*condition)),
@@ -61,11 +64,13 @@ impl Selector<'_, '_> {
                 position,
             }),
         }
-        let edges = data.term.edges().iter().map(|edge| Edge {
-            block: cfg.rank(edge.block),
-            args: self.operands(&edge.args),
-        });
-        let edges = edges.collect();
+        let mut edges = Vec::new();
+        for edge in data.term.edges() {
+            edges.push(Edge {
+                block: cfg.rank(edge.block),
+                args: self.operands(&edge.args),
+            });
+        }
         for &inst in data.insts.iter().rev() {
             let inst = &self.func.insts[inst];
             let is_pure = matches!(
@@ -86,7 +91,7 @@ impl Selector<'_, '_> {
             test,
             edges,
             position,
-            loop_depth: 0,
+            loop_depth: loops.depth(block),
         }
     }
 
@@ -148,25 +153,11 @@ impl Selector<'_, '_> {
                     results: results(),
                 }
             }
-            Op::CallIndirect => {
-                // In code that never runs, the callee may be any constant. It must not pass for a direct call.
-                let fits = |target: &Function| {
-                    (target.params().len() + 1, target.results.len())
-                        == (args.len(), inst.results.len())
-                };
-                let callee = match self.func.def(args[0]) {
-                    ValueDef::Func(id) if fits(&self.tables.module.funcs[id]) => {
-                        self.operand(args[0])
-                    }
-                    _ if self.func.is_constant(args[0]) => Operand::Float(0),
-                    _ => self.operand(args[0]),
-                };
-                Instr::Call {
-                    callee,
-                    args: self.operands(&args[1..]),
-                    results: results(),
-                }
-            }
+            Op::CallIndirect => Instr::Call {
+                callee: self.indirect_callee(inst),
+                args: self.operands(&args[1..]),
+                results: results(),
+            },
             Op::Host(Host::Print(format)) => Instr::Print {
                 format: self.tables.format(format),
                 args: self.operands(args),
@@ -200,6 +191,25 @@ impl Selector<'_, '_> {
         }
     }
 
+    /// In code that never runs, the callee may be any constant. The verifier would take an integer
+    /// for a direct call and refuse it, so a wrong constant becomes a float, which faults if it runs.
+    fn indirect_callee(&mut self, call: &InstData) -> Operand {
+        let callee = call.args[0];
+        let is_valid = match self.func.def(callee) {
+            ValueDef::Func(id) => {
+                let target = &self.tables.module.funcs[id];
+                target.params().len() == call.args.len() - 1
+                    && target.results.len() == call.results.len()
+            }
+            _ => !self.func.is_constant(callee),
+        };
+        if is_valid {
+            self.operand(callee)
+        } else {
+            Operand::Float(0)
+        }
+    }
+
     fn operand(&mut self, value: Value) -> Operand {
         match self.func.def(value) {
             ValueDef::Int(n) => Operand::Int(n),
@@ -215,7 +225,11 @@ impl Selector<'_, '_> {
     }
 
     fn operands(&mut self, values: &[Value]) -> Vec<Operand> {
-        values.iter().map(|&value| self.operand(value)).collect()
+        let mut operands = Vec::with_capacity(values.len());
+        for &value in values {
+            operands.push(self.operand(value));
+        }
+        operands
     }
 
     fn test(&mut self, condition: Value) -> Test {
@@ -247,27 +261,29 @@ impl Selector<'_, '_> {
         let (scaled, offset) = self
             .with_constant(BinOp::Add, offset)
             .unwrap_or((offset, 0));
-        let (index, shift) = self
-            .with_constant(BinOp::Shl, scaled)
-            .filter(|&(_, shift)| shift == 2)
-            .unwrap_or((scaled, 0));
+        // The machine scales an index for free only by the size of a word.
+        let (index, shift) = match self.with_constant(BinOp::Shl, scaled) {
+            Some((index, 2)) => (index, 2),
+            _ => (scaled, 0),
+        };
         Location {
             base,
             index: self.operand(index),
-            shift: shift as u8,
+            shift,
             offset,
         }
     }
 
     /// The operands of `value`, if it is `op` of something and a constant.
     fn with_constant(&self, op: BinOp, value: Value) -> Option<(Value, i32)> {
-        let (_, a, b) = self.func.as_binary(value).filter(|found| found.0 == op)?;
-        let swapped = || {
-            self.func
-                .as_int(a)
-                .filter(|_| op.is_commutative())
-                .map(|n| (b, n))
-        };
-        self.func.as_int(b).map(|n| (a, n)).or_else(swapped)
+        let (found, a, b) = self.func.as_binary(value)?;
+        if found != op {
+            return None;
+        }
+        match (self.func.as_int(a), self.func.as_int(b)) {
+            (_, Some(n)) => Some((a, n)),
+            (Some(n), None) if op.is_commutative() => Some((b, n)),
+            _ => None,
+        }
     }
 }

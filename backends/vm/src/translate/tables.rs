@@ -19,37 +19,34 @@ pub struct Tables<'a> {
 
 impl<'a> Tables<'a> {
     pub fn new(module: &'a Module, source_name: &str, source: &str) -> Tables<'a> {
-        let (source_name, source) = (source_name.to_owned(), source.to_owned());
-        let (routines, positions, formats, static_bytes, segments, funcs) = Default::default();
-        let (roots_start, roots_end) = (MEMORY_START, MEMORY_START);
         let program = Program {
-            source_name,
-            source,
-            routines,
-            positions,
-            formats,
-            static_bytes,
-            segments,
-            roots_start,
-            roots_end,
-            funcs,
+            source_name: source_name.to_owned(),
+            source: source.to_owned(),
+            routines: Vec::new(),
+            positions: Vec::new(),
+            formats: Vec::new(),
+            static_bytes: 0,
+            segments: Vec::new(),
+            roots_start: MEMORY_START,
+            roots_end: MEMORY_START,
+            funcs: Vec::new(),
         };
         let mut func_order: Vec<FuncId> = module.defined().map(|(id, _)| id).collect();
         func_order.sort_by_key(|&id| id != module.entry);
-        let (func_addresses, global_addresses, formats, routines, positions) = Default::default();
+        let mut func_addresses = SecondaryMap::new();
+        for (address, &id) in (1..).zip(&func_order) {
+            func_addresses[id] = address;
+        }
         let mut tables = Tables {
             module,
             program,
             func_order,
             func_addresses,
-            global_addresses,
-            formats,
-            routines,
-            positions,
+            global_addresses: SecondaryMap::new(),
+            formats: HashMap::default(),
+            routines: HashMap::default(),
+            positions: HashMap::default(),
         };
-        (1..)
-            .zip(&tables.func_order)
-            .for_each(|(address, &id)| tables.func_addresses[id] = address);
         tables.place_globals();
         tables
     }
@@ -57,6 +54,7 @@ impl<'a> Tables<'a> {
     fn place_globals(&mut self) {
         let globals = &self.module.tables.globals;
         let mut used = self.module.used_globals();
+        // The roots come first, so that one range of addresses covers them.
         used.sort_by_key(|&id| !globals[id].root);
         let mut next = MEMORY_START;
         for &id in &used {
@@ -68,7 +66,8 @@ impl<'a> Tables<'a> {
         }
         self.program.static_bytes = next - MEMORY_START;
         for id in used {
-            let (start, global) = (self.global_addresses[id], &globals[id]);
+            let start = self.global_addresses[id];
+            let global = &globals[id];
             if !global.init.is_empty() {
                 self.program.segments.push(Segment {
                     address: start,
@@ -94,12 +93,23 @@ impl<'a> Tables<'a> {
     }
 
     pub fn format(&mut self, id: FormatId) -> u32 {
-        *self.formats.entry(id).or_insert_with(|| {
-            push(
-                &mut self.program.formats,
-                self.module.tables.formats[id].to_printf(),
-            )
-        })
+        if let Some(&index) = self.formats.get(&id) {
+            return index;
+        }
+        let text = self.module.tables.formats[id].to_printf();
+        let index = push(&mut self.program.formats, text);
+        self.formats.insert(id, index);
+        index
+    }
+
+    fn routine(&mut self, name: Symbol) -> u32 {
+        if let Some(&index) = self.routines.get(&name) {
+            return index;
+        }
+        let text = self.module.tables.symbols[name].clone();
+        let index = push(&mut self.program.routines, text);
+        self.routines.insert(name, index);
+        index
     }
 
     pub fn position(&mut self, pos: Pos) -> u32 {
@@ -108,29 +118,23 @@ impl<'a> Tables<'a> {
         let new: Vec<Pos> = chain
             .take_while(|pos| !self.positions.contains_key(pos))
             .collect();
+        // The format wants a caller's position before those of the code that was inlined there.
         for pos in new.into_iter().rev() {
             let data = tables.positions[pos];
-            let name = || {
-                push(
-                    &mut self.program.routines,
-                    tables.symbols[data.routine].clone(),
-                )
-            };
-            let routine = *self.routines.entry(data.routine).or_insert_with(name);
-            let caller = data.caller.map(|caller| self.positions[&caller]);
             let position = Position {
                 line: data.line,
                 column: data.column,
-                routine,
-                caller,
+                routine: self.routine(data.routine),
+                caller: data.caller.map(|caller| self.positions[&caller]),
             };
-            self.positions
-                .insert(pos, push(&mut self.program.positions, position));
+            let index = push(&mut self.program.positions, position);
+            self.positions.insert(pos, index);
         }
         self.positions[&pos]
     }
 }
 
+/// Appends an item, and returns its index.
 fn push<T>(table: &mut Vec<T>, item: T) -> u32 {
     table.push(item);
     table.len() as u32 - 1
