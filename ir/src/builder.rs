@@ -1,4 +1,9 @@
 //! Appends instructions to a function.
+//!
+//! ```text
+//! let sum = b.binary(BinOp::Add, x, y);        v2 = add v0, v1
+//! b.ret(&[sum]);                               return v2
+//! ```
 
 use crate::{
     Access, BinOp, Block, Contents, Edge, FloatOp, FormatId, FuncId, Function, GlobalId, Host,
@@ -14,6 +19,18 @@ pub struct Builder {
     pub block: Block,
     /// The position that new instructions get.
     pub pos: Pos,
+}
+
+/// What becomes of an instruction that [`Builder::rewrite`] has shown to a pass.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Rewrite {
+    /// It follows whatever the pass has just built.
+    Keep,
+    /// The pass has put it somewhere itself, with [`Builder::place`], in order to build code after it.
+    Placed,
+    Remove,
+    /// It is removed, and this value stands for its result.
+    Replace(Value),
 }
 
 impl Builder {
@@ -56,41 +73,41 @@ impl Builder {
     }
 
     /// Takes a block apart and shows each instruction to `visit`, which may build what replaces or precedes it, new
-    /// blocks included. An instruction stays if `visit` returns true.
+    /// blocks included.
     pub fn rewrite_block(
         func: &mut Function,
         block: Block,
-        mut visit: impl FnMut(&mut Builder, Inst) -> bool,
+        mut visit: impl FnMut(&mut Builder, Inst) -> Rewrite,
     ) {
         Builder::append(func, block, |b| {
             let data = &mut b.func.blocks[block];
-            let (insts, term, pos) = (
-                std::mem::take(&mut data.insts),
-                std::mem::take(&mut data.term),
-                data.pos,
-            );
+            let insts = std::mem::take(&mut data.insts);
+            let term = std::mem::take(&mut data.term);
+            let term_pos = data.pos;
             for inst in insts {
                 b.pos = b.func.insts[inst].pos;
-                if visit(b, inst) {
-                    b.func.blocks[b.block].insts.push(inst);
+                match visit(b, inst) {
+                    Rewrite::Keep => b.place(inst),
+                    Rewrite::Placed | Rewrite::Remove => {}
+                    Rewrite::Replace(value) => b.func.replace(b.func.result(inst), value),
                 }
             }
-            let data = &mut b.func.blocks[b.block];
-            (data.term, data.pos) = (term, pos);
+            let last = &mut b.func.blocks[b.block];
+            last.term = term;
+            last.pos = term_pos;
         });
     }
 
     /// [`Builder::rewrite_block`] for every block that exists now.
-    pub fn rewrite(func: &mut Function, mut visit: impl FnMut(&mut Builder, Inst) -> bool) {
+    pub fn rewrite(func: &mut Function, mut visit: impl FnMut(&mut Builder, Inst) -> Rewrite) {
         for block in func.blocks.keys() {
             Builder::rewrite_block(func, block, &mut visit);
         }
     }
 
-    /// Makes `value` stand for an instruction's result. Returns false, which is how a rewrite drops the instruction.
-    pub fn replace(&mut self, inst: Inst, value: Value) -> bool {
-        self.func.replace(self.func.result(inst), value);
-        false
+    /// Appends an instruction that exists already, and is in no block.
+    pub fn place(&mut self, inst: Inst) {
+        self.func.blocks[self.block].insts.push(inst);
     }
 
     /// `a + b`, without an instruction if one of them is 0.
@@ -133,7 +150,7 @@ impl Builder {
     /// Appends any instruction, and returns its results.
     pub fn emit(&mut self, op: Op, args: &[Value], results: &[Type]) -> Values {
         let inst = self.func.new_inst(op, args, results, self.pos);
-        self.func.blocks[self.block].insts.push(inst);
+        self.place(inst);
         self.func.insts[inst].results.clone()
     }
 
@@ -262,7 +279,8 @@ impl Builder {
 
     pub fn terminate(&mut self, term: Terminator) {
         let data = &mut self.func.blocks[self.block];
-        (data.term, data.pos) = (term, self.pos);
+        data.term = term;
+        data.pos = self.pos;
         self.block = self.add_block();
     }
 }

@@ -5,8 +5,8 @@ mod compact;
 use cranelift_entity::{PrimaryMap, SecondaryMap};
 
 use crate::{
-    Address, BinOp, Block, Edge, FuncId, GlobalId, HashMap, Inst, InstData, Op, Pos, Symbol,
-    Terminator, Type, Value, Values, Variable,
+    BinOp, Block, Edge, FuncId, GlobalId, HashMap, Inst, InstData, Op, Pos, Symbol, Terminator,
+    Type, Value, Values, Variable,
 };
 
 /// Where a value comes from. Constants belong to no block: they are available everywhere, and equal ones are one value.
@@ -21,15 +21,6 @@ pub enum ValueDef {
     Result(Inst),
     /// Stands for another value, from [`Function::replace`] until [`Function::resolve_aliases`].
     Alias(Value),
-}
-
-impl From<Address> for ValueDef {
-    fn from(address: Address) -> ValueDef {
-        match address {
-            Address::Global(id) => ValueDef::Global(id),
-            Address::Func(id) => ValueDef::Func(id),
-        }
-    }
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -284,6 +275,13 @@ impl Function {
             .values()
             .map(|block| block.insts.len() + 1)
             .sum()
+    }
+
+    /// Whether a compact function has a loop. Its blocks are in reverse postorder, so only a back edge leads upwards.
+    pub fn has_loops(&self) -> bool {
+        self.blocks
+            .iter()
+            .any(|(block, data)| data.term.edges().iter().any(|edge| edge.block <= block))
     }
 
     /// The block that defines each value; the entry for a constant.

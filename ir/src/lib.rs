@@ -28,7 +28,7 @@ pub mod ssa;
 mod verify;
 
 pub use arithmetic::{BinOp, FloatOp, Type};
-pub use builder::Builder;
+pub use builder::{Builder, Rewrite};
 pub use calls::CallGraph;
 pub use cfg::Cfg;
 pub use costs::Costs;
@@ -45,7 +45,7 @@ pub use loops::{LoopData, Loops};
 pub use module::{Address, ClassData, ClassKind, Global, Hook, Interner, Module, PosData, Tables};
 pub use parse::{ParseError, parse, parse_into};
 pub use shape::Shape;
-pub use verify::{VerifyError, verify, verify_function};
+pub use verify::{VerifyError, verify, verify_function, verify_tidy};
 
 /// A map with a fixed hasher, so that the same input gives the same output.
 pub type HashMap<K, V> = hashbrown::HashMap<K, V, rustc_hash::FxBuildHasher>;

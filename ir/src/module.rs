@@ -3,12 +3,12 @@
 use std::hash::Hash;
 use std::ops::Index;
 
-use cranelift_entity::{EntityRef, PrimaryMap};
+use cranelift_entity::{EntityRef, EntitySet, PrimaryMap};
 
 use crate::arithmetic::named_enum;
 use crate::{
     Class, FloatOp, Format, FormatId, FuncId, Function, GlobalId, HEADER_BYTES, HashMap, Pos,
-    Symbol,
+    Symbol, ValueDef,
 };
 
 #[derive(Clone)]
@@ -33,6 +33,14 @@ pub struct Tables {
     pub checks: bool,
     /// Whether the runtime collects garbage. If so, an object's own address stays live until each access to it.
     pub collected: bool,
+    /// Whether the high operations are gone. Objects are then plain addresses: the `object` operand of an access is
+    /// any base, and a `memcpy` or a `memset` may touch any class.
+    pub lowered: bool,
+    /// How deep objects lie inside other objects. At 2 or more, the owner of an object may itself lie inside another
+    /// owner, so two owners at different addresses can overlap.
+    pub object_depth: u32,
+    /// The classes that hold nothing but zeros until the program stores to them: no global starts with a value there.
+    pub zeroed_classes: EntitySet<Class>,
     global_names: HashMap<String, GlobalId>,
     texts: HashMap<Vec<u8>, GlobalId>,
 }
@@ -57,6 +65,15 @@ pub struct Global {
 pub enum Address {
     Global(GlobalId),
     Func(FuncId),
+}
+
+impl From<Address> for ValueDef {
+    fn from(address: Address) -> ValueDef {
+        match address {
+            Address::Global(id) => ValueDef::Global(id),
+            Address::Func(id) => ValueDef::Func(id),
+        }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -146,12 +163,11 @@ impl Module {
 
     /// A module whose entry function is declared and still has no body.
     pub fn new(checks: bool) -> Module {
-        let (funcs, func_names) = Default::default();
         let mut module = Module {
-            funcs,
+            funcs: PrimaryMap::new(),
             tables: Tables::new(checks),
             entry: FuncId::default(),
-            func_names,
+            func_names: HashMap::default(),
         };
         module.entry = module.func_named(Module::ENTRY_NAME);
         module
@@ -180,6 +196,12 @@ impl Module {
             .filter(|&id| self.funcs[id].is_defined())
     }
 
+    /// A hook that every runtime has.
+    pub fn required_hook(&self, hook: Hook) -> FuncId {
+        self.hook(hook)
+            .unwrap_or_else(|| panic!("the runtime defines {}", hook.name()))
+    }
+
     /// The functions that have a body. The optimizer takes the body from those that nothing reaches.
     pub fn defined(&self) -> impl Iterator<Item = (FuncId, &Function)> {
         self.funcs.iter().filter(|(_, func)| func.is_defined())
@@ -188,19 +210,21 @@ impl Module {
 
 impl Tables {
     fn new(checks: bool) -> Tables {
-        let (globals, classes, formats, positions, symbols, global_names, texts) =
-            Default::default();
         let mut tables = Tables {
-            globals,
-            classes,
-            formats,
-            positions,
-            symbols,
+            globals: PrimaryMap::new(),
+            classes: Interner::default(),
+            formats: Interner::default(),
+            positions: Interner::default(),
+            symbols: Interner::default(),
             checks,
             collected: false,
-            global_names,
-            texts,
+            lowered: false,
+            object_depth: 0,
+            zeroed_classes: EntitySet::new(),
+            global_names: HashMap::default(),
+            texts: HashMap::default(),
         };
+        // In the order of the constants on `Class`.
         tables.class(ClassKind::Raw, "memory");
         tables.class(ClassKind::Length, "text");
         tables.class(ClassKind::Frozen, "text");
@@ -285,10 +309,11 @@ impl Tables {
     /// The bytes of a constant global that is laid out as a text.
     pub fn text_bytes(&self, id: GlobalId) -> Option<&[u8]> {
         let global = &self.globals[id];
+        if !global.constant {
+            return None;
+        }
         let length = u32::from_le_bytes(*global.init.first_chunk()?) as usize;
-        global.init[HEADER_BYTES as usize..]
-            .get(..length)
-            .filter(|_| global.constant)
+        global.init[HEADER_BYTES as usize..].get(..length)
     }
 }
 

@@ -17,7 +17,8 @@ pub struct ParseError {
 /// Reads a module. [`crate::verify`] tells whether it makes sense.
 pub fn parse(text: &str) -> Result<Module, ParseError> {
     let mut module = Module::new(false);
-    parse_into(&mut module, text).map(|()| module)
+    parse_into(&mut module, text)?;
+    Ok(module)
 }
 
 /// Adds the globals and functions of `text` to a module, matching them by name with what it has.
@@ -93,6 +94,14 @@ impl<'t> Parser<'_, 't> {
         match line.word() {
             "option" if line.eat_word("checks") => self.module.tables.checks = true,
             "option" if line.eat_word("collected") => self.module.tables.collected = true,
+            "option" if line.eat_word("lowered") => self.module.tables.lowered = true,
+            "option" if line.eat_word("depth") => {
+                self.module.tables.object_depth = line.number()?
+            }
+            "zeroed" => {
+                let class = self.class(line)?;
+                self.module.tables.zeroed_classes.insert(class);
+            }
             "global" => self.global(line)?,
             "func" => {
                 line.expect("@")?;
@@ -104,7 +113,8 @@ impl<'t> Parser<'_, 't> {
                         line.list(|line| line.keyword("a type", Type::from_name))?;
                 }
                 line.expect("{")?;
-                (self.open, self.names) = (true, Names::default());
+                self.open = true;
+                self.names = Names::default();
             }
             _ => return Err("`func`, `global` or an option".to_owned()),
         }
@@ -202,7 +212,9 @@ impl<'t> Parser<'_, 't> {
             results = line.list(|line| self.definition(line))?;
             line.expect("=")?;
         }
-        let (op, args, pos) = (self.op(line)?, self.values(line)?, self.pos(line)?);
+        let op = self.op(line)?;
+        let args = self.values(line)?;
+        let pos = self.pos(line)?;
         let inst = self.func.new_inst(op, &args, &[], pos);
         self.func.blocks[block].insts.push(inst);
         for (word, name, ty) in results {
@@ -335,10 +347,15 @@ impl<'t> Parser<'_, 't> {
                 caller: None,
             });
         }
-        let positions = &mut self.module.tables.positions;
-        let chain = frames.into_iter().rev().fold(None, |caller, frame| {
-            Some(positions.intern(PosData { caller, ..frame }))
-        });
-        Ok(chain.unwrap_or_default())
+        let mut caller = None;
+        for frame in frames.into_iter().rev() {
+            caller = Some(
+                self.module
+                    .tables
+                    .positions
+                    .intern(PosData { caller, ..frame }),
+            );
+        }
+        Ok(caller.unwrap_or_default())
     }
 }

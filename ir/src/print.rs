@@ -24,23 +24,45 @@ use crate::{
 
 impl Display for Module {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        for (option, on) in [
-            ("checks", self.tables.checks),
-            ("collected", self.tables.collected),
-        ] {
-            if on {
-                writeln!(f, "option {option}")?;
-            }
-        }
+        f.write_str(&self.print_facts())?;
         for id in self.used_globals() {
             f.write_str(&self.print_global(id))?;
         }
-        self.defined()
-            .try_for_each(|(_, func)| write!(f, "\n{}", self.print_func(func, true)))
+        for (_, func) in self.defined() {
+            write!(f, "\n{}", self.print_func(func, true))?;
+        }
+        Ok(())
     }
 }
 
 impl Module {
+    /// What holds for the whole module, and what passes may therefore rely on.
+    pub fn print_facts(&self) -> String {
+        let tables = &self.tables;
+        let mut text = String::new();
+        for (option, is_on) in [
+            ("checks", tables.checks),
+            ("collected", tables.collected),
+            ("lowered", tables.lowered),
+        ] {
+            if is_on {
+                text += &format!("option {option}\n");
+            }
+        }
+        if tables.object_depth > 0 {
+            text += &format!("option depth {}\n", tables.object_depth);
+        }
+        for class in tables.zeroed_classes.iter() {
+            text += &format!("zeroed {}\n", self.print_class(class));
+        }
+        text
+    }
+
+    fn print_class(&self, class: Class) -> String {
+        let data = &self.tables.classes[class];
+        format!("{} {}", data.kind.name(), name(&data.name))
+    }
+
     /// The globals whose addresses a function or another such global holds, in order.
     pub fn used_globals(&self) -> Vec<GlobalId> {
         let mut used: SecondaryMap<GlobalId, bool> = SecondaryMap::new();
@@ -54,11 +76,13 @@ impl Module {
             );
         }
         while let Some(id) = pending.pop() {
-            if !std::mem::replace(&mut used[id], true) {
-                for &(_, address) in &self.tables.globals[id].addresses {
-                    if let Address::Global(target) = address {
-                        pending.push(target);
-                    }
+            if used[id] {
+                continue;
+            }
+            used[id] = true;
+            for &(_, address) in &self.tables.globals[id].addresses {
+                if let Address::Global(target) = address {
+                    pending.push(target);
                 }
             }
         }
@@ -84,11 +108,10 @@ impl Module {
         let mut func = func.clone();
         func.compact();
         let mut numbers = SecondaryMap::new();
-        func.blocks
-            .keys()
-            .flat_map(|block| func.defs(block))
-            .enumerate()
-            .for_each(|(n, value)| numbers[value] = n);
+        let definitions = func.blocks.keys().flat_map(|block| func.defs(block));
+        for (number, value) in definitions.enumerate() {
+            numbers[value] = number;
+        }
         let mut text = String::new();
         Printer {
             module: self,
@@ -137,10 +160,9 @@ impl Printer<'_> {
             )?;
         }
         writeln!(out, " {{")?;
-        Cfg::new(self.func)
-            .order
-            .iter()
-            .try_for_each(|&block| self.block(out, block))?;
+        for block in Cfg::new(self.func).order {
+            self.block(out, block)?;
+        }
         writeln!(out, "}}")
     }
 
@@ -176,13 +198,7 @@ impl Printer<'_> {
 
     fn op(&self, op: Op) -> String {
         let tables = &self.module.tables;
-        let class = |class: Class| {
-            format!(
-                "{} {}",
-                tables.classes[class].kind.name(),
-                name(&tables.classes[class].name)
-            )
-        };
+        let class = |class: Class| self.module.print_class(class);
         let format = |id: FormatId| quoted(&tables.formats[id].to_printf());
         match op {
             Op::Binary(op) => op.name().to_owned(),
@@ -212,22 +228,21 @@ impl Printer<'_> {
     }
 
     fn definitions(&self, values: &[Value]) -> String {
-        let definition = |&value: &Value| {
-            let name = self.func.value_name(value).filter(|_| self.with_source);
-            let name = name
-                .map(|symbol| quoted(self.module.tables.symbols[symbol].as_bytes()))
-                .unwrap_or_default();
-            format!(
-                "{}{name}{}",
-                self.value(value),
-                if self.func.ty(value) == Type::F64 {
-                    " f64"
-                } else {
-                    ""
-                }
-            )
-        };
-        values.iter().map(definition).collect::<Vec<_>>().join(", ")
+        let texts: Vec<String> = values.iter().map(|&value| self.definition(value)).collect();
+        texts.join(", ")
+    }
+
+    fn definition(&self, value: Value) -> String {
+        let mut text = self.value(value);
+        if self.with_source
+            && let Some(symbol) = self.func.value_name(value)
+        {
+            text += &quoted(self.module.tables.symbols[symbol].as_bytes());
+        }
+        if self.func.ty(value) == Type::F64 {
+            text += " f64";
+        }
+        text
     }
 
     fn values(&self, values: &[Value]) -> String {

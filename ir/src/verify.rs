@@ -5,12 +5,16 @@
 //! - Operands and results have the number and the types that the operation wants.
 //! - No alias, `Get` or `Set` is left.
 //! - The control-flow graph is reducible.
+//! - The module's facts hold: a lowered module has no high operation, and no access through a zeroed class names a part
+//!   of a global that starts as something else.
+//!
+//! [`verify_tidy`] checks the stricter form that the optimizer's passes assume.
 
 use cranelift_entity::SecondaryMap;
 
 use crate::{
-    Block, Cfg, Dominators, FormatId, Function, Host, InstData, Module, Op, Terminator, Type,
-    Value, ValueDef,
+    Block, Cfg, ClassKind, Dominators, FormatId, Function, Host, InstData, Module, Op, Terminator,
+    Type, Value, ValueDef,
 };
 
 #[derive(Debug, thiserror::Error)]
@@ -22,28 +26,92 @@ pub struct VerifyError {
 }
 
 pub fn verify(module: &Module) -> Result<(), VerifyError> {
-    module
-        .defined()
-        .try_for_each(|(_, func)| verify_function(module, func))
+    for (_, func) in module.defined() {
+        verify_function(module, func)?;
+    }
+    Ok(())
 }
 
 pub fn verify_function(module: &Module, func: &Function) -> Result<(), VerifyError> {
     let cfg = Cfg::new(func);
-    let dominators = Dominators::new(&cfg);
     let mut verifier = Verifier {
         module,
         func,
         cfg: &cfg,
-        dominators,
+        dominators: Dominators::new(&cfg),
         defined_in: SecondaryMap::new(),
     };
-    cfg.order.iter().try_for_each(|&block| {
-        verifier.block(block).map_err(|problem| VerifyError {
+    for &block in &cfg.order {
+        verifier
+            .block(block)
+            .map_err(|problem| VerifyError::new(func, block, problem))?;
+    }
+    Ok(())
+}
+
+/// Checks that a valid function is also tidy:
+///
+/// - It has no variables and no unreachable block.
+/// - Its blocks and values are numbered in reverse postorder, so a definition has a lower number than those below it.
+/// - No branch has a constant condition.
+/// - Each loop has one latch and one preheader, and that ends with a jump.
+pub fn verify_tidy(func: &Function) -> Result<(), VerifyError> {
+    let cfg = Cfg::new(func);
+    let mut last_defined = None;
+    for block in func.blocks.keys() {
+        let fail = |problem: &str| {
+            Err(VerifyError::new(
+                func,
+                block,
+                format!("not tidy: {problem}"),
+            ))
+        };
+        if !func.variables.is_empty() {
+            return fail("it has variables");
+        }
+        if !cfg.is_reachable(block) {
+            return fail("nothing reaches the block");
+        }
+        for value in func.defs(block) {
+            if last_defined > Some(value) {
+                return fail("the values are out of order");
+            }
+            last_defined = Some(value);
+        }
+        if let Terminator::Branch(condition, _) = func.blocks[block].term
+            && func.as_int(condition).is_some()
+        {
+            return fail("the condition is a constant");
+        }
+
+        let is_back_edge = |&pred: &Block| cfg.rank(pred) >= cfg.rank(block);
+        let preds = &cfg.preds[block];
+        if preds
+            .iter()
+            .any(|pred| is_back_edge(pred) != (*pred >= block))
+        {
+            return fail("the blocks are out of order");
+        }
+        if preds.iter().any(is_back_edge) {
+            if preds.len() != 2 {
+                return fail("the loop has several entries or latches");
+            }
+            if !matches!(func.blocks[preds[0]].term, Terminator::Jump(_)) {
+                return fail("the loop has no preheader");
+            }
+        }
+    }
+    Ok(())
+}
+
+impl VerifyError {
+    fn new(func: &Function, block: Block, problem: String) -> VerifyError {
+        VerifyError {
             func: func.name.clone(),
             block,
             problem,
-        })
-    })
+        }
+    }
 }
 
 struct Verifier<'a> {
@@ -61,26 +129,25 @@ fn require(holds: bool, problem: impl FnOnce() -> String) -> Result<(), String> 
 impl Verifier<'_> {
     fn block(&mut self, block: Block) -> Result<(), String> {
         let data = &self.func.blocks[block];
-        data.params
-            .iter()
-            .try_for_each(|&param| self.define(param, ValueDef::Param(block), block))?;
+        for &param in &data.params {
+            self.define(param, ValueDef::Param(block), block)?;
+        }
         for &inst in &data.insts {
             let inst_data = &self.func.insts[inst];
-            inst_data
-                .args
-                .iter()
-                .try_for_each(|&arg| self.refer(arg, block))?;
+            for &arg in &inst_data.args {
+                self.refer(arg, block)?;
+            }
             require(self.is_well_typed(inst_data), || {
                 format!("wrong operands or results for {:?}", inst_data.op)
             })?;
-            inst_data
-                .results
-                .iter()
-                .try_for_each(|&result| self.define(result, ValueDef::Result(inst), block))?;
+            self.check_facts(inst_data)?;
+            for &result in &inst_data.results {
+                self.define(result, ValueDef::Result(inst), block)?;
+            }
         }
-        data.term
-            .uses()
-            .try_for_each(|value| self.refer(value, block))?;
+        for value in data.term.uses() {
+            self.refer(value, block)?;
+        }
         for edge in data.term.edges() {
             let target = edge.block;
             require(target != Block::ENTRY, || {
@@ -103,6 +170,43 @@ impl Verifier<'_> {
         require(self.types(data.term.operands()) == expected, || {
             "wrong operands for the terminator".to_owned()
         })
+    }
+
+    fn check_facts(&self, inst: &InstData) -> Result<(), String> {
+        let tables = &self.module.tables;
+        if tables.lowered {
+            let is_high = matches!(
+                inst.op,
+                Op::Interior
+                    | Op::Apart
+                    | Op::Fill(_)
+                    | Op::Copy(..)
+                    | Op::Alloc(_)
+                    | Op::Format(_)
+                    | Op::Print(_)
+            );
+            return require(!is_high, || {
+                format!("{:?} is left in a lowered module", inst.op)
+            });
+        }
+        // An element is not checked, since an index that is out of range can name any part of a global.
+        if let Op::Load(access) | Op::Store(access) = inst.op
+            && tables.zeroed_classes.contains(access.class)
+            && tables.classes[access.class].kind != ClassKind::Element
+            && let Some(global) = self.func.as_global(inst.args[0])
+            && let Some(offset) = self.func.as_int(inst.args[1])
+        {
+            let global = &tables.globals[global];
+            let mut bytes = global
+                .init
+                .iter()
+                .skip(offset as usize)
+                .take(access.width.bytes() as usize);
+            return require(bytes.all(|&byte| byte == 0), || {
+                format!("${} starts with a value in a zeroed class", global.name)
+            });
+        }
+        Ok(())
     }
 
     fn define(&mut self, value: Value, def: ValueDef, block: Block) -> Result<(), String> {
@@ -131,7 +235,8 @@ impl Verifier<'_> {
 
     fn is_well_typed(&self, inst: &InstData) -> bool {
         use Type::I32;
-        let (args, results) = (self.types(&inst.args), self.types(&inst.results));
+        let args = self.types(&inst.args);
+        let results = self.types(&inst.results);
         let words = |arg_count, result_count| {
             args == vec![I32; arg_count] && results == vec![I32; result_count]
         };

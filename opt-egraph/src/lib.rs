@@ -1,96 +1,55 @@
-//! The optimizer: analyses, passes and the e-graph.
+//! The optimizer: analyses, passes and the e-graph. Start reading at `pipeline.rs`.
 //!
 //! This crate is internal to `mxc`: its items may change in any release.
 
 mod analysis;
+mod budget;
 mod context;
 mod edit;
 mod egraph;
-mod expand;
+mod former_names;
+mod manager;
+mod options;
+mod pass;
 mod passes;
 mod pipeline;
-mod soft_float;
 
-use mxc_ir::{Costs, Module};
+use mxc_ir::Module;
 
 pub use analysis::fact::Fact;
-use context::Context;
 pub use egraph::{rules, term};
+pub use former_names::current_name;
+use manager::PassManager;
+pub use options::{Level, Options, Outcome};
 
-/// How hard to optimize.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Level {
-    /// Only expands the high operations.
-    O0,
-    /// Cheap, local clean-ups and small inlining.
-    O1,
-    /// Everything.
-    O2,
+/// Optimizes a linked module, and leaves it lowered and with compact functions.
+pub fn optimize(module: &mut Module, options: &Options) -> Outcome {
+    let mut manager = PassManager::new(module, options);
+    manager.run(&pipeline::preparation());
+    manager.start_optimizing();
+    manager.run(&pipeline::choose(options.level, manager.module()));
+    manager.finish()
 }
 
-#[derive(Clone, Debug)]
-pub struct Options {
-    pub level: Level,
-    pub costs: Costs,
-    /// Passes and rules to leave out, by name.
-    pub disabled: Vec<String>,
-    /// Makes only this many optional transformations, to find the one at fault by bisection.
-    pub stop_after: Option<u64>,
-    /// Makes the heuristics choose badly on purpose, by this seed. The program's behaviour must not change.
-    pub stress: Option<u64>,
-    /// Verifies the IR after every pass.
-    pub verify: bool,
-    /// Records the IR after each run of the pass with this name, or of every pass for `all`.
-    pub print_after: Option<String>,
+/// Runs only the named passes, in this order, for testing them. A variant is named as in `egraph:late`.
+pub fn run_passes(module: &mut Module, options: &Options, names: &[&str]) {
+    let mut manager = PassManager::new(module, options);
+    manager.start_optimizing();
+    manager.run(&pipeline::of_names(names));
 }
 
-impl Options {
-    pub fn new(level: Level, costs: Costs) -> Options {
-        Options {
-            level,
-            costs,
-            disabled: Vec::new(),
-            stop_after: None,
-            stress: None,
-            verify: false,
-            print_after: None,
-        }
-    }
-}
-
-/// What a run of the optimizer leaves beside the module.
-#[derive(Debug, Default)]
-pub struct Outcome {
-    /// How many optional transformations it made.
-    pub transformations: u64,
-    /// The name of the pass or rule that made the last one.
-    pub last_transformation: Option<&'static str>,
-    /// The text that [`Options::print_after`] asked for.
-    pub printed: String,
-}
-
-/// The passes that [`Options::disabled`] can name.
+/// The passes that [`Options::disabled`] can name, in alphabetical order.
 pub fn pass_names() -> Vec<&'static str> {
-    passes::LOCALS
-        .iter()
-        .map(|pass| pass.name)
-        .chain(passes::GLOBALS.iter().map(|pass| pass.name))
-        .collect()
+    let optional = pipeline::all_passes()
+        .into_iter()
+        .filter(|pass| !pass.is_required);
+    let mut names: Vec<&str> = optional.map(|pass| pass.name).collect();
+    names.sort_unstable();
+    names.dedup();
+    names
 }
 
 /// The rewrite rules that [`Options::disabled`] can name.
 pub fn rule_names() -> Vec<&'static str> {
     rules::all().iter().map(|rule| rule.name).collect()
-}
-
-/// Optimizes a linked module, and leaves it without high operations and with compact functions.
-pub fn optimize(module: &mut Module, options: &Options) -> Outcome {
-    let mut cx = Context::new(module, options);
-    pipeline::run(&mut cx);
-    cx.outcome
-}
-
-/// Runs only the named passes, in this order, for testing them.
-pub fn run_passes(module: &mut Module, options: &Options, names: &[&str]) {
-    pipeline::run_named(&mut Context::new(module, options), names);
 }

@@ -1,370 +1,357 @@
 //! The order of the passes.
+//!
+//! A pipeline is a list of [`Step`]s, which the pass manager runs. Each phase below reads from top to bottom, a pass to
+//! a line. The list of passes that the command line knows is derived from these phases, so a line here is all that it
+//! takes to add one.
 
-use mxc_ir::Function;
+use mxc_ir::{Function, Module};
 
-use crate::analysis::heat::Heat;
-use crate::context::{Context, Global, Local};
-use crate::passes::calls::{
-    accumulate, arguments, early_exits, inline, recompute, registers, returned, tail_calls,
-};
-use crate::passes::layout::{classes, embed, initializers, statics, unread};
-use crate::passes::loops::{
-    bulk, closed_forms, counters, jam, peel, reductions, relieve, rotate, unroll, unroll_fully,
-    unswitch, version,
-};
-use crate::passes::memory::{
-    addresses, bytes, cached_loads, carried_stores, dead_stores, late_stores, loads, long_lives,
-    promote, scalars, silent_stores,
-};
-use crate::passes::scalar::{
-    divisions, evaluate, floats, formats, hoist, propagate, schedule, selects, sink, thread, twins,
-};
-use crate::passes::{GLOBALS, LOCALS};
-use crate::{Level, egraph, expand, soft_float};
+use crate::budget::is_huge_program;
+use crate::egraph;
+use crate::manager::Step;
+use crate::options::Level;
+use crate::pass::Pass;
+use crate::passes::calls::*;
+use crate::passes::layout::*;
+use crate::passes::loops::*;
+use crate::passes::lower::*;
+use crate::passes::memory::*;
+use crate::passes::scalar::*;
+use crate::passes::tricks::*;
 
-/// The instructions that copying may add to any program; a large one gets a share of its size on top.
-const GROWTH: usize = 12_000;
-/// A program with more instructions, some 8,000 lines, gets little more than -O1 does.
-const MAX_THOROUGH_SIZE: usize = 60_000;
 /// Bounds the depth of the objects that are stored inside one another.
-const MAX_EMBEDDINGS: usize = 4;
+const MAX_OBJECT_DEPTH: usize = 4;
 
-pub fn run(cx: &mut Context) {
-    cx.survey();
-    cx.for_each_func(|func, cx| cx.show(func, "front end"));
-    if !cx.module.tables.checks {
-        cx.for_each_func(|func, cx| _ = cx.require(&expand::DROP_CHECKS, func));
-    }
-    prepare(cx);
-    match cx.options.level {
-        Level::O0 => expand_high_operations(cx),
-        Level::O1 => quick(cx),
-        Level::O2 if !cx.is_thorough => {
-            quick(cx);
-            cx.run_global(&registers::PASS);
+/// Runs at every level, before the program is measured for the budgets.
+pub fn preparation() -> Vec<Step> {
+    vec![run(&drop_checks::PASS)]
+}
+
+pub fn choose(level: Level, module: &Module) -> Vec<Step> {
+    let mut steps = match level {
+        Level::O0 => vec![lower()],
+        Level::O1 => quick(),
+        Level::O2 if is_huge_program(module) => {
+            vec![Step::Sequence(quick()), run(&promote_globals::PASS)]
         }
-        Level::O2 => thorough(cx),
-    }
-    cx.for_each_func(|func, cx| _ = cx.require(&long_lives::PASS, func));
-    cx.survey();
+        Level::O2 => thorough(),
+    };
+    steps.push(run(&demote_values::PASS));
+    steps
 }
 
-/// Every function counts as hot. The name `late` enables the late rules.
-pub fn run_named(cx: &mut Context, names: &[&str]) {
-    prepare(cx);
-    initializers::find_preset_classes(cx);
-    for &name in names {
-        cx.is_late |= name == "late";
-        if let Some(pass) = GLOBALS.iter().find(|pass| pass.name == name) {
-            cx.run_global(pass);
-        } else if let Some(pass) = LOCALS.iter().find(|pass| pass.name == name) {
-            cx.for_each_func(|func, cx| _ = cx.run(pass, func));
-        }
-        cx.survey();
-    }
+/// -O1: cheap clean-ups, for a program that is about to run on the VM.
+#[rustfmt::skip]
+fn quick() -> Vec<Step> {
+    vec![
+        each_function([
+            run(&inline::SMALL_CALLEES),
+            run(&scalar_replacement::PASS),
+            run(&merge_formats::PASS),
+            // Rotating later would pass element offsets around the loop, where the VM's accesses cannot absorb them.
+            run(&rotate::PASS),
+            run(&load_pre::PASS),
+            run(&fold_floats::PASS),
+            run(&egraph::PASS),
+            run(&range_propagation::PASS),
+            run(&jump_threading::PASS),
+            when(Function::has_loops, [
+                hoist(),
+                run(&load_pre::PASS),
+                run(&congruent_params::PASS),
+                hoist(),
+                run(&range_propagation::PASS),
+            ]),
+        ]),
+        lower(),
+        // An allocator's choice of a size class folds away where the size is a constant.
+        each_function([
+            if_changed([run(&inline::SMALL_CALLEES)], [run(&range_propagation::PASS)]),
+        ]),
+    ]
 }
 
-fn prepare(cx: &mut Context) {
-    cx.survey();
-    cx.for_each_func(|func, cx| cx.finish_edit(func));
-    cx.growth = GROWTH + size(cx) / 4;
-    cx.evaluation_steps = evaluate::MAX_TOTAL_STEPS;
-    cx.is_thorough = cx.options.level == Level::O2 && size(cx) <= MAX_THOROUGH_SIZE;
+/// -O2, in its six phases.
+#[rustfmt::skip]
+fn thorough() -> Vec<Step> {
+    vec![
+        canonicalize(),
+        lay_out_objects(),
+        reshape_control_flow(),
+        remove_accesses(),
+        lower(),
+        finish(),
+    ]
 }
 
-fn size(cx: &Context) -> usize {
-    cx.module.defined().map(|(_, func)| func.size()).sum()
+/// Inlines and cleans up, so that the whole-program analyses see few calls and plain loops.
+#[rustfmt::skip]
+fn canonicalize() -> Step {
+    sequence([
+        run(&static_initializers::FIND_ZEROED_CLASSES),
+        each_function([
+            run(&inline::PASS),
+            run(&scalar_replacement::PASS),
+            run(&fold_floats::PASS),
+            run(&merge_formats::PASS),
+            run(&load_pre::BEFORE_LAYOUT),
+            run(&egraph::PASS),
+            run(&range_propagation::PASS),
+            run(&jump_threading::PASS),
+            run(&evaluate::PASS),
+            run(&tail_recursion::PASS),
+            run(&rotate::PASS),
+            hoist(),
+        ]),
+    ])
 }
 
-fn quick(cx: &mut Context) {
-    bottom_up(cx, |func, cx| {
-        passes(func, cx, &[&inline::PASS, &scalars::PASS, &formats::PASS]);
-        // Rotating later would pass shared element offsets around the loop, where the VM's accesses cannot absorb them.
-        let has_loops = cx.run(&rotate::PASS, func) || has_back_edge(func);
-        passes(
-            func,
-            cx,
-            &[
-                &loads::PASS,
-                &floats::PASS,
-                &egraph::PASS,
-                &propagate::PASS,
-                &thread::PASS,
-            ],
-        );
-        if has_loops {
-            passes(
-                func,
-                cx,
-                &[
-                    &hoist::PASS,
-                    &loads::PASS,
-                    &twins::PASS,
-                    &hoist::PASS,
-                    &propagate::PASS,
-                ],
-            );
-        }
-    });
-    expand_high_operations(cx);
-    // An allocator's choice of a size class folds away where the size is a constant.
-    bottom_up(cx, |func, cx| {
-        _ = cx.run(&inline::PASS, func) && cx.run(&propagate::PASS, func)
-    });
+/// Decides where objects live: inside their owners, at fixed addresses, or nowhere.
+#[rustfmt::skip]
+fn lay_out_objects() -> Step {
+    sequence([
+        alternate(3, simplify(&load_pre::BEFORE_LAYOUT), [
+            run(&split_classes::PASS),
+            run(&static_initializers::PASS),
+            run(&arguments::PASS),
+        ]),
+        repeat(MAX_OBJECT_DEPTH, [run(&object_inlining::PASS)], [
+            hoist(),
+            run(&load_pre::BEFORE_LAYOUT),
+            run(&split_classes::PASS),
+        ]),
+        alternate(2, simplify(&load_pre::PASS), [
+            run(&static_allocation::PASS),
+            run(&split_classes::PASS),
+            run(&dead_fields::PASS),
+            run(&static_initializers::PASS),
+            run(&arguments::PASS),
+        ]),
+    ])
 }
 
-/// The blocks of a tidy function are in reverse postorder.
-fn has_back_edge(func: &Function) -> bool {
-    func.blocks
-        .iter()
-        .any(|(block, data)| data.term.edges().iter().any(|edge| edge.block <= block))
+/// Restructures recursions and loops.
+#[rustfmt::skip]
+fn reshape_control_flow() -> Step {
+    sequence([
+        run(&accumulator_passing::PASS),
+        run(&partial_inlining::PASS),
+        each_function([
+            if_changed([run(&inline::PASS)], [simplify(&load_pre::PASS)]),
+        ]),
+        each_function([
+            repeat(4, [
+                run(&loop_idioms::PASS),
+                run(&closed_forms::PASS),
+                run(&unroll_fully::PASS),
+                run(&unswitch::PASS),
+            ], [
+                run(&range_propagation::PASS),
+                run(&egraph::PASS),
+                simplify(&load_pre::PASS),
+            ]),
+            if_changed([
+                // Jump threading leaves a triangular nest's outer test at its top again.
+                run(&rotate::PASS),
+                run(&peel::PASS),
+                run(&inline::RECURSION),
+            ], [
+                simplify(&load_pre::PASS),
+            ]),
+        ]),
+        // Unrolling has made more allocations run only once.
+        alternate(2, simplify(&load_pre::PASS), [
+            run(&static_allocation::PASS),
+            run(&split_classes::PASS),
+            run(&static_initializers::WITH_ADDRESSES),
+            run(&dead_fields::PASS),
+            run(&arguments::PASS),
+        ]),
+    ])
 }
 
-fn thorough(cx: &mut Context) {
-    initializers::find_preset_classes(cx);
-    cx.awaits_layout = true;
-    gather(cx);
-    lay_out_objects(cx);
-    cx.run_global(&accumulate::PASS);
-    cx.run_global(&early_exits::PASS);
-    bottom_up(cx, |func, cx| {
-        if cx.run(&inline::PASS, func) {
-            simplify(func, cx);
-        }
-    });
-    bottom_up(cx, reshape_loops);
-    while_changing(
-        cx,
-        2,
-        &[
-            &statics::PASS,
-            &classes::PASS,
-            &initializers::ADDRESSES,
-            &unread::PASS,
-            &arguments::PASS,
-        ],
-    );
-    bottom_up(cx, spare_accesses);
-    expand_high_operations(cx);
-    bottom_up(cx, |func, cx| _ = cx.run(&inline::PASS, func));
-    cx.run_global(&registers::PASS);
-    cx.run_global(&arguments::PASS);
-    bottom_up(cx, finish);
-    cx.run_global(&returned::PASS);
-    cx.for_each_func(|func, cx| _ = passes(func, cx, &[&recompute::PASS, &twins::PASS]));
+/// Removes loads and stores at the price of arithmetic and branches. No points-to analysis may follow, since it could
+/// not see through the comparisons of addresses that this leaves.
+#[rustfmt::skip]
+fn remove_accesses() -> Step {
+    each_function([
+        if_changed([run(&loop_versioning::PASS)], [
+            hoist(),
+            run(&load_pre::PASS),
+            hoist(),
+        ]),
+        run(&sink_stores::PASS),
+        run(&scalar_promotion::PASS),
+        run(&if_conversion::MIN_MAX),
+        run(&reductions::PASS),
+        run(&induction_variables::PASS),
+        if_changed([run(&unroll_and_jam::PASS)], [
+            run(&egraph::PASS),
+            simplify(&load_pre::PASS),
+        ]),
+        repeat(2, [run(&load_pre::COMPARE_ADDRESSES)], [
+            run(&congruent_params::PASS),
+            hoist(),
+            run(&dead_stores::PASS),
+        ]),
+        if_changed([run(&carried_stores::PASS)], [run(&load_pre::PASS)]),
+        run(&sink::PASS),
+        repeat(2, [run(&cached_loads::PASS)], [
+            run(&jump_threading::PASS),
+            run(&range_propagation::PASS),
+            run(&load_pre::PASS),
+        ]),
+        run(&if_conversion::PASS),
+        run(&silent_stores::PASS),
+        run(&schedule::PASS),
+        run(&widen_loads::PASS),
+    ])
 }
 
-/// Brings together what belongs together, so that the whole-program analyses see few calls and plain loops.
-fn gather(cx: &mut Context) {
-    bottom_up(cx, |func, cx| {
-        passes(
-            func,
-            cx,
-            &[&inline::PASS, &scalars::PASS, &floats::PASS, &formats::PASS],
-        );
-        passes(
-            func,
-            cx,
-            &[
-                &loads::PASS,
-                &egraph::PASS,
-                &propagate::PASS,
-                &thread::PASS,
-                &evaluate::PASS,
-                &tail_calls::PASS,
-            ],
-        );
-        passes(func, cx, &[&rotate::PASS, &hoist::PASS]);
-    });
-}
-
-fn lay_out_objects(cx: &mut Context) {
-    while_changing(
-        cx,
-        3,
-        &[&classes::PASS, &initializers::PASS, &arguments::PASS],
-    );
-    for _ in 0..MAX_EMBEDDINGS {
-        if !cx.run_global(&embed::PASS) {
-            break;
-        }
-        cx.for_each_func(|func, cx| _ = passes(func, cx, &[&hoist::PASS, &loads::PASS]));
-        cx.run_global(&classes::PASS);
-    }
-    cx.awaits_layout = false;
-    cx.settled.clear();
-    while_changing(
-        cx,
-        2,
-        &[
-            &statics::PASS,
-            &classes::PASS,
-            &unread::PASS,
-            &initializers::PASS,
-            &arguments::PASS,
-        ],
-    );
-}
-
-/// Alternates whole-program passes with simplifying every function.
-fn while_changing(cx: &mut Context, most: usize, globals: &[&Global]) {
-    for round in 0..most {
-        let changed = globals
-            .iter()
-            .fold(false, |changed, pass| cx.run_global(pass) | changed);
-        if !changed && round > 0 {
-            break;
-        }
-        cx.for_each_func(simplify);
-        cx.survey();
-    }
-}
-
-fn simplify(func: &mut Function, cx: &mut Context) {
-    let mut settle =
-        |passes: &[&Local]| passes.iter().filter(|pass| cx.settle(pass, func)).count() > 0;
-    for _ in 0..3 {
-        if !settle(&[
-            &loads::PASS,
-            &scalars::PASS,
-            &floats::PASS,
-            &propagate::PASS,
-            &formats::PASS,
-            &hoist::PASS,
-        ]) {
-            break;
-        }
-        settle(&[&twins::PASS, &egraph::PASS, &thread::PASS]);
-    }
-    settle(&[&dead_stores::PASS, &evaluate::PASS, &closed_forms::PASS]);
-}
-
-fn reshape_loops(func: &mut Function, cx: &mut Context) {
-    for _ in 0..4 {
-        if !passes(
-            func,
-            cx,
-            &[
-                &bulk::PASS,
-                &closed_forms::PASS,
-                &unroll_fully::PASS,
-                &unswitch::PASS,
-            ],
-        ) {
-            break;
-        }
-        passes(func, cx, &[&propagate::PASS, &egraph::PASS]);
-        simplify(func, cx);
-    }
-    // Threading leaves a triangular nest's outer test at its top again.
-    if passes(func, cx, &[&rotate::PASS, &peel::PASS, &inline::RECURSION]) {
-        simplify(func, cx);
-    }
-}
-
-/// Removes loads and stores at the price of arithmetic and branches, which is the last that is done with memory.
-fn spare_accesses(func: &mut Function, cx: &mut Context) {
-    if cx.run(&version::PASS, func) {
-        passes(func, cx, &[&hoist::PASS, &loads::PASS, &hoist::PASS]);
-    }
-    passes(func, cx, &[&late_stores::PASS, &promote::PASS]);
-    passes(
-        func,
-        cx,
-        &[&selects::EXTREMES, &reductions::PASS, &counters::PASS],
-    );
-    if cx.run(&jam::PASS, func) {
-        cx.run(&egraph::PASS, func);
-        simplify(func, cx);
-    }
-    for _ in 0..2 {
-        if !cx.run(&loads::COMPARING, func) {
-            break;
-        }
-        passes(func, cx, &[&twins::PASS, &hoist::PASS, &dead_stores::PASS]);
-    }
-    if cx.run(&carried_stores::PASS, func) {
-        cx.run(&loads::PASS, func);
-    }
-    cx.run(&sink::PASS, func);
-    for _ in 0..2 {
-        if !cx.run(&cached_loads::PASS, func) {
-            break;
-        }
-        passes(func, cx, &[&thread::PASS, &propagate::PASS, &loads::PASS]);
-    }
-    passes(
-        func,
-        cx,
-        &[
-            &selects::PASS,
-            &silent_stores::PASS,
-            &schedule::PASS,
-            &bytes::PASS,
-        ],
-    );
+/// Replaces the high operations by what a back end knows. This runs at every level.
+#[rustfmt::skip]
+fn lower() -> Step {
+    sequence([
+        run(&expand_texts::PASS),
+        run(&expand_memory::PASS),
+        run(&soft_float::PASS),
+        run(&mark_lowered::PASS),
+    ])
 }
 
 /// Trades clarity for cycles, once no pass needs to understand the code any more.
-fn finish(func: &mut Function, cx: &mut Context) {
-    passes(
-        func,
-        cx,
-        &[
-            &twins::PASS,
-            &propagate::PASS,
-            &evaluate::PASS,
-            &hoist::PASS,
-            &thread::PASS,
-            &closed_forms::PASS,
-            &evaluate::PASS,
-        ],
-    );
-    passes(func, cx, &[&selects::PASS, &divisions::PASS]);
-    if cx.run(&unroll::PASS, func) {
-        cx.run(&propagate::PASS, func);
+#[rustfmt::skip]
+fn finish() -> Step {
+    sequence([
+        // Lowering has added calls of the allocator.
+        each_function([run(&inline::PASS)]),
+        run(&promote_globals::PASS),
+        run(&arguments::PASS),
+        each_function([
+            run(&congruent_params::PASS),
+            run(&range_propagation::PASS),
+            run(&evaluate::PASS),
+            hoist(),
+            run(&jump_threading::PASS),
+            run(&closed_forms::PASS),
+            run(&evaluate::PASS),
+            run(&if_conversion::PASS),
+            run(&div_rem_pairs::PASS),
+            if_changed([run(&unroll::PASS)], [run(&range_propagation::PASS)]),
+            repeat(3, [run(&merge_conditions::PASS), run(&if_conversion::PASS)], []),
+            run(&addresses::PASS),
+            hoist(),
+            run(&egraph::LATE),
+            hoist(),
+            run(&sink::PASS),
+            run(&rematerialize_in_loops::PASS),
+        ]),
+        run(&returned_arguments::PASS),
+        run(&rematerialize_at_calls::PASS),
+        run(&congruent_params::PASS),
+    ])
+}
+
+/// The clean-up of a function after any larger change, with the form of load PRE that suits the phase.
+#[rustfmt::skip]
+fn simplify(load_pre: &'static Pass) -> Step {
+    sequence([
+        repeat(3, [
+            run(load_pre),
+            run(&scalar_replacement::PASS),
+            run(&fold_floats::PASS),
+            run(&range_propagation::PASS),
+            run(&merge_formats::PASS),
+            hoist(),
+        ], [
+            run(&congruent_params::PASS),
+            run(&egraph::PASS),
+            run(&jump_threading::PASS),
+        ]),
+        run(&dead_stores::PASS),
+        run(&evaluate::PASS),
+        run(&closed_forms::PASS),
+    ])
+}
+
+/// Operations that leave their loops often meet their equals in the preheader.
+fn hoist() -> Step {
+    sequence([run(&licm::PASS), run(&cse::PASS)])
+}
+
+// The words in which the phases are written.
+
+fn run(pass: &'static Pass) -> Step {
+    Step::Pass(pass)
+}
+
+fn sequence(steps: impl Into<Vec<Step>>) -> Step {
+    Step::Sequence(steps.into())
+}
+
+fn each_function(steps: impl Into<Vec<Step>>) -> Step {
+    Step::EachFunction(steps.into())
+}
+
+fn when(test: fn(&Function) -> bool, steps: impl Into<Vec<Step>>) -> Step {
+    Step::When(test, steps.into())
+}
+
+/// As long as `steps` change something, runs `then` and tries them again.
+fn repeat(at_most: usize, steps: impl Into<Vec<Step>>, then: impl Into<Vec<Step>>) -> Step {
+    Step::Repeat {
+        at_most,
+        steps: steps.into(),
+        then: then.into(),
     }
-    for _ in 0..3 {
-        if !passes(func, cx, &[&selects::CONDITIONS, &selects::PASS]) {
-            break;
+}
+
+fn if_changed(steps: impl Into<Vec<Step>>, then: impl Into<Vec<Step>>) -> Step {
+    repeat(1, steps, then)
+}
+
+/// Runs whole-program passes and then a clean-up of every function, and both again while the passes find more.
+fn alternate(at_most: usize, clean_up: Step, passes: impl Into<Vec<Step>>) -> Step {
+    let passes = sequence(passes);
+    let clean_up = each_function([clean_up]);
+    sequence([
+        passes.clone(),
+        clean_up.clone(),
+        repeat(at_most - 1, [passes], [clean_up]),
+    ])
+}
+
+/// Every pass that a pipeline can run, some of them more than once.
+pub fn all_passes() -> Vec<&'static Pass> {
+    let mut passes = Vec::new();
+    let mut pending = [
+        preparation(),
+        quick(),
+        thorough(),
+        vec![run(&demote_values::PASS)],
+    ]
+    .concat();
+    while let Some(step) = pending.pop() {
+        match step {
+            Step::Pass(pass) => passes.push(pass),
+            Step::Sequence(steps) | Step::EachFunction(steps) | Step::When(_, steps) => {
+                pending.extend(steps)
+            }
+            Step::Repeat { steps, then, .. } => pending.extend(steps.into_iter().chain(then)),
         }
     }
-    passes(
-        func,
-        cx,
-        &[
-            &addresses::PASS,
-            &hoist::PASS,
-            &egraph::PASS,
-            &hoist::PASS,
-            &sink::PASS,
-            &relieve::PASS,
-        ],
-    );
-}
-
-fn expand_high_operations(cx: &mut Context) {
-    cx.for_each_func(|func, cx| {
-        cx.require(&expand::TEXTS, func);
-        cx.require(&expand::MEMORY, func);
-    });
-    if !cx.costs.native_floats {
-        cx.require_global(&soft_float::PASS);
-    }
-    cx.is_late = true;
-}
-
-/// Visits callees before their callers, with fresh estimates.
-fn bottom_up(cx: &mut Context, visit: fn(&mut Function, &mut Context)) {
-    let graph = cx.survey();
-    cx.heat = Heat::new(cx, &graph);
-    graph.bottom_up().for_each(|id| cx.with_func(id, visit));
-    cx.survey();
-}
-
-/// Returns whether any of them changed something.
-fn passes(func: &mut Function, cx: &mut Context, passes: &[&Local]) -> bool {
     passes
-        .iter()
-        .fold(false, |changed, pass| cx.run(pass, func) | changed)
+}
+
+/// The pipeline of a test. It makes no estimate of how often functions run, so each counts as hot.
+pub fn of_names(names: &[&str]) -> Vec<Step> {
+    let passes = all_passes();
+    let mut steps = vec![run(&static_initializers::FIND_ZEROED_CLASSES)];
+    for name in names {
+        let pass = passes.iter().find(|pass| pass.full_name() == *name);
+        steps.push(run(
+            pass.unwrap_or_else(|| panic!("there is no pass `{name}`"))
+        ));
+    }
+    steps
 }

@@ -1,8 +1,8 @@
 //! Runs each pass alone on the IR text in `passes/NAME.ir`.
 //!
 //! A case starts with `=== fires: why` or `=== stays: why`. One that stays must come out unchanged; what the others
-//! become is in `passes/NAME.out`, which `UPDATE_EXPECT=1` rewrites. A line `before: PASS...` prepares a case, and a case
-//! without an entry function gets one that calls `@f` on input.
+//! become is in `passes/NAME.out`, which `UPDATE_EXPECT=1` rewrites. A line `before: PASS...` prepares a case, and a line
+//! `variant: NAME` runs that form of the pass. A case without an entry function gets one that calls `@f` on input.
 
 use std::path::Path;
 
@@ -56,6 +56,17 @@ fn after(text: &str, passes: &[&str]) -> String {
         .collect()
 }
 
+/// The rest of the first line if it starts with `prefix`, and the text without such a line.
+fn take_line<'t>(text: &'t str, prefix: &str) -> (Option<&'t str>, &'t str) {
+    match text
+        .strip_prefix(prefix)
+        .and_then(|rest| rest.split_once('\n'))
+    {
+        Some((line, rest)) => (Some(line), rest),
+        None => (None, text),
+    }
+}
+
 #[test]
 fn each_pass_fires_where_it_should_and_nowhere_else() {
     let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/passes");
@@ -73,14 +84,13 @@ fn each_pass_fires_where_it_should_and_nowhere_else() {
             .skip(1)
             .map(|case| case.split_once('\n').unwrap())
         {
-            let (before, text) = text
-                .strip_prefix("before: ")
-                .map_or(("", text), |rest| rest.split_once('\n').unwrap());
-            let before: Vec<&str> = before.split_whitespace().collect();
-            let (old, new) = (
-                after(text, &before),
-                after(text, &[&before[..], &[pass]].concat()),
-            );
+            let (before, text) = take_line(text, "before: ");
+            let (variant, text) = take_line(text, "variant: ");
+            let tested = variant.map_or(pass.to_owned(), |variant| format!("{pass}:{variant}"));
+            let mut passes: Vec<&str> = before.unwrap_or_default().split_whitespace().collect();
+            let old = after(text, &passes);
+            passes.push(&tested);
+            let new = after(text, &passes);
             if title.starts_with("fires") != (old != new) {
                 wrong.push(format!("{pass} {title}\n{new}"));
             }

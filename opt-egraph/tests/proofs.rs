@@ -143,9 +143,9 @@ fn testing_refutes_wrong_rules() {
 #[test]
 #[ignore = "needs z3"]
 fn z3_refutes_wrong_rules() {
-    wrong_rules()
-        .iter()
-        .for_each(|rule| assert_eq!(solve(rule, 32), "sat"));
+    for rule in wrong_rules() {
+        assert_eq!(solve(&rule, 32), "sat");
+    }
 }
 
 #[test]

@@ -178,11 +178,12 @@ impl Arguments {
 
     /// Any of the report's options asks for one. Its format then goes by the file's extension.
     pub fn report(&self) -> Result<Option<Request>, String> {
-        let (file, function, pass) = (
-            self.report_file.clone(),
-            self.report_function.clone(),
-            self.report_pass.clone(),
-        );
+        let file = self.report_file.clone();
+        let function = self.report_function.clone();
+        let pass = self
+            .report_pass
+            .as_deref()
+            .map(|name| mxc_opt::current_name(name).to_owned());
         let passes = [mxc_opt::pass_names(), vec![mxc_riscv32::ALLOCATOR]].concat();
         if let Some(name) = pass.as_deref().filter(|name| !passes.contains(name)) {
             return Err(format!(
@@ -215,7 +216,7 @@ impl Arguments {
             .flat_map(|list| list.split(','))
             .map(str::to_owned)
             .collect();
-        let is_pass = |name: &str| mxc_opt::pass_names().contains(&name);
+        let is_pass = |name: &str| mxc_opt::pass_names().contains(&mxc_opt::current_name(name));
         if let Some(name) = disabled
             .iter()
             .find(|name| !is_pass(name) && !mxc_opt::rule_names().contains(&name.as_str()))
@@ -225,18 +226,12 @@ impl Arguments {
                 mxc_opt::pass_names().join(", ")
             ));
         }
-        let (stop_after, stress, verify, print_after) = (
-            self.stop_after,
-            self.stress,
-            self.verify,
-            self.print_after.clone(),
-        );
         Ok(Debugging {
             disabled,
-            stop_after,
-            stress,
-            verify,
-            print_after,
+            stop_after: self.stop_after,
+            stress: self.stress,
+            verify: self.verify,
+            print_after: self.print_after.clone(),
             collect_every: self.collect_every,
         })
     }

@@ -30,7 +30,7 @@ fn the_text_says_by_line_what_was_done_and_what_was_not() {
     let ran = Folder::with(PROGRAM).mxc("--target=rv32 --report -o a.s a.mx");
     for expected in [
         "a.mx:1: int[][] grid = new int[30][30];\n",
-        "  + embed: an array is flattened\n",
+        "  + object-inlining: an array is flattened\n",
         "  + inline: inlined `twice`\n",
         "  + egraph: `x * 2` became `x << 1`, saving 3, by mul-power\n",
         "  - inline: `deep.rest` is not inlined: it is recursive",

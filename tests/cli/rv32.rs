@@ -64,7 +64,7 @@ fn a_nest_goes_on_from_the_counter_of_a_jammed_one() {
     folder.write("in", "4 5 2");
     let ran = folder.mxc("a.mx --target=rv32 --run --input in --report");
     assert_eq!(ran.out, "94\n");
-    assert!(ran.err.contains("jammed 4 rounds"), "{}", ran.err);
+    assert!(ran.err.contains("jammed 4 iterations"), "{}", ran.err);
 }
 
 #[test]

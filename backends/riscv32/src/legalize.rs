@@ -9,7 +9,9 @@
 //! results on each call, no wrapping division, and no critical edge. The trap is a branch with
 //! arguments: they become copies, which need a block of their own even if the edge is not critical.
 
-use mxc_ir::{Access, BinOp, Block, Builder, Cfg, Class, Function, Op, Tables, Terminator, Value};
+use mxc_ir::{
+    Access, BinOp, Block, Builder, Cfg, Class, Function, Op, Rewrite, Tables, Terminator, Value,
+};
 
 use crate::registers::Reg;
 
@@ -41,7 +43,7 @@ fn split_critical_edges(func: &mut Function) {
 fn expand_wrapping_division(func: &mut Function) {
     Builder::rewrite(func, |b, inst| {
         let Op::Binary(op @ (BinOp::DivWrap | BinOp::RemWrap)) = b.func.insts[inst].op else {
-            return true;
+            return Rewrite::Keep;
         };
         let dividend = b.func.arg(inst, 0);
         let divisor = b.func.arg(inst, 1);
@@ -58,7 +60,7 @@ fn expand_wrapping_division(func: &mut Function) {
             let flipped = b.binary(BinOp::Xor, quotient, mask);
             b.add(flipped, is_minus_one)
         };
-        b.replace(inst, result)
+        Rewrite::Replace(result)
     });
 }
 
@@ -70,7 +72,7 @@ fn pass_excess_in_memory(func: &mut Function, tables: &mut Tables) {
         let first_arg = match b.func.insts[inst].op {
             Op::Call(_) => 0,
             Op::CallIndirect => 1,
-            _ => return true,
+            _ => return Rewrite::Keep,
         };
         let data = &mut b.func.insts[inst];
         let args_in_registers = data.args.len().min(first_arg + Reg::MAX_PASSED);
@@ -78,9 +80,9 @@ fn pass_excess_in_memory(func: &mut Function, tables: &mut Tables) {
         let args: Vec<Value> = data.args.drain(args_in_registers..).collect();
         let results: Vec<Value> = data.results.drain(results_in_registers..).collect();
         area.send(b, &args);
-        b.func.blocks[b.block].insts.push(inst);
+        b.place(inst);
         area.receive(b, &results);
-        false
+        Rewrite::Placed
     });
     if func.params().len() > Reg::MAX_PASSED {
         let params = func.blocks[Block::ENTRY].params.split_off(Reg::MAX_PASSED);

@@ -1,4 +1,10 @@
-//! What is known about a 32-bit value: its signed range and its known bits, and how operations carry that on.
+//! The abstract domain of the range analysis: a signed interval and known bits, and how operations carry them on.
+//!
+//! ```text
+//! x in 0..=100   =>   x * 4 is in 0..=400 and its two lowest bits are 0, so (x * 4) & 3 is 0
+//! ```
+//!
+//! All arithmetic wraps, so an interval that could overflow becomes [`Fact::ANY`].
 
 use mxc_ir::BinOp;
 
@@ -55,16 +61,17 @@ impl Fact {
 
     /// The values that these numbers wrap to.
     pub fn range(low: i64, high: i64) -> Fact {
-        let (from, to) = (low as i32, high as i32);
-        let fits = high.checked_sub(low) == Some(i64::from(to) - i64::from(from));
-        Fact {
-            low: from,
-            high: to,
+        let wrapped = Fact {
+            low: low as i32,
+            high: high as i32,
             ..Fact::ANY
+        };
+        let keeps_its_width =
+            high.checked_sub(low) == Some(i64::from(wrapped.high) - i64::from(wrapped.low));
+        if !keeps_its_width {
+            return Fact::ANY;
         }
-        .sharpen()
-        .filter(|_| fits)
-        .unwrap_or(Fact::ANY)
+        wrapped.sharpen().unwrap_or(Fact::ANY)
     }
 
     pub fn as_constant(self) -> Option<i32> {
@@ -74,10 +81,12 @@ impl Fact {
     /// Whether a branch on the value is known to be taken, or known not to be.
     pub fn truth(self) -> Option<bool> {
         if self.nonzero {
-            Some(true)
-        } else {
-            self.as_constant().map(|_| false)
+            return Some(true);
         }
+        if self.as_constant() == Some(0) {
+            return Some(false);
+        }
+        None
     }
 
     pub fn contains(self, n: i32) -> bool {

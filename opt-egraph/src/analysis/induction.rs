@@ -1,18 +1,31 @@
-//! What a loop counts: the parameters that change by a fixed step, and the test that ends it.
+//! Induction variables and trip counts: the parameters of a loop that change by a fixed step, and the test that ends it.
+//!
+//! ```text
+//! for (i = 2; i < 10; i += 2) a[3 * i + k] = 0;
+//!     =>   3 * i + k starts at k + 6 and steps by 6; the loop has 4 iterations
+//! ```
+//!
+//! Needs a tidy function, in which each loop has one preheader and one latch. A loop is counted only after rotation,
+//! since the test must be in the latch.
 
 use cranelift_entity::SecondaryMap;
-use mxc_ir::{BinOp, Block, Builder, Function, Inst, Loop, Op, Pos, Shape, Terminator, Value};
+use mxc_ir::{
+    BinOp, Block, Builder, Edge, Function, Inst, Loop, Op, Pos, Shape, Terminator, Value,
+};
 
 use super::effects::Effects;
 use super::linear::{Linear, Linears};
 
-/// The loops of a tidy function.
+/// Bounds a counter's step, so that a few steps together cannot wrap.
+const MAX_STEP: u32 = 1 << 20;
+
+/// The loops of a function.
 pub struct Nest {
     pub shape: Shape,
     pub def_blocks: SecondaryMap<Value, Block>,
 }
 
-/// One loop of a tidy function.
+/// One loop.
 #[derive(Clone, Copy)]
 pub struct LoopView<'a> {
     pub nest: &'a Nest,
@@ -20,26 +33,33 @@ pub struct LoopView<'a> {
     pub preheader: Block,
     pub header: Block,
     pub latch: Block,
-    /// Which of the latch's edges leads back.
-    pub stay: usize,
+    /// The index of the latch's edge to the header.
+    pub back_edge: usize,
     pub blocks: &'a [Block],
     pub pos: Pos,
 }
 
+/// A value that is `first + n * step` in iteration `n`. Both parts are invariant.
+pub struct Recurrence {
+    pub first: Linear,
+    pub step: Linear,
+}
+
+/// What a counter must pass for its loop to go on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Test {
-    /// The tested value has not reached the bound, in the direction of the step.
+    /// It has not reached the bound, in the direction of the step.
     Before,
     /// It has not passed the bound.
     UpTo,
     Differs,
 }
 
-/// A latch that goes round again while a value that moves by a constant step passes a test against an invariant bound.
+/// A loop whose latch tests a value with a constant step against an invariant bound.
 #[derive(Clone, Debug)]
 pub struct Counted {
     pub tested: Value,
-    /// What it is in the first round.
+    /// What that is in the first iteration.
     pub first: Linear,
     pub step: i32,
     pub test: Test,
@@ -64,20 +84,25 @@ impl Nest {
             .collect()
     }
 
+    /// The loops that hold no other loop.
+    pub fn innermost_loops(&self, func: &Function) -> Vec<LoopView<'_>> {
+        let mut views = self.loops(func);
+        views.retain(LoopView::is_innermost);
+        views
+    }
+
     pub fn view(&self, func: &Function, id: Loop) -> LoopView<'_> {
         let data = &self.shape.loops[id];
-        let (header, latch) = (data.header, data.latches[0]);
-        let stay = usize::from(func.blocks[latch].term.edges()[0].block != header);
-        let pos = func.blocks[latch].pos;
+        let latch = data.latches[0];
         LoopView {
             nest: self,
             id,
-            preheader: self.shape.cfg.preds[header][0],
-            header,
+            preheader: self.shape.cfg.preds[data.header][0],
+            header: data.header,
             latch,
-            stay,
+            back_edge: usize::from(func.blocks[latch].term.edges()[0].block != data.header),
             blocks: &data.blocks,
-            pos,
+            pos: func.blocks[latch].pos,
         }
     }
 }
@@ -96,8 +121,18 @@ impl LoopView<'_> {
         !self.contains(self.nest.def_blocks[value])
     }
 
-    pub fn runs_every_round(&self, block: Block) -> bool {
+    pub fn runs_every_iteration(&self, block: Block) -> bool {
         self.nest.shape.dominators.dominates(block, self.latch)
+    }
+
+    /// The edge from the preheader to the header.
+    pub fn entry<'f>(&self, func: &'f Function) -> &'f Edge {
+        &func.blocks[self.preheader].term.edges()[0]
+    }
+
+    /// What the latch passes to the header.
+    pub fn back_args<'f>(&self, func: &'f Function) -> &'f [Value] {
+        &func.blocks[self.latch].term.edges()[self.back_edge].args
     }
 
     pub fn exits(&self, func: &Function) -> Vec<(Block, usize)> {
@@ -124,8 +159,8 @@ impl LoopView<'_> {
         self.insts(func).map(|(_, inst)| func.insts[inst].op)
     }
 
-    pub fn may_stop(&self, func: &Function, effects: &Effects) -> bool {
-        self.ops(func).any(|op| effects.of(op).stops)
+    pub fn may_trap(&self, func: &Function, effects: &Effects) -> bool {
+        self.ops(func).any(|op| effects.of(op).may_trap)
     }
 
     pub fn size(&self, func: &Function) -> usize {
@@ -135,81 +170,90 @@ impl LoopView<'_> {
             .sum()
     }
 
-    fn index_of(&self, func: &Function, param: Value) -> Option<usize> {
+    fn index_of(&self, func: &Function, value: Value) -> Option<usize> {
         func.blocks[self.header]
             .params
             .iter()
-            .position(|&it| it == param)
+            .position(|&param| param == value)
     }
 
-    /// A header parameter's value in the first round.
+    /// A header parameter's value in the first iteration. `None` for any other value.
     pub fn init(&self, func: &Function, param: Value) -> Option<Value> {
-        Some(
-            func.resolve(
-                func.blocks[self.preheader].term.edges()[0].args[self.index_of(func, param)?],
-            ),
-        )
+        Some(func.resolve(self.entry(func).args[self.index_of(func, param)?]))
     }
 
-    /// Its value in the next round.
+    /// Its value in the next iteration.
     pub fn next(&self, func: &Function, param: Value) -> Option<Value> {
-        Some(func.blocks[self.latch].term.edges()[self.stay].args[self.index_of(func, param)?])
+        Some(self.back_args(func)[self.index_of(func, param)?])
     }
 
-    /// What a round adds to a header parameter. It may depend on other values of the loop.
+    /// What an iteration adds to a header parameter. It may depend on other values of the loop.
     pub fn step(&self, func: &Function, linears: &mut Linears, param: Value) -> Option<Linear> {
         let next = linears.of(func, self.next(func, param)?);
-        (next.factor(param) == 1).then(|| next.plus(&Linear::atom(param), -1))
+        if next.factor(param) != 1 {
+            return None;
+        }
+        Some(next.plus(&Linear::atom(param), -1))
     }
 
-    /// A sum in the first round, and what each round adds to it, if that is invariant.
-    pub fn progression(
+    /// A sum as a recurrence, if each of its terms is invariant or an induction variable.
+    pub fn recurrence(
         &self,
         func: &Function,
         linears: &mut Linears,
         sum: &Linear,
-    ) -> Option<(Linear, Linear)> {
-        let (mut first, mut stride) = (sum.clone(), Linear::default());
-        for &(value, factor) in sum.terms.iter().filter(|term| !self.is_invariant(term.0)) {
-            let step = self
-                .step(func, linears, value)
-                .filter(|step| step.atoms().all(|atom| self.is_invariant(atom)))?;
+    ) -> Option<Recurrence> {
+        let mut first = sum.clone();
+        let mut step = Linear::default();
+        for &(value, factor) in &sum.terms {
+            if self.is_invariant(value) {
+                continue;
+            }
+            let own_step = self.step(func, linears, value)?;
+            if !own_step.atoms().all(|atom| self.is_invariant(atom)) {
+                return None;
+            }
             first = first.plus(&Linear::atom(value), factor.wrapping_neg());
             first = first.plus(&linears.of(func, self.init(func, value)?), factor);
-            stride = stride.plus(&step, factor);
+            step = step.plus(&own_step, factor);
         }
-        Some((first, stride))
+        Some(Recurrence { first, step })
     }
 
     pub fn counted(&self, func: &Function, linears: &mut Linears) -> Option<Counted> {
         let Terminator::Branch(condition, edges) = &func.blocks[self.latch].term else {
             return None;
         };
-        let (op, a, b) = func
-            .as_binary(*condition)
-            .filter(|it| it.0.is_comparison() && !self.contains(edges[1 - self.stay].block))?;
-        let (op, a, b) = if self.stay == 0 {
-            (op, a, b)
+        let (mut op, mut left, mut right) = func.as_binary(*condition)?;
+        if !op.is_comparison() || self.contains(edges[1 - self.back_edge].block) {
+            return None;
+        }
+        // From here on, the loop goes on while `left op right`.
+        if self.back_edge == 1 {
+            op = op.negated()?;
+            std::mem::swap(&mut left, &mut right);
+        }
+        let is_bounded_above = self.is_invariant(right);
+        let (tested, bound) = if is_bounded_above {
+            (left, right)
         } else {
-            (op.negated()?, b, a)
+            (right, left)
         };
-        let (tested, bound, rises) = if self.is_invariant(b) {
-            (a, b, true)
-        } else {
-            (b, a, false)
-        };
+
         let form = linears.of(func, tested);
-        let (first, step) = self.progression(func, linears, &form)?;
-        let step = step
-            .as_constant()
-            .filter(|&step| step != 0 && step.unsigned_abs() < 1 << 20)?;
+        let Recurrence { first, step } = self.recurrence(func, linears, &form)?;
+        let step = step.as_constant()?;
+        if step == 0 || step.unsigned_abs() >= MAX_STEP || !self.is_invariant(bound) {
+            return None;
+        }
+        let approaches_bound = is_bounded_above == (step > 0);
         let test = match op {
-            BinOp::Lt if rises == (step > 0) => Test::Before,
-            BinOp::Le if rises == (step > 0) => Test::UpTo,
+            BinOp::Lt if approaches_bound => Test::Before,
+            BinOp::Le if approaches_bound => Test::UpTo,
             BinOp::Ne => Test::Differs,
             _ => return None,
         };
-        self.is_invariant(bound).then_some(Counted {
+        Some(Counted {
             tested,
             first,
             step,
@@ -220,8 +264,8 @@ impl LoopView<'_> {
 }
 
 impl Counted {
-    /// How many rounds the latch allows, if that is a constant and the counter does not wrap.
-    pub fn constant_rounds(&self, func: &Function, linears: &mut Linears) -> Option<u32> {
+    /// How many iterations the latch allows, if that is a constant and the counter does not wrap.
+    pub fn constant_trip_count(&self, func: &Function, linears: &mut Linears) -> Option<u32> {
         let step = i64::from(self.step);
         let (first, bound) = match (self.first.as_constant(), func.as_int(self.bound)) {
             (Some(first), Some(bound)) => (i64::from(first), i64::from(bound)),
@@ -232,42 +276,49 @@ impl Counted {
             _ => return None,
         };
         let distance = (bound - first) * step.signum() + i64::from(self.test == Test::UpTo);
-        if self.test == Test::Differs && (distance < 0 || distance % step != 0) {
+        let misses_bound = self.test == Test::Differs && (distance < 0 || distance % step != 0);
+        let back_edges = (distance.max(0) + step.abs() - 1) / step.abs();
+        let wraps = i32::try_from(first + back_edges * step).is_err();
+        if misses_bound || wraps {
             return None;
         }
-        let again = (distance.max(0) + step.abs() - 1) / step.abs();
-        i32::try_from(first + again * step)
-            .ok()
-            .and(u32::try_from(again + 1).ok())
+        u32::try_from(back_edges + 1).ok()
     }
 
-    /// Whether [`Counted::emit_repeats`] can say how long the loop runs. Without checks, a loop is assumed to end.
-    pub fn is_measurable(&self, func: &Function, linears: &mut Linears, checks: bool) -> bool {
-        self.constant_rounds(func, linears).is_some()
-            || (self.step.abs() == 1 && !(checks && self.test == Test::UpTo))
+    /// Whether [`Counted::emit_back_edge_count`] can say how long the loop runs. A loop up to the greatest integer never
+    /// ends, but without checks every loop is assumed to.
+    pub fn has_computable_count(
+        &self,
+        func: &Function,
+        linears: &mut Linears,
+        checks: bool,
+    ) -> bool {
+        let may_be_endless = checks && self.test == Test::UpTo;
+        self.constant_trip_count(func, linears).is_some()
+            || (self.step.abs() == 1 && !may_be_endless)
     }
 
-    /// How often the back edge is taken, as an unsigned number.
-    pub fn emit_repeats(&self, b: &mut Builder, linears: &mut Linears) -> Value {
-        if let Some(rounds) = self.constant_rounds(&b.func, linears) {
-            return b.int((rounds - 1) as i32);
+    /// Emits how often the back edge is taken, as an unsigned number.
+    pub fn emit_back_edge_count(&self, b: &mut Builder, linears: &mut Linears) -> Value {
+        if let Some(trip_count) = self.constant_trip_count(&b.func, linears) {
+            return b.int((trip_count - 1) as i32);
         }
-        let bound = linears.of(&b.func, self.bound);
-        let distance = bound
+        let distance = linears
+            .of(&b.func, self.bound)
             .plus(&self.first, -1)
-            .times(self.step)
-            .offset((self.test == Test::UpTo).into())
-            .emit(b);
+            .times(self.step);
+        let count = distance.offset((self.test == Test::UpTo).into()).emit(b);
         if self.test == Test::Differs {
-            return distance;
+            return count;
         }
         // Asked this way, the question is most often answered by the loop's guard.
-        let (first, zero) = (self.first.emit(b), b.int(0));
+        let first = self.first.emit(b);
+        let zero = b.int(0);
         let is_ahead = self.emit_test(b, BinOp::Le, first, self.bound);
-        b.select(is_ahead, distance, zero)
+        b.select(is_ahead, count, zero)
     }
 
-    /// Compares in the direction of the step.
+    /// Emits a comparison in the direction of the step.
     pub fn emit_test(&self, b: &mut Builder, op: BinOp, value: Value, bound: Value) -> Value {
         if self.step > 0 {
             b.binary(op, value, bound)

@@ -1,4 +1,8 @@
 //! Values as wrapping sums of multiples of other values: the form in which addresses and counters are compared.
+//!
+//! ```text
+//! ((i + 1) << 2) + 4 - j   =>   4 * i - j + 8
+//! ```
 
 use cranelift_entity::SecondaryMap;
 use mxc_ir::{BinOp, Builder, Function, Value};

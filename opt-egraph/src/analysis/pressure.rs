@@ -1,39 +1,49 @@
-//! A guess at how many registers each loop has to spare, for the passes that trade a register for a load.
+//! Register pressure: a guess at how many registers each loop needs, for the passes that trade a register for a load.
+//!
+//! ```text
+//! for (i = 0; i < n; i++) sum += a[i];   =>   i, n, sum and a, and a few temporaries
+//! ```
+//!
+//! A value that only lives through a loop does not count, since the allocator can leave it in memory meanwhile.
 
 use cranelift_entity::SecondaryMap;
-use mxc_ir::{Costs, Function, HashSet, Liveness, Loop, Shape, Value};
+use mxc_ir::{Block, Costs, Function, HashSet, Liveness, Loop, Shape, Value};
 
 /// The registers that are left for the values within a block.
 const TEMPORARIES: usize = 4;
 
 pub fn spare_registers(func: &Function, shape: &Shape, costs: &Costs) -> SecondaryMap<Loop, usize> {
-    let mut spare = needed_registers(func, shape);
-    spare
-        .values_mut()
-        .for_each(|count| *count = (costs.registers as usize).saturating_sub(*count));
-    spare
+    let mut counts = needed_registers(func, shape);
+    for count in counts.values_mut() {
+        *count = (costs.registers as usize).saturating_sub(*count);
+    }
+    counts
 }
 
-/// What a loop only carries through does not count, since the allocator can leave that in memory.
+/// A loop is measured without the loops inside it.
 pub fn needed_registers(func: &Function, shape: &Shape) -> SecondaryMap<Loop, usize> {
     let liveness = Liveness::new(func, &shape.cfg);
     let mut needed = SecondaryMap::new();
     for (id, data) in shape.loops.all.iter() {
-        let own = || {
-            data.blocks
+        let own_blocks: Vec<Block> = data
+            .blocks
+            .iter()
+            .copied()
+            .filter(|&block| shape.loops.innermost(block) == Some(id))
+            .collect();
+        let used: HashSet<Value> = own_blocks
+            .iter()
+            .flat_map(|&block| func.uses(block))
+            .collect();
+        let mut most = 0;
+        for block in own_blocks {
+            let live = liveness.live_in[block]
                 .iter()
-                .copied()
-                .filter(|&block| shape.loops.innermost(block) == Some(id))
-        };
-        let used: HashSet<Value> = own().flat_map(|block| func.uses(block)).collect();
-        let live = |block| {
-            liveness.live_in[block]
-                .iter()
-                .filter(|it| used.contains(*it))
-                .count()
-                + func.blocks[block].params.len()
-        };
-        needed[id] = own().map(live).max().unwrap_or(0) + TEMPORARIES;
+                .filter(|&value| used.contains(value))
+                .count();
+            most = most.max(live + func.blocks[block].params.len());
+        }
+        needed[id] = most + TEMPORARIES;
     }
     needed
 }

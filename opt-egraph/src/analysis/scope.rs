@@ -1,5 +1,11 @@
 //! What holds at one point of a walk down the dominator tree: facts about values, sharpened by the conditions on the
 //! way there, and bounds on the differences between values.
+//!
+//! ```text
+//! if (0 <= i && i < n) { .. }   =>   inside: i is not negative, i - n is at most -1, and so i + 1 <= n
+//! ```
+//!
+//! Whatever is assumed goes on a trail, so that the walk can undo it when it leaves a subtree.
 
 use cranelift_entity::SecondaryMap;
 use mxc_ir::{BinOp, Class, Function, HashMap, Inst, Op, Type, Value, ValueDef, Width};
@@ -71,8 +77,12 @@ impl<'a> Scope<'a> {
         for undo in self.trail.drain(mark..).rev() {
             match undo {
                 Undo::Fact(value, fact) => self.facts[value] = fact,
-                Undo::Relation(relation, Some(bound)) => _ = self.relations.insert(relation, bound),
-                Undo::Relation(relation, None) => _ = self.relations.remove(&relation),
+                Undo::Relation(relation, Some(bound)) => {
+                    self.relations.insert(relation, bound);
+                }
+                Undo::Relation(relation, None) => {
+                    self.relations.remove(&relation);
+                }
             }
         }
     }
@@ -109,7 +119,7 @@ impl<'a> Scope<'a> {
     }
 
     /// Learns from getting past an instruction. Returns false if that cannot happen.
-    pub fn pass(&mut self, inst: Inst) -> bool {
+    pub fn get_past(&mut self, inst: Inst) -> bool {
         let data = &self.func.insts[inst];
         match data.op {
             Op::Check(_) => self.assume(data.args[0], true),
@@ -134,6 +144,15 @@ impl<'a> Scope<'a> {
         )
     }
 
+    /// Whether a condition can be true, or false, here. Nothing is learnt.
+    pub fn is_feasible(&mut self, condition: Value, truth: bool) -> bool {
+        let mark = self.mark();
+        let is_feasible = self.assume(condition, truth);
+        self.undo(mark);
+        is_feasible
+    }
+
+    /// Learns a fact about a value, and what follows for the operands that made it. Returns false on a contradiction.
     fn narrow(&mut self, value: Value, by: Fact, depth: u32) -> bool {
         let old = self.fact(value);
         let Some(fact) = old.meet(by) else {
@@ -185,9 +204,10 @@ impl<'a> Scope<'a> {
             _ if self.func.is_constant(a) || self.func.is_constant(b) => {}
             BinOp::Lt => self.bound(a, b, -1),
             BinOp::Le => self.bound(a, b, 0),
-            BinOp::Eq => [(a, b), (b, a)]
-                .into_iter()
-                .for_each(|(a, b)| self.bound(a, b, 0)),
+            BinOp::Eq => {
+                self.bound(a, b, 0);
+                self.bound(b, a, 0);
+            }
             _ => {}
         }
         true
@@ -204,7 +224,8 @@ impl<'a> Scope<'a> {
 
     fn bound(&mut self, a: Value, b: Value, most: i64) {
         self.relate(Relation::AtMost(a, b), most);
-        let ((a, a_offset), (b, b_offset)) = (self.split(a), self.split(b));
+        let (a, a_offset) = self.split(a);
+        let (b, b_offset) = self.split(b);
         self.relate(Relation::AtMost(a, b), most - a_offset + b_offset);
     }
 
@@ -219,58 +240,73 @@ impl<'a> Scope<'a> {
 
     /// A value as another one plus a constant, where that sum is known not to wrap.
     fn split(&self, value: Value) -> (Value, i64) {
-        let exact = || {
-            let (op, base, offset) = self.func.as_binary(value)?;
-            let sign = [(BinOp::Add, 1), (BinOp::Sub, -1)]
-                .into_iter()
-                .find(|entry| entry.0 == op)?
-                .1;
-            let (offset, fact) = (sign * i64::from(self.func.as_int(offset)?), self.fact(base));
-            let fits = |end: i32| i32::try_from(i64::from(end) + offset).is_ok();
-            (fits(fact.low) && fits(fact.high)).then_some((base, offset))
+        let (base, offset) = match self.func.as_binary(value) {
+            Some((BinOp::Add, base, offset)) => (base, self.func.as_int(offset).map(i64::from)),
+            Some((BinOp::Sub, base, offset)) => {
+                (base, self.func.as_int(offset).map(|n| -i64::from(n)))
+            }
+            _ => return (value, 0),
         };
-        exact().unwrap_or((value, 0))
+        let Some(offset) = offset else {
+            return (value, 0);
+        };
+        let fits = |end: i32| i32::try_from(i64::from(end) + offset).is_ok();
+        let fact = self.fact(base);
+        if fits(fact.low) && fits(fact.high) {
+            (base, offset)
+        } else {
+            (value, 0)
+        }
     }
 
+    /// The least known bound on `a - b`.
     fn difference_at_most(&self, a: Value, b: Value) -> i64 {
-        let known = |a, b| {
-            if a == b {
-                Some(0)
-            } else {
-                self.relations.get(&Relation::AtMost(a, b)).copied()
+        let mut least = i64::MAX;
+        let b_forms = [(b, 0), self.split(b)];
+        for (a, a_offset) in [(a, 0), self.split(a)] {
+            for (b, b_offset) in b_forms {
+                let known = if a == b {
+                    Some(&0)
+                } else {
+                    self.relations.get(&Relation::AtMost(a, b))
+                };
+                if let Some(bound) = known {
+                    least = least.min(bound + a_offset - b_offset);
+                }
             }
-        };
-        let pairs = [(a, 0), self.split(a)]
-            .into_iter()
-            .flat_map(|a| [(a, (b, 0)), (a, self.split(b))]);
-        pairs
-            .filter_map(|(a, b)| Some(known(a.0, b.0)? + a.1 - b.1))
-            .min()
-            .unwrap_or(i64::MAX)
+        }
+        least
     }
 
     /// The outcome of a comparison, if the relations tell it.
     pub fn compare(&self, op: BinOp, a: Value, b: Value) -> Option<bool> {
         if self.is_implied(op, a, b) {
-            Some(true)
-        } else {
-            self.is_implied(op.negated()?, b, a).then_some(false)
+            return Some(true);
         }
+        if self.is_implied(op.negated()?, b, a) {
+            return Some(false);
+        }
+        None
     }
 
     fn is_implied(&self, op: BinOp, a: Value, b: Value) -> bool {
         let holds = |op| self.relations.contains_key(&Relation::Holds(op, a, b));
         let at_most = |most| self.difference_at_most(a, b) <= most;
-        holds(op)
-            || match op {
-                _ if self.func.is_constant(a) || self.func.is_constant(b) => false,
-                BinOp::Lt => at_most(-1) || (at_most(0) && holds(BinOp::Ne)),
-                BinOp::Le => at_most(0),
-                BinOp::LtUnsigned => self.fact(a).low >= 0 && at_most(-1),
-                BinOp::LeUnsigned => self.fact(a).low >= 0 && at_most(0),
-                BinOp::Eq => at_most(0) && self.difference_at_most(b, a) <= 0,
-                _ => at_most(-1) || self.difference_at_most(b, a) < 0,
-            }
+        if holds(op) {
+            return true;
+        }
+        // The facts have settled all that can be known against a constant.
+        if self.func.is_constant(a) || self.func.is_constant(b) {
+            return false;
+        }
+        match op {
+            BinOp::Lt => at_most(-1) || (at_most(0) && holds(BinOp::Ne)),
+            BinOp::Le => at_most(0),
+            BinOp::LtUnsigned => self.fact(a).low >= 0 && at_most(-1),
+            BinOp::LeUnsigned => self.fact(a).low >= 0 && at_most(0),
+            BinOp::Eq => at_most(0) && self.difference_at_most(b, a) <= 0,
+            _ => at_most(-1) || self.difference_at_most(b, a) < 0,
+        }
     }
 }
 

@@ -1,11 +1,17 @@
-//! Copies blocks within a function, and repairs SSA afterwards.
+//! Copies blocks within a function, and repairs SSA form afterwards.
 //!
-//! A value defined in a copied region then has several definitions. [`Copier::finish`] makes it a variable wherever it
-//! is read outside the region, and tidying puts the parameters in. One copier serves any number of disjoint regions.
+//! ```text
+//! b1: x = ..; jump b2      b1:  x = ..; set t, x; jump b2
+//! b2: use x           =>   b1': y = ..; set t, y; jump b2
+//!                          b2:  use (get t)
+//! ```
+//!
+//! A value that is defined in a copied region has several definitions. [`Copier::finish`] makes it a variable wherever
+//! it is read outside the region, and tidying turns that into block parameters. One copier serves any number of
+//! disjoint regions.
 
 use cranelift_entity::SecondaryMap;
-use mxc_ir::{Block, Function, HashMap, Inst, Op, Type, Value, Variable};
-use smallvec::SmallVec;
+use mxc_ir::{Block, Function, HashMap, Inst, Op, Terminator, Value, Values, Variable};
 
 /// What stands in a copy for each original block and value.
 #[derive(Default)]
@@ -23,10 +29,10 @@ impl Renaming {
         self.values.get(&value).copied().unwrap_or(value)
     }
 
-    /// Makes an unplaced copy of an instruction that reads the renamed operands.
+    /// Makes a copy of an instruction that reads the renamed operands, and is in no block yet.
     pub fn copy_inst(&mut self, func: &mut Function, inst: Inst) -> Inst {
         let data = func.insts[inst].clone();
-        let args: SmallVec<[Value; 4]> = data
+        let args: Values = data
             .args
             .iter()
             .map(|&arg| self.value(func.resolve(arg)))
@@ -42,30 +48,30 @@ impl Renaming {
 
     /// Copies blocks, given in reverse postorder. Edges between them lead between the copies.
     pub fn copy_blocks(&mut self, func: &mut Function, blocks: &[Block]) {
-        self.blocks
-            .extend(blocks.iter().map(|&block| (block, func.add_block())));
+        for &block in blocks {
+            self.blocks.insert(block, func.add_block());
+        }
         for &block in blocks {
             let copy = self.block(block);
-            for index in 0..func.blocks[block].params.len() {
-                let old = func.blocks[block].params[index];
+            let original = func.blocks[block].clone();
+            for old in original.params {
                 let new = func.add_param(copy, func.ty(old));
                 func.suggest_name(new, func.value_name(old));
                 self.values.insert(old, new);
             }
-            let insts = func.blocks[block]
-                .insts
-                .clone()
-                .into_iter()
-                .map(|inst| self.copy_inst(func, inst))
-                .collect();
-            let (mut term, pos) = (func.blocks[block].term.clone(), func.blocks[block].pos);
-            term.uses_mut()
-                .for_each(|value| *value = self.value(func.resolve(*value)));
-            term.edges_mut()
-                .iter_mut()
-                .for_each(|edge| edge.block = self.block(edge.block));
-            let data = &mut func.blocks[copy];
-            (data.insts, data.term, data.pos) = (insts, term, pos);
+            for inst in original.insts {
+                let inst = self.copy_inst(func, inst);
+                func.blocks[copy].insts.push(inst);
+            }
+            let mut term = original.term;
+            for value in term.uses_mut() {
+                *value = self.value(func.resolve(*value));
+            }
+            for edge in term.edges_mut() {
+                edge.block = self.block(edge.block);
+            }
+            func.blocks[copy].term = term;
+            func.blocks[copy].pos = original.pos;
         }
     }
 }
@@ -84,11 +90,12 @@ impl Copier {
     pub fn copy(&mut self, func: &mut Function, blocks: &[Block]) -> Renaming {
         let mut renaming = Renaming::default();
         renaming.copy_blocks(func, blocks);
-        blocks
-            .iter()
-            .for_each(|&block| self.regions[block] = Some(blocks[0]));
+        for &block in blocks {
+            self.regions[block] = Some(blocks[0]);
+        }
         for (&old, &new) in &renaming.values {
-            (self.originals[old], self.originals[new]) = (Some(old), Some(old));
+            self.originals[old] = Some(old);
+            self.originals[new] = Some(old);
         }
         self.has_copied = true;
         renaming
@@ -100,23 +107,47 @@ impl Copier {
             return false;
         }
         func.resolve_aliases();
+        let variables = self.read_through_variables(func);
+        for block in func.blocks.keys() {
+            for value in func.defs(block).collect::<Vec<_>>() {
+                if let Some(original) = self.originals[value]
+                    && let Some(variable) = variables[original]
+                {
+                    let set =
+                        func.new_inst(Op::Set(variable), &[value], &[], func.blocks[block].pos);
+                    func.blocks[block].insts.push(set);
+                }
+            }
+        }
+        true
+    }
+
+    /// Makes each use of a copied value outside its region read a variable. Returns the variables.
+    fn read_through_variables(&self, func: &mut Function) -> SecondaryMap<Value, Option<Variable>> {
         let def_blocks = func.def_blocks();
         let mut variables: SecondaryMap<Value, Option<Variable>> = SecondaryMap::new();
         for block in func.blocks.keys() {
-            let mut reads: HashMap<Value, Value> = HashMap::default();
-            let mut gets = Vec::new();
-            let is_foreign = |&value: &Value| {
+            let is_from_other_region = |&value: &Value| {
                 self.originals[value] == Some(value)
                     && self.regions[def_blocks[value]] != self.regions[block]
             };
-            for value in func.uses(block).filter(is_foreign).collect::<Vec<_>>() {
-                let (ty, name): (Type, _) = (func.ty(value), func.value_name(value));
+            let mut reads: HashMap<Value, Value> = HashMap::default();
+            let mut gets = Vec::new();
+            for value in func
+                .uses(block)
+                .filter(is_from_other_region)
+                .collect::<Vec<_>>()
+            {
+                if reads.contains_key(&value) {
+                    continue;
+                }
+                let ty = func.ty(value);
+                let name = func.value_name(value);
                 let variable =
                     *variables[value].get_or_insert_with(|| func.variables.push((ty, name)));
-                reads.entry(value).or_insert_with(|| {
-                    gets.push(func.new_inst(Op::Get(variable), &[], &[ty], func.blocks[block].pos));
-                    func.result(gets[gets.len() - 1])
-                });
+                let get = func.new_inst(Op::Get(variable), &[], &[ty], func.blocks[block].pos);
+                reads.insert(value, func.result(get));
+                gets.push(get);
             }
             if !gets.is_empty() {
                 substitute(func, block, |value| {
@@ -125,16 +156,7 @@ impl Copier {
                 func.blocks[block].insts.splice(0..0, gets);
             }
         }
-        for block in func.blocks.keys() {
-            let assigned = func
-                .defs(block)
-                .filter_map(|value| Some((variables[self.originals[value]?]?, value)));
-            for (variable, value) in assigned.collect::<Vec<_>>() {
-                let set = func.new_inst(Op::Set(variable), &[value], &[], func.blocks[block].pos);
-                func.blocks[block].insts.push(set);
-            }
-        }
-        true
+        variables
     }
 }
 
@@ -142,28 +164,26 @@ impl Copier {
 pub fn substitute(func: &mut Function, block: Block, mut change: impl FnMut(Value) -> Value) {
     let data = &mut func.blocks[block];
     for &inst in &data.insts {
-        func.insts[inst]
-            .args
-            .iter_mut()
-            .for_each(|arg| *arg = change(*arg));
+        for arg in &mut func.insts[inst].args {
+            *arg = change(*arg);
+        }
     }
-    data.term
-        .uses_mut()
-        .for_each(|value| *value = change(*value));
+    for value in data.term.uses_mut() {
+        *value = change(*value);
+    }
 }
 
 /// Leads every edge from `block` to `old` to `new` instead.
 pub fn retarget(func: &mut Function, block: Block, old: Block, new: Block) {
-    func.blocks[block]
-        .term
-        .edges_mut()
-        .iter_mut()
-        .filter(|edge| edge.block == old)
-        .for_each(|edge| edge.block = new);
+    for edge in func.blocks[block].term.edges_mut() {
+        if edge.block == old {
+            edge.block = new;
+        }
+    }
 }
 
 /// Turns a block's branch into a jump along one of its edges.
 pub fn always_take(func: &mut Function, block: Block, index: usize) {
     let term = &mut func.blocks[block].term;
-    *term = mxc_ir::Terminator::Jump(term.edges()[index].clone());
+    *term = Terminator::Jump(term.edges()[index].clone());
 }

@@ -16,12 +16,11 @@ pub fn detached<T>(
         b.pos = pos;
         build(b)
     });
-    (
-        std::mem::replace(&mut func.blocks[Block::ENTRY].insts, kept),
-        result,
-    )
+    let built = std::mem::replace(&mut func.blocks[Block::ENTRY].insts, kept);
+    (built, result)
 }
 
+/// Builds straight-line code before the `index`th instruction of a block.
 pub fn insert_at<T>(
     func: &mut Function,
     block: Block,
@@ -34,85 +33,160 @@ pub fn insert_at<T>(
     result
 }
 
+/// Builds code in a new block on the `index`th edge out of `from`.
+pub fn on_edge<T>(
+    func: &mut Function,
+    from: Block,
+    index: usize,
+    build: impl FnOnce(&mut Builder) -> T,
+) -> T {
+    let middle = func.split_edge(from, index);
+    Builder::append(func, middle, build)
+}
+
+/// Changes the operands of an instruction that is being rewritten. What `change` builds comes before it.
+pub fn change_operands(
+    b: &mut Builder,
+    inst: Inst,
+    mut change: impl FnMut(&mut Builder, Value) -> Value,
+) {
+    for index in 0..b.func.insts[inst].args.len() {
+        let old = b.func.insts[inst].args[index];
+        b.func.insts[inst].args[index] = change(b, old);
+    }
+}
+
+/// Changes every value that a block's terminator reads. What `change` builds comes at the end of the block.
+pub fn change_terminator(
+    func: &mut Function,
+    block: Block,
+    mut change: impl FnMut(&mut Builder, Value) -> Value,
+) {
+    let mut term = func.blocks[block].term.clone();
+    Builder::append(func, block, |b| {
+        for value in term.uses_mut() {
+            *value = change(b, *value);
+        }
+    });
+    func.blocks[block].term = term;
+}
+
 /// Makes the builder's block jump through a copy of `callee`, and leaves the builder where that returns.
 pub fn inline(b: &mut Builder, tables: &mut Tables, callee: &Function, args: &[Value]) -> Values {
-    let (call_pos, after) = (b.pos, b.add_block());
-    let results: Values = callee
-        .results
-        .iter()
-        .map(|&ty| b.func.add_param(after, ty))
-        .collect();
-    let is_users = callee
-        .blocks
-        .values()
-        .any(|block| tables.positions[block.pos].line != 0);
-    let mut positions: HashMap<Pos, Pos> = HashMap::default();
-    let mut inlined = |pos: Pos| {
-        *positions
-            .entry(pos)
-            .or_insert_with(|| called_at(tables, pos, call_pos))
+    let after = b.add_block();
+    let mut results = Values::new();
+    for &ty in &callee.results {
+        results.push(b.func.add_param(after, ty));
+    }
+    let mut inliner = Inliner {
+        // The runtime's names would mean nothing in a report.
+        keeps_names: callee
+            .blocks
+            .values()
+            .any(|block| tables.positions[block.pos].line != 0),
+        tables,
+        callee,
+        call_pos: b.pos,
+        after,
+        blocks: SecondaryMap::with_capacity(callee.blocks.len()),
+        values: SecondaryMap::with_capacity(callee.value_count()),
+        positions: HashMap::default(),
     };
     let order = Cfg::new(callee).order;
-    let mut blocks: SecondaryMap<Block, Block> = SecondaryMap::with_capacity(callee.blocks.len());
-    order
-        .iter()
-        .for_each(|&block| blocks[block] = b.add_block());
-    let mut values: SecondaryMap<Value, Option<Value>> =
-        SecondaryMap::with_capacity(callee.value_count());
-    let func = &mut b.func;
-    let renamed =
-        |func: &mut Function, values: &SecondaryMap<Value, Option<Value>>, value: Value| {
-            values[value].unwrap_or_else(|| func.constant(callee.def(value)))
-        };
     for &block in &order {
-        let (data, copy) = (&callee.blocks[block], blocks[block]);
-        data.params
-            .iter()
-            .for_each(|&param| values[param] = Some(func.add_param(copy, callee.ty(param))));
-        for old in data.insts.iter().map(|&inst| &callee.insts[inst]) {
-            let args: Values = old
-                .args
-                .iter()
-                .map(|&arg| renamed(func, &values, arg))
-                .collect();
-            let inst = func.new_inst(old.op, &args, &[], inlined(old.pos));
-            old.results.iter().for_each(|&result| {
-                values[result] = Some(func.add_result(inst, callee.ty(result)))
-            });
-            func.blocks[copy].insts.push(inst);
-        }
-        // The runtime's names would mean nothing in a report.
-        for old in callee.defs(block).filter(|_| is_users) {
-            values[old]
-                .into_iter()
-                .for_each(|new| func.suggest_name(new, callee.value_name(old)));
-        }
-        let mut term = data.term.clone();
-        term.uses_mut()
-            .for_each(|value| *value = renamed(func, &values, *value));
-        term.edges_mut()
-            .iter_mut()
-            .for_each(|edge| edge.block = blocks[edge.block]);
-        func.blocks[copy].term = if let Terminator::Return(values) = &term {
-            Terminator::jump(after, values)
-        } else {
-            term
-        };
-        func.blocks[copy].pos = inlined(data.pos);
+        inliner.blocks[block] = b.add_block();
     }
-    let data = &mut b.func.blocks[b.block];
-    (data.term, data.pos) = (Terminator::jump(blocks[Block::ENTRY], args), call_pos);
+    for &block in &order {
+        inliner.copy_block(&mut b.func, block);
+    }
+
+    let before = &mut b.func.blocks[b.block];
+    before.term = Terminator::jump(inliner.blocks[Block::ENTRY], args);
+    before.pos = b.pos;
     b.switch_to(after);
     results
 }
 
-/// A position of the callee, with `call` added to the far end of its chain.
-fn called_at(tables: &mut Tables, pos: Pos, call: Pos) -> Pos {
-    let frames: Vec<PosData> = tables.frames(pos).collect();
-    frames.into_iter().rfold(call, |caller, frame| {
-        tables.positions.intern(PosData {
-            caller: Some(caller).filter(|&it| it != Pos::default()),
-            ..frame
-        })
-    })
+/// Maps the callee's blocks, values and positions to those of its copy.
+struct Inliner<'a> {
+    tables: &'a mut Tables,
+    callee: &'a Function,
+    call_pos: Pos,
+    /// Where a return goes.
+    after: Block,
+    keeps_names: bool,
+    blocks: SecondaryMap<Block, Block>,
+    values: SecondaryMap<Value, Option<Value>>,
+    positions: HashMap<Pos, Pos>,
+}
+
+impl Inliner<'_> {
+    fn copy_block(&mut self, func: &mut Function, block: Block) {
+        let callee = self.callee;
+        let original = &callee.blocks[block];
+        let copy = self.blocks[block];
+        for &param in &original.params {
+            let new = func.add_param(copy, callee.ty(param));
+            self.define(func, param, new);
+        }
+        for &inst in &original.insts {
+            let old = &callee.insts[inst];
+            let args: Values = old.args.iter().map(|&arg| self.value(func, arg)).collect();
+            let inst = func.new_inst(old.op, &args, &[], self.pos(old.pos));
+            for &result in &old.results {
+                let new = func.add_result(inst, callee.ty(result));
+                self.define(func, result, new);
+            }
+            func.blocks[copy].insts.push(inst);
+        }
+
+        let mut term = original.term.clone();
+        for value in term.uses_mut() {
+            *value = self.value(func, *value);
+        }
+        for edge in term.edges_mut() {
+            edge.block = self.blocks[edge.block];
+        }
+        if let Terminator::Return(values) = &term {
+            term = Terminator::jump(self.after, values);
+        }
+        func.blocks[copy].term = term;
+        func.blocks[copy].pos = self.pos(original.pos);
+    }
+
+    fn define(&mut self, func: &mut Function, old: Value, new: Value) {
+        self.values[old] = Some(new);
+        if self.keeps_names {
+            func.suggest_name(new, self.callee.value_name(old));
+        }
+    }
+
+    fn value(&self, func: &mut Function, old: Value) -> Value {
+        self.values[old].unwrap_or_else(|| func.constant(self.callee.def(old)))
+    }
+
+    /// A position of the callee, with the call added to the far end of its chain.
+    fn pos(&mut self, old: Pos) -> Pos {
+        if let Some(&known) = self.positions.get(&old) {
+            return known;
+        }
+        let frames: Vec<PosData> = self.tables.frames(old).collect();
+        let mut pos = self.call_pos;
+        for frame in frames.into_iter().rev() {
+            let caller = if pos == Pos::default() {
+                None
+            } else {
+                Some(pos)
+            };
+            pos = self.tables.positions.intern(PosData { caller, ..frame });
+        }
+        self.positions.insert(old, pos);
+        pos
+    }
+}
+
+/// Moves all the instructions of one block to the end of another.
+pub fn move_instructions(func: &mut Function, from: Block, to: Block) {
+    let insts = std::mem::take(&mut func.blocks[from].insts);
+    func.blocks[to].insts.extend(insts);
 }

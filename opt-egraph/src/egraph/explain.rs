@@ -20,6 +20,8 @@ use crate::analysis::scope::constant_fact;
 /// Bounds the operations of each form that are explained, and the depth to which one is written out.
 const MAX_OPERATIONS: usize = 24;
 const MAX_SHOWN_DEPTH: u32 = 5;
+/// As many as any e-graph gets.
+const ITERATIONS: u32 = 7;
 
 pub struct Replacement<'a> {
     pub func: &'a Function,
@@ -52,17 +54,16 @@ impl Replacement<'_> {
             HashMap::default(),
         );
         let from = self.add(&mut graph, &mut classes, old, &mut { MAX_OPERATIONS });
-        saturate(&mut graph, super::ROUNDS[0], is_enabled, |_| true);
+        saturate(&mut graph, ITERATIONS, is_enabled, |_| true);
         let to = self.add(&mut graph, &mut classes, self.new, &mut { MAX_OPERATIONS });
         graph.rebuild();
         let mut rules = Vec::new();
         let is_explained = graph.find(from) == graph.find(to);
         if is_explained {
             let explanation = graph.explain_id_equivalence(from, to);
-            explanation
-                .explanation_trees
-                .iter()
-                .for_each(|term| name_rules(term, &mut HashSet::default(), &mut rules));
+            for term in &explanation.explanation_trees {
+                name_rules(term, &mut HashSet::default(), &mut rules);
+            }
         }
         let place = self.tables.source_pos(self.func.insts[self.old].pos);
         tracing::info!(
@@ -143,17 +144,18 @@ impl Replacement<'_> {
                 .iter()
                 .map(|node| node.map_children(|child| graph.find(child)))
             {
-                let mut number = |id: &Id| {
-                    order
-                        .iter()
-                        .position(|it| it == id)
-                        .unwrap_or_else(|| (order.push(*id), order.len() - 1).1)
-                };
-                let children: Vec<String> = node
-                    .children()
-                    .iter()
-                    .map(|child| number(child).to_string())
-                    .collect();
+                let mut children = Vec::new();
+                for child in node.children() {
+                    if !order.contains(child) {
+                        order.push(*child);
+                    }
+                    children.extend(
+                        order
+                            .iter()
+                            .position(|id| id == child)
+                            .map(|number| number.to_string()),
+                    );
+                }
                 let label = match node {
                     Node::Int(n) => n.to_string(),
                     Node::Leaf(value) => self.spell(value, MAX_SHOWN_DEPTH - 1),
@@ -239,10 +241,9 @@ fn name_rules(
                 .map(|rule| rule.as_str())
                 .filter(|rule| !rules.contains(rule)),
         );
-        term.child_proofs
-            .iter()
-            .flatten()
-            .for_each(|step| name_rules(step, seen, rules));
+        for step in term.child_proofs.iter().flatten() {
+            name_rules(step, seen, rules);
+        }
     }
 }
 

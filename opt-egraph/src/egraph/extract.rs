@@ -12,6 +12,7 @@ use smallvec::SmallVec;
 
 use super::explain::Replacement;
 use super::graph::{Graph, Node};
+use super::rules::Rule;
 use crate::analysis::fact::Fact;
 use crate::context::Context;
 
@@ -103,6 +104,7 @@ impl<'a> Extractor<'a> {
         cx: &mut Context,
         graph: &Graph,
         roots: &[(Inst, Id)],
+        is_enabled: &dyn Fn(&Rule) -> bool,
     ) {
         self.computed.clear();
         for &(inst, class) in roots {
@@ -122,11 +124,11 @@ impl<'a> Extractor<'a> {
                 None
             };
             match saving {
-                Some(saving) if cx.spend(cx.pass()) => {
+                Some(saving) if cx.may_transform() => {
                     let mut insts = Vec::new();
                     let new = self.build(func, graph, class, inst, &mut insts);
                     if tracing::enabled!(target: "mxc::remark", tracing::Level::INFO)
-                        && cx.nodes_made < MAX_EXPLAINED_NODES
+                        && cx.budget.egraph_nodes < MAX_EXPLAINED_NODES
                     {
                         let (tables, is_lifted) =
                             (&cx.module.tables, &|value| self.lifted.contains(value));
@@ -140,7 +142,7 @@ impl<'a> Extractor<'a> {
                             saving,
                             named: Default::default(),
                         }
-                        .announce(super::enabled_rules(cx));
+                        .announce(is_enabled);
                     }
                     self.uses[new] += std::mem::take(&mut self.uses[result]);
                     func.replace(result, new);
@@ -186,8 +188,9 @@ impl<'a> Extractor<'a> {
         self.forms.clear();
         let current = self.inst_cost(func, cx, inst, 0);
         let best = self.form(func, cx, graph, class, 0);
-        cone.iter()
-            .for_each(|&(value, _)| self.uses[value] = self.uses[value].wrapping_add(1));
+        for &(value, _) in &cone {
+            self.uses[value] = self.uses[value].wrapping_add(1);
+        }
         let is_free =
             |best: &Form| matches!(best.source, Source::Existing(_) | Source::New(Node::Int(_)));
         best.filter(|best| is_free(best) || best.cost < current - 1e-3)

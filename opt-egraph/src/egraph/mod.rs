@@ -1,5 +1,9 @@
 //! The algebra: pure integer operations are lifted into an e-graph, saturated with the rules, and extracted again.
 //!
+//! ```text
+//! c = (a + b) - b; d = c * 8   =>   d = a << 3
+//! ```
+//!
 //! Everything else is the effect skeleton, whose values are the graph's leaves. They bring the facts that hold wherever
 //! they are available, so whatever the graph concludes is true at any point. Equal expressions end up in one class,
 //! which makes this the value numbering too. A large function is cut into regions, so the time stays linear.
@@ -19,23 +23,34 @@ use smallvec::SmallVec;
 use crate::analysis::fact::Fact;
 use crate::analysis::ranges;
 use crate::analysis::scope::constant_fact;
-use crate::context::{Context, Local};
+use crate::context::Context;
+use crate::pass::Pass;
 use extract::Extractor;
 use graph::{Graph, Node, add_binary, add_leaf};
 
-pub const PASS: Local = Local {
-    name: "egraph",
-    run,
-};
+pub static PASS: Pass = Pass::on_function("egraph", |func, cx| run(func, cx, RuleSet::Early))
+    .linear()
+    .self_contained();
+/// Also uses the rules that make code cheaper but its meaning harder for other passes to see.
+pub static LATE: Pass = Pass::on_function("egraph", |func, cx| run(func, cx, RuleSet::All))
+    .variant("late")
+    .linear()
+    .self_contained();
 
 /// Bounds the operations in one e-graph.
 const REGION_SIZE: usize = 1500;
-/// The rounds of rules that a graph gets, by how many nodes the program's graphs have had so far. In the end only
-/// value numbering and constant folding are left.
-const ROUNDS: [u32; 4] = [7, 7, 2, 1];
-const NODES_PER_STAGE: usize = 50_000;
 
-fn run(func: &mut Function, cx: &mut Context) -> bool {
+#[derive(Clone, Copy, PartialEq)]
+enum RuleSet {
+    Early,
+    All,
+}
+
+fn run(func: &mut Function, cx: &mut Context, rule_set: RuleSet) -> bool {
+    let is_named_enabled = cx.enabled();
+    let is_enabled = |rule: &rules::Rule| {
+        (rule_set == RuleSet::All || !rule.is_late) && is_named_enabled(rule.name)
+    };
     let shape = Shape::new(func);
     let order = shape.dominators.preorder(&shape.cfg);
     let is_algebraic = |&inst: &Inst| {
@@ -59,24 +74,21 @@ fn run(func: &mut Function, cx: &mut Context) -> bool {
             .lifted
             .extend(roots.iter().map(|&(inst, _)| func.result(inst)));
 
-        let rounds = ROUNDS
-            .get(cx.nodes_made / NODES_PER_STAGE)
-            .copied()
-            .unwrap_or(0);
-        let stop = saturate::saturate(&mut graph, rounds, enabled_rules(cx), |rule| {
-            cx.spend(rule.name)
+        let iterations = cx.budget.saturation_iterations();
+        let stop = saturate::saturate(&mut graph, iterations, is_enabled, |rule| {
+            cx.may_transform_as(rule.name)
         });
-        cx.nodes_made += graph.nodes().len();
-        let (nodes, classes) = (graph.total_number_of_nodes(), graph.number_of_classes());
+        cx.budget.egraph_nodes += graph.nodes().len();
+        let nodes = graph.total_number_of_nodes();
+        let classes = graph.number_of_classes();
         tracing::debug!(target: "mxc::egraph", function = func.name, operations = roots.len(), nodes, classes, stop = stop.name());
-        extractor.extract(func, cx, &graph, &roots);
+        extractor.extract(func, cx, &graph, &roots, &is_enabled);
     }
     let replacements = extractor.replacements;
-    for data in func
-        .blocks
-        .values_mut()
-        .filter(|_| !replacements.is_empty())
-    {
+    if replacements.is_empty() {
+        return false;
+    }
+    for data in func.blocks.values_mut() {
         let standing_for = |inst| {
             replacements
                 .get(inst)
@@ -84,12 +96,7 @@ fn run(func: &mut Function, cx: &mut Context) -> bool {
         };
         data.insts = data.insts.iter().flat_map(standing_for).copied().collect();
     }
-    !replacements.is_empty()
-}
-
-fn enabled_rules<'a>(cx: &Context<'a>) -> impl Fn(&rules::Rule) -> bool + use<'a> {
-    let (options, is_late) = (cx.options, cx.is_late);
-    move |rule| (is_late || !rule.is_late) && !options.disabled.iter().any(|it| it == rule.name)
+    true
 }
 
 /// Adds a region's instructions to the graph, and returns the class of each that is not a leaf.

@@ -121,7 +121,9 @@ fn take_changed(graph: &mut Graph) -> Vec<Id> {
             .filter_map(|class| std::mem::take(&mut class.data.is_new).then_some(class.id)),
     );
     let mut seen = vec![false; graph.nodes().len()];
-    classes.iter().for_each(|&id| seen[usize::from(id)] = true);
+    for &id in &classes {
+        seen[usize::from(id)] = true;
+    }
     let mut start = 0;
     for _ in 0..REACH {
         for index in std::mem::replace(&mut start, classes.len())..classes.len() {

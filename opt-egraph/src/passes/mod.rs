@@ -1,124 +1,87 @@
-//! The transformations outside the e-graph, one to a file, and the lists of all that have names.
+//! The transformations outside the e-graph, one to a file. `pipeline.rs` says when each of them runs.
 
-use crate::context::{Global, Local};
-
-pub mod calls {
-    pub mod accumulate;
-    pub mod arguments;
-    pub mod early_exits;
-    pub mod inline;
-    pub mod recompute;
-    pub mod registers;
-    pub mod returned;
-    pub mod tail_calls;
+/// Passes on values and control flow within a function.
+pub mod scalar {
+    pub mod congruent_params;
+    pub mod cse;
+    pub mod div_rem_pairs;
+    pub mod evaluate;
+    pub mod fold_floats;
+    pub mod if_conversion;
+    pub mod jump_threading;
+    pub mod licm;
+    pub mod merge_conditions;
+    pub mod merge_formats;
+    pub mod range_propagation;
+    pub mod schedule;
+    pub mod sink;
 }
 
-pub mod layout {
-    pub mod classes;
-    pub mod embed;
-    pub mod initializers;
-    pub mod ownership;
-    pub mod statics;
-    pub mod unread;
-}
-
-pub mod loops {
-    pub mod bulk;
-    pub mod closed_forms;
-    pub mod counters;
-    pub mod jam;
-    pub mod jam_order;
-    pub mod peel;
-    pub mod reductions;
-    pub mod relieve;
-    pub mod rotate;
-    pub mod unroll;
-    pub mod unroll_fully;
-    pub mod unswitch;
-    pub mod version;
-}
-
+/// Passes that remove loads and stores.
 pub mod memory {
     pub mod addresses;
-    pub mod bytes;
+    pub mod dead_stores;
+    pub mod load_pre;
+    pub mod scalar_promotion;
+    pub mod scalar_replacement;
+    pub mod sink_stores;
+}
+
+/// Passes that reshape or replace loops.
+pub mod loops {
+    pub mod closed_forms;
+    pub mod induction_variables;
+    mod jam_legality;
+    pub mod loop_idioms;
+    pub mod loop_versioning;
+    pub mod peel;
+    pub mod reductions;
+    pub mod rematerialize_in_loops;
+    pub mod rotate;
+    pub mod unroll;
+    pub mod unroll_and_jam;
+    pub mod unroll_fully;
+    pub mod unswitch;
+}
+
+/// Interprocedural passes.
+pub mod calls {
+    pub mod arguments;
+    pub mod inline;
+    pub mod partial_inlining;
+    pub mod promote_globals;
+    pub mod rematerialize_at_calls;
+    pub mod tail_recursion;
+}
+
+/// Whole-program passes on where objects live and what they hold.
+pub mod layout {
+    pub mod dead_fields;
+    pub mod object_inlining;
+    mod ownership;
+    mod single_assignment;
+    pub mod split_classes;
+    pub mod static_allocation;
+    pub mod static_initializers;
+}
+
+/// Passes that pay only under the simulators' weights, where an access costs as much as 64 additions. A compiler for a
+/// real machine would have none of them, so a first reading can skip this folder.
+pub mod tricks {
+    pub mod accumulator_passing;
     pub mod cached_loads;
     pub mod carried_stores;
-    pub mod dead_stores;
-    pub mod history;
-    pub mod late_stores;
-    pub mod loads;
-    pub mod long_lives;
-    pub mod promote;
-    pub mod scalars;
+    pub mod returned_arguments;
     pub mod silent_stores;
+    pub mod widen_loads;
 }
 
-pub mod scalar {
-    pub mod divisions;
-    pub mod evaluate;
-    pub mod floats;
-    pub mod formats;
-    pub mod hoist;
-    pub mod propagate;
-    pub mod schedule;
-    pub mod selects;
-    pub mod sink;
-    pub mod thread;
-    pub mod twins;
+/// What the back ends need, at every level.
+pub mod lower {
+    pub mod demote_values;
+    pub mod drop_checks;
+    pub mod expand_memory;
+    pub mod expand_texts;
+    pub mod mark_lowered;
+    pub mod soft_float;
 }
-
-pub const LOCALS: &[&Local] = &[
-    &crate::egraph::PASS,
-    &calls::inline::PASS,
-    &calls::inline::RECURSION,
-    &calls::recompute::PASS,
-    &calls::tail_calls::PASS,
-    &loops::bulk::PASS,
-    &loops::closed_forms::PASS,
-    &loops::counters::PASS,
-    &loops::jam::PASS,
-    &loops::peel::PASS,
-    &loops::reductions::PASS,
-    &loops::relieve::PASS,
-    &loops::rotate::PASS,
-    &loops::unroll::PASS,
-    &loops::unroll_fully::PASS,
-    &loops::unswitch::PASS,
-    &loops::version::PASS,
-    &memory::addresses::PASS,
-    &memory::bytes::PASS,
-    &memory::cached_loads::PASS,
-    &memory::carried_stores::PASS,
-    &memory::dead_stores::PASS,
-    &memory::late_stores::PASS,
-    &memory::loads::COMPARING,
-    &memory::loads::PASS,
-    &memory::promote::PASS,
-    &memory::scalars::PASS,
-    &memory::silent_stores::PASS,
-    &scalar::divisions::PASS,
-    &scalar::evaluate::PASS,
-    &scalar::floats::PASS,
-    &scalar::formats::PASS,
-    &scalar::hoist::PASS,
-    &scalar::propagate::PASS,
-    &scalar::schedule::PASS,
-    &scalar::selects::CONDITIONS,
-    &scalar::selects::PASS,
-    &scalar::sink::PASS,
-    &scalar::thread::PASS,
-    &scalar::twins::PASS,
-];
-
-pub const GLOBALS: &[&Global] = &[
-    &calls::accumulate::PASS,
-    &calls::arguments::PASS,
-    &calls::early_exits::PASS,
-    &calls::registers::PASS,
-    &calls::returned::PASS,
-    &layout::classes::PASS,
-    &layout::embed::PASS,
-    &layout::initializers::PASS,
-    &layout::statics::PASS,
-    &layout::unread::PASS,
-];

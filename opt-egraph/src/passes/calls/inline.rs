@@ -1,21 +1,28 @@
-//! Inlines calls. Code size is free, so the limits are for compile time and for the register allocator's sake.
+//! Inlining: replaces a call by the callee's body.
 //!
-//! Needs the callees to have been simplified, since their size decides.
+//! ```text
+//! int twice(int x) { return x + x; }   y = twice(a)   =>   y = a + a
+//! ```
+//!
+//! Code size is free, so the limits are for compile time and for the register allocator's sake. Needs the callees to have
+//! been simplified, since their size decides. An indirect call of a known function becomes a direct one first.
 
-use mxc_ir::{Builder, FuncId, Function, HashSet, Inst, Op, Shape, Value, ValueDef};
+use mxc_ir::{
+    Builder, FuncId, Function, HashSet, Inst, Op, Rewrite, Shape, Tables, Type, Value, ValueDef,
+};
 
-use crate::context::{Context, Local, apply, missed};
+use crate::context::{Context, apply, missed};
 use crate::edit::splice;
+use crate::pass::Pass;
 
-pub const PASS: Local = Local {
-    name: "inline",
-    run,
-};
+pub static PASS: Pass =
+    Pass::on_function("inline", |func, cx| run(func, cx, Eagerness::High)).linear();
+pub static SMALL_CALLEES: Pass =
+    Pass::on_function("inline", |func, cx| run(func, cx, Eagerness::Low))
+        .variant("small")
+        .linear();
 /// Inlines a small recursive function into itself, which halves its saves and restores.
-pub const RECURSION: Local = Local {
-    name: "inline-recursion",
-    run: into_itself,
-};
+pub static RECURSION: Pass = Pass::on_function("inline-recursion", into_itself);
 
 /// A callee of this size is no larger than its call.
 const TINY: usize = 12;
@@ -31,7 +38,28 @@ const MAX_UNFOLDED: usize = 260;
 /// The bytes that the objects in a recursion's frame may reach by inlining: it must still go deep.
 const MAX_RECURSIVE_FRAME: usize = 1024;
 
-fn run(func: &mut Function, cx: &mut Context) -> bool {
+#[derive(Clone, Copy, PartialEq)]
+enum Eagerness {
+    Low,
+    /// Also takes larger callees at hot calls, and any callee at its only call.
+    High,
+}
+
+struct Call {
+    inst: Inst,
+    callee: FuncId,
+    /// How often it is likely to run in the whole program.
+    runs: f64,
+}
+
+/// The function that is being inlined into, with what has been chosen so far.
+struct Caller {
+    size: usize,
+    frame_bytes: usize,
+    may_be_in_recursion: bool,
+}
+
+fn run(func: &mut Function, cx: &mut Context, eagerness: Eagerness) -> bool {
     if !func
         .insts
         .values()
@@ -41,151 +69,206 @@ fn run(func: &mut Function, cx: &mut Context) -> bool {
     }
     let frequencies = cx.frequencies(func, &Shape::new(func));
     let mut changed = false;
-    let mut calls: Vec<(f64, Inst, FuncId)> = Vec::new();
+    let mut calls = Vec::new();
     for (block, inst) in func.placed_insts().collect::<Vec<_>>() {
-        changed |= make_direct(func, cx, inst);
+        changed |= devirtualize(func, cx, inst);
         if let Op::Call(callee) = func.insts[inst].op {
-            calls.push((cx.heat_of(&frequencies, block), inst, callee));
+            calls.push(Call {
+                inst,
+                callee,
+                runs: cx.run_count(&frequencies, block),
+            });
         }
     }
     // The budget goes to the hottest calls first.
-    calls.sort_by(|a, b| b.0.total_cmp(&a.0));
-    let (mut size, mut frame) = (func.size(), frame_bytes(func));
-    let may_recur =
-        cx.effects.of(Op::Call(cx.current)).is_heavy && !cx.heat.once.contains(cx.current);
+    calls.sort_by(|a, b| b.runs.total_cmp(&a.runs));
+
+    let mut caller = Caller {
+        size: func.size(),
+        frame_bytes: frame_bytes(func),
+        may_be_in_recursion: cx.effects.of(Op::Call(cx.current)).may_recurse
+            && !cx.call_frequencies.runs_once.contains(cx.current),
+    };
     let mut chosen = HashSet::default();
-    for (heat, inst, callee) in calls {
-        let (target, pos) = (&cx.module.funcs[callee], func.insts[inst].pos);
-        if !target.is_defined() || target.cold {
-            continue;
-        }
-        let (name, added) = (target.name.clone(), target.size());
-        let is_recursive = added <= MAX_CALLER
-            && target
-                .insts
-                .values()
-                .any(|data| data.op == Op::Call(callee));
-        let constants = func.insts[inst]
-            .args
-            .iter()
-            .filter(|&&arg| func.is_constant(arg))
-            .count();
-        let limit = match (cx.is_thorough, heat) {
-            (true, 100.0..) => LARGE,
-            (true, 12.0..) => LARGE / 2 + SMALL * constants,
-            (true, 2.0..) => SMALL + SMALL * constants,
-            (true, _) | (_, 2.0..) => SMALL,
-            _ => TINY,
-        };
-        let is_only_call = cx.call_counts[callee] == 1 && cx.is_thorough;
-        let positions = target
-            .blocks
-            .values()
-            .map(|it| it.pos)
-            .chain(target.insts.values().map(|it| it.pos));
-        let is_too_deep = added <= MAX_CALLER && { positions }
-            .any(|pos| cx.module.tables.frames(pos).nth(MAX_DEPTH).is_some());
-        let has_room = size + added <= MAX_CALLER;
-        let objects = if may_recur && added <= MAX_CALLER {
-            frame_bytes(target)
-        } else {
-            0
-        };
-        if is_too_deep {
-            missed!(
-                cx,
-                pos,
-                "`{name}` is not inlined: {MAX_DEPTH} calls are inlined in it already, one in another"
-            );
-        } else if is_recursive {
-            missed!(cx, pos, "`{name}` is not inlined: it is recursive");
-        } else if objects > 0 && frame + objects > MAX_RECURSIVE_FRAME {
-            missed!(
-                cx,
-                pos,
-                "`{name}` is not inlined: its {objects} bytes of objects would be in every frame"
-            );
-        } else if !(added <= TINY
-            || (has_room && (is_only_call || (cx.pays(added <= limit) && cx.grow(added)))))
-        {
-            missed!(
-                cx,
-                pos,
-                "`{name}` is not inlined: its {added} instructions are too many for this call"
-            );
-        } else if apply!(cx, pos, "inlined `{name}`") {
-            (size, frame) = (size + added, frame + objects);
-            chosen.insert(inst);
+    for call in calls {
+        if caller.choose(func, cx, &call, eagerness) {
+            chosen.insert(call.inst);
         }
     }
     expand(func, cx, None, |inst| chosen.contains(&inst));
     changed || !chosen.is_empty()
 }
 
-fn frame_bytes(func: &Function) -> usize {
-    func.insts
-        .values()
-        .map(|data| {
-            if let Op::Slot(bytes) = data.op {
-                bytes as usize
-            } else {
-                0
+impl Caller {
+    /// Decides on one call, says why, and makes room for the callee if it is to be inlined.
+    fn choose(
+        &mut self,
+        func: &Function,
+        cx: &mut Context,
+        call: &Call,
+        eagerness: Eagerness,
+    ) -> bool {
+        let callee = &cx.module.funcs[call.callee];
+        if !callee.is_defined() || callee.cold {
+            return false;
+        }
+        let pos = func.insts[call.inst].pos;
+        let name = callee.name.clone();
+        let size = callee.size();
+        let mut added_bytes = 0;
+        // A larger callee is refused below in any case, and looking through it at each call would take long.
+        if size <= MAX_CALLER {
+            if is_deeply_inlined(&cx.module.tables, callee) {
+                missed!(
+                    cx,
+                    pos,
+                    "`{name}` is not inlined: {MAX_DEPTH} calls are inlined in it already, one in another"
+                );
+                return false;
             }
-        })
-        .sum()
+            if callee
+                .insts
+                .values()
+                .any(|data| data.op == Op::Call(call.callee))
+            {
+                missed!(cx, pos, "`{name}` is not inlined: it is recursive");
+                return false;
+            }
+            if self.may_be_in_recursion {
+                added_bytes = frame_bytes(callee);
+            }
+        }
+        if added_bytes > 0 && self.frame_bytes + added_bytes > MAX_RECURSIVE_FRAME {
+            missed!(
+                cx,
+                pos,
+                "`{name}` is not inlined: its {added_bytes} bytes of objects would be in every frame"
+            );
+            return false;
+        }
+        if !self.affords(func, cx, call, size, eagerness) {
+            missed!(
+                cx,
+                pos,
+                "`{name}` is not inlined: its {size} instructions are too many for this call"
+            );
+            return false;
+        }
+        if !apply!(cx, pos, "inlined `{name}`") {
+            return false;
+        }
+        self.size += size;
+        self.frame_bytes += added_bytes;
+        true
+    }
+
+    fn affords(
+        &self,
+        func: &Function,
+        cx: &mut Context,
+        call: &Call,
+        size: usize,
+        eagerness: Eagerness,
+    ) -> bool {
+        if size <= TINY {
+            return true;
+        }
+        if self.size + size > MAX_CALLER {
+            return false;
+        }
+        // The callee disappears after its only call, so the program does not grow.
+        if eagerness == Eagerness::High && cx.call_counts[call.callee] == 1 {
+            return true;
+        }
+        let constants = func.insts[call.inst]
+            .args
+            .iter()
+            .filter(|&&arg| func.is_constant(arg))
+            .count();
+        let limit = match (eagerness, call.runs) {
+            (Eagerness::High, 100.0..) => LARGE,
+            (Eagerness::High, 12.0..) => LARGE / 2 + SMALL * constants,
+            (Eagerness::High, 2.0..) => SMALL + SMALL * constants,
+            (Eagerness::High, _) | (Eagerness::Low, 2.0..) => SMALL,
+            (Eagerness::Low, _) => TINY,
+        };
+        cx.pays(size <= limit) && cx.budget.try_grow(size)
+    }
+}
+
+fn is_deeply_inlined(tables: &Tables, func: &Function) -> bool {
+    let mut positions = func
+        .blocks
+        .values()
+        .map(|block| block.pos)
+        .chain(func.insts.values().map(|data| data.pos));
+    positions.any(|pos| tables.frames(pos).nth(MAX_DEPTH).is_some())
+}
+
+fn frame_bytes(func: &Function) -> usize {
+    let mut total = 0;
+    for data in func.insts.values() {
+        if let Op::Slot(bytes) = data.op {
+            total += bytes as usize;
+        }
+    }
+    total
 }
 
 /// Turns an indirect call of a known function into a direct one.
-fn make_direct(func: &mut Function, cx: &mut Context, inst: Inst) -> bool {
-    let data = &func.insts[inst];
-    let (Op::CallIndirect, Some(ValueDef::Func(callee))) =
-        (data.op, data.args.first().map(|&it| func.def(it)))
-    else {
+fn devirtualize(func: &mut Function, cx: &mut Context, inst: Inst) -> bool {
+    let call = &func.insts[inst];
+    if call.op != Op::CallIndirect {
+        return false;
+    }
+    let ValueDef::Func(id) = func.def(call.args[0]) else {
         return false;
     };
     // A call that is never reached may have any signature.
-    let target = if callee == cx.current {
+    let callee = if id == cx.current {
         &*func
     } else {
-        &cx.module.funcs[callee]
+        &cx.module.funcs[id]
     };
-    let types = |func: &Function, values: &[Value]| {
-        values.iter().map(|&it| func.ty(it)).collect::<Vec<_>>()
-    };
-    let fits = types(target, target.params()) == types(func, &data.args[1..])
-        && target.results == types(func, &data.results);
-    let allowed = fits && apply!(cx, data.pos, "the function that is called here is known");
-    if allowed {
-        func.insts[inst].op = Op::Call(callee);
-        func.insts[inst].args.remove(0);
-        cx.call_counts[callee] += 1;
+    let fits = types(callee, callee.params()) == types(func, &call.args[1..])
+        && callee.results == types(func, &call.results);
+    if !fits || !apply!(cx, call.pos, "the function that is called here is known") {
+        return false;
     }
-    allowed
+    func.insts[inst].op = Op::Call(id);
+    func.insts[inst].args.remove(0);
+    cx.call_counts[id] += 1;
+    true
+}
+
+fn types(func: &Function, values: &[Value]) -> Vec<Type> {
+    values.iter().map(|&value| func.ty(value)).collect()
 }
 
 fn into_itself(func: &mut Function, cx: &mut Context) -> bool {
-    let own = Op::Call(cx.current);
     let calls: Vec<Inst> = func
-        .placed_insts()
-        .map(|(_, inst)| inst)
-        .filter(|&inst| func.insts[inst].op == own)
+        .insts
+        .keys()
+        .filter(|&inst| func.insts[inst].op == Op::Call(cx.current))
         .collect();
+    if calls.is_empty() || (calls.len() + 1) * frame_bytes(func) > MAX_RECURSIVE_FRAME {
+        return false;
+    }
     let added = calls.len() * func.size();
-    let allowed = !calls.is_empty()
-        && (calls.len() + 1) * frame_bytes(func) <= MAX_RECURSIVE_FRAME
-        && cx.pays(added + func.size() <= MAX_UNFOLDED)
-        && cx.grow(added)
-        && apply!(
+    if !cx.pays(added + func.size() <= MAX_UNFOLDED)
+        || !cx.budget.try_grow(added)
+        || !apply!(
             cx,
             func.insts[calls[0]].pos,
             "inlined `{}` into itself",
             func.name
-        );
-    if allowed {
-        let body = func.clone();
-        expand(func, cx, Some(&body), |inst| calls.contains(&inst));
+        )
+    {
+        return false;
     }
-    allowed
+    let body = func.clone();
+    expand(func, cx, Some(&body), |inst| calls.contains(&inst));
+    true
 }
 
 /// Inlines the chosen calls: `body` if there is one, and otherwise their callees.
@@ -196,18 +279,18 @@ pub fn expand(
     is_chosen: impl Fn(Inst) -> bool,
 ) {
     Builder::rewrite(func, |b, inst| {
-        let (Op::Call(id), true) = (b.func.insts[inst].op, is_chosen(inst)) else {
-            return true;
+        let Op::Call(id) = b.func.insts[inst].op else {
+            return Rewrite::Keep;
         };
-        let (data, callee) = (
-            b.func.insts[inst].clone(),
-            body.unwrap_or(&cx.module.funcs[id]),
-        );
-        let results = splice::inline(b, &mut cx.module.tables, callee, &data.args);
-        data.results
-            .into_iter()
-            .zip(results)
-            .for_each(|(old, new)| b.func.replace(old, new));
+        if !is_chosen(inst) {
+            return Rewrite::Keep;
+        }
+        let call = b.func.insts[inst].clone();
+        let callee = body.unwrap_or(&cx.module.funcs[id]);
+        let results = splice::inline(b, &mut cx.module.tables, callee, &call.args);
+        for (old, new) in call.results.into_iter().zip(results) {
+            b.func.replace(old, new);
+        }
         // After its only call the callee is gone, so its own calls have merely moved.
         if cx.call_counts[id] != 1 {
             for data in callee.insts.values() {
@@ -216,6 +299,6 @@ pub fn expand(
                 }
             }
         }
-        false
+        Rewrite::Remove
     });
 }

@@ -1,146 +1,192 @@
-//! Removes a loop that has no effects, if what it leaves can be said in a formula: a counter, or a sum of counters.
+//! Loop deletion with final-value replacement: removes a loop that has no effects, if what it leaves can be said in a
+//! formula.
 //!
-//! Without checks a loop is assumed to end; with them, it must be counted.
+//! ```text
+//! s = 0; for i in 0..n { s += i }   =>   s = n * (n - 1) / 2
+//! ```
+//!
+//! The formulas cover counters and sums of counters, and hold even if those wrap. The trap is a loop that never ends.
+//! Without checks every loop is assumed to end; with them, it must be counted.
 
 use cranelift_entity::SecondaryMap;
-use mxc_ir::{BinOp, Block, Builder, Function, Loop, Terminator, Value};
+use mxc_ir::{BinOp, Builder, Edge, Function, Loop, Terminator, Value};
 
-use crate::analysis::induction::{LoopView, Nest};
+use crate::analysis::induction::{Counted, LoopView, Nest, Recurrence};
 use crate::analysis::linear::{Linear, Linears};
-use crate::context::{Context, Local, apply};
+use crate::context::{Context, apply};
+use crate::pass::Pass;
 
-pub const PASS: Local = Local {
-    name: "closed-forms",
-    run,
-};
+pub static PASS: Pass = Pass::on_function("closed-forms", run);
 
-/// A header parameter that is `init + first * n + growth * n * (n - 1) / 2` after `n` rounds.
+/// A header parameter that is `init + step.first * n + step.step * n * (n - 1) / 2` after `n` iterations.
 struct Series {
     param: Value,
     init: Value,
-    first: Linear,
-    growth: Linear,
+    step: Recurrence,
+}
+
+struct Plan {
+    /// Where the loop goes when it ends.
+    exit: Edge,
+    /// `None` if the loop leaves no value.
+    counted: Option<Counted>,
+    /// The values that it leaves, each in terms of the header's parameters in the last iteration.
+    results: Vec<(Value, Linear)>,
+    series: Vec<Series>,
 }
 
 fn run(func: &mut Function, cx: &mut Context) -> bool {
-    let nest = Nest::new(func);
-    let loops = &nest.shape.loops;
-    let mut leaving: SecondaryMap<Loop, Vec<Value>> = SecondaryMap::new();
-    for block in func.blocks.keys() {
-        for value in func.uses(block) {
-            let left = loops
-                .around(nest.def_blocks[value])
-                .take_while(|&id| !loops.contains(id, block));
-            left.for_each(|id| leaving[id].push(value));
-        }
+    if !func.has_loops() {
+        return false;
     }
+    let nest = Nest::new(func);
+    let mut live_out = live_out_values(func, &nest);
     let mut removed: Vec<Loop> = Vec::new();
     for view in nest.loops(func).into_iter().rev() {
-        let is_gone = || {
-            removed
+        if !view.ops(func).all(|op| cx.effects.is_removable(op))
+            || removed
                 .iter()
-                .any(|&outer| loops.contains(outer, view.header))
+                .any(|&outer| nest.shape.loops.contains(outer, view.header))
+            || reads_replaced_value(func, &view)
+        {
+            continue;
+        }
+        let mut linears = Linears::default();
+        let live_out = std::mem::take(&mut live_out[view.id]);
+        let Some(plan) = plan(func, &mut linears, &view, live_out, cx.module.tables.checks) else {
+            continue;
         };
-        // A loop that starts from what a removed one left waits for the next run.
-        let is_stale = || {
-            view.blocks
-                .iter()
-                .chain([&view.preheader])
-                .any(|&it| func.uses(it).any(|it| func.resolve(it) != it))
-        };
-        if view.ops(func).all(|op| cx.effects.is_removable(op)) && !is_gone() && !is_stale() {
-            removed.extend(
-                remove(func, cx, &view, std::mem::take(&mut leaving[view.id])).map(|()| view.id),
-            );
+        if apply!(cx, view.pos, "replaced a loop by a formula for its results") {
+            replace(func, &mut linears, &view, plan);
+            removed.push(view.id);
         }
     }
     !removed.is_empty()
 }
 
-fn remove(
-    func: &mut Function,
-    cx: &mut Context,
+/// For each loop, the values that it defines and that are read after it.
+fn live_out_values(func: &Function, nest: &Nest) -> SecondaryMap<Loop, Vec<Value>> {
+    let loops = &nest.shape.loops;
+    let mut live_out: SecondaryMap<Loop, Vec<Value>> = SecondaryMap::new();
+    for block in func.blocks.keys() {
+        for value in func.uses(block) {
+            for id in loops.around(nest.def_blocks[value]) {
+                if loops.contains(id, block) {
+                    break;
+                }
+                live_out[id].push(value);
+            }
+        }
+    }
+    live_out
+}
+
+/// A loop that starts from what a removed one left waits for the next run of the pass.
+fn reads_replaced_value(func: &Function, view: &LoopView) -> bool {
+    let mut uses = view
+        .blocks
+        .iter()
+        .chain([&view.preheader])
+        .flat_map(|&block| func.uses(block));
+    uses.any(|value| func.resolve(value) != value)
+}
+
+fn plan(
+    func: &Function,
+    linears: &mut Linears,
     view: &LoopView,
-    mut leaving: Vec<Value>,
-) -> Option<()> {
-    let linears = &mut Linears::default();
-    let exits = view.exits(func);
-    let edge_of = |&(from, index): &(Block, usize)| &func.blocks[from].term.edges()[index];
-    let exit = edge_of(exits.first()?).clone();
-    exits.iter().all(|it| *edge_of(it) == exit).then_some(())?;
-    leaving.extend(exit.args.iter().filter(|&&arg| !view.is_invariant(arg)));
-    leaving.sort_unstable();
-    leaving.dedup();
-    let checks = cx.module.tables.checks;
+    mut live_out: Vec<Value>,
+    checks: bool,
+) -> Option<Plan> {
+    let exits: Vec<&Edge> = view
+        .exits(func)
+        .into_iter()
+        .map(|(from, index)| &func.blocks[from].term.edges()[index])
+        .collect();
+    let exit = *exits.first()?;
+    if exits.iter().any(|&other| other != exit) {
+        return None;
+    }
     let counted = view
         .counted(func, linears)
-        .filter(|it| it.is_measurable(func, linears, checks));
-    let is_timed = counted.is_some() && view.leaves_only_at_latch(func);
-    ((!checks || (counted.is_some() && view.is_innermost())) && (leaving.is_empty() || is_timed))
-        .then_some(())?;
-    let forms: Vec<Linear> = leaving
-        .iter()
-        .map(|&value| linears.of(func, value))
-        .collect();
-    let mut series = Vec::new();
-    for param in forms
-        .iter()
-        .flat_map(Linear::atoms)
-        .filter(|&atom| !view.is_invariant(atom))
-    {
-        let step = view.step(func, linears, param)?;
-        let (first, growth) = view.progression(func, linears, &step)?;
-        series.push(Series {
-            param,
-            init: view.init(func, param)?,
-            first,
-            growth,
+        .filter(|counted| counted.has_computable_count(func, linears, checks));
+    let surely_ends = counted.is_some() && view.is_innermost();
+    if checks && !surely_ends {
+        return None;
+    }
+
+    live_out.extend(exit.args.iter().filter(|&&arg| !view.is_invariant(arg)));
+    live_out.sort_unstable();
+    live_out.dedup();
+    if live_out.is_empty() {
+        return Some(Plan {
+            exit: exit.clone(),
+            counted: None,
+            results: Vec::new(),
+            series: Vec::new(),
         });
     }
-    apply!(cx, view.pos, "replaced a loop by a formula for its results").then_some(())?;
-    Builder::append(func, view.preheader, |b| {
-        let Some(counted) = counted.as_ref().filter(|_| !leaving.is_empty()) else {
-            return;
-        };
-        let repeats = counted.emit_repeats(b, linears);
-        let finals: Vec<(Value, Value)> = series
-            .iter()
-            .map(|it| (it.param, it.after(b, repeats)))
-            .collect();
-        let last = |atom| {
-            finals
-                .iter()
-                .find(|it| it.0 == atom)
-                .map(|it| Linear::atom(it.1))
-        };
-        let results: Vec<Value> = forms
-            .iter()
-            .map(|form| form.substitute(last).emit(b))
-            .collect();
-        leaving
-            .iter()
-            .zip(results)
-            .for_each(|(&old, new)| b.func.replace(old, new));
-    });
-    func.blocks[view.preheader].term = Terminator::Jump(exit);
-    Some(())
+    if counted.is_none() || !view.leaves_only_at_latch(func) {
+        return None;
+    }
+    let results: Vec<(Value, Linear)> = live_out
+        .into_iter()
+        .map(|value| (value, linears.of(func, value)))
+        .collect();
+    let mut series = Vec::new();
+    for param in results.iter().flat_map(|(_, form)| form.atoms()) {
+        if !view.is_invariant(param) {
+            let step = view.step(func, linears, param)?;
+            series.push(Series {
+                param,
+                init: view.init(func, param)?,
+                step: view.recurrence(func, linears, &step)?,
+            });
+        }
+    }
+    Some(Plan {
+        exit: exit.clone(),
+        counted,
+        results,
+        series,
+    })
+}
+
+fn replace(func: &mut Function, linears: &mut Linears, view: &LoopView, plan: Plan) {
+    if let Some(counted) = &plan.counted {
+        Builder::append(func, view.preheader, |b| {
+            let count = counted.emit_back_edge_count(b, linears);
+            let mut finals: Vec<(Value, Value)> = Vec::new();
+            for series in &plan.series {
+                finals.push((series.param, series.emit_after(b, count)));
+            }
+            let final_value = |atom: Value| {
+                let &(_, value) = finals.iter().find(|&&(param, _)| param == atom)?;
+                Some(Linear::atom(value))
+            };
+            for (old, form) in &plan.results {
+                let new = form.substitute(final_value).emit(b);
+                b.func.replace(*old, new);
+            }
+        });
+    }
+    func.blocks[view.preheader].term = Terminator::Jump(plan.exit);
 }
 
 impl Series {
-    fn after(&self, b: &mut Builder, rounds: Value) -> Value {
+    fn emit_after(&self, b: &mut Builder, count: Value) -> Value {
         // `n * (n - 1) / 2`, halving whichever factor is even before the product can wrap.
-        let (half, less) = (
-            b.binary_imm(BinOp::Shr, rounds, 1),
-            b.binary_imm(BinOp::Sub, rounds, 1),
-        );
+        let half = b.binary_imm(BinOp::Shr, count, 1);
+        let less = b.binary_imm(BinOp::Sub, count, 1);
         let odd = b.binary_imm(BinOp::Or, less, 1);
         let pairs = b.binary(BinOp::Mul, half, odd);
-        [(&self.first, rounds), (&self.growth, pairs)]
-            .into_iter()
-            .fold(self.init, |sum, (factor, count)| {
-                let factor = factor.emit(b);
-                let term = b.binary(BinOp::Mul, count, factor);
-                b.add(sum, term)
-            })
+
+        let mut sum = self.init;
+        for (factor, times) in [(&self.step.first, count), (&self.step.step, pairs)] {
+            let factor = factor.emit(b);
+            let term = b.binary(BinOp::Mul, times, factor);
+            sum = b.add(sum, term);
+        }
+        sum
     }
 }

@@ -1,38 +1,49 @@
-//! Unrolls a loop with a constant number of rounds completely, so that its counter is a constant in each.
+//! Full loop unrolling: replaces a loop with a constant trip count by that many copies of its body.
+//!
+//! ```text
+//! for i in 0..3 { f(i) }   =>   f(0); f(1); f(2)
+//! ```
+//!
+//! Needs a counted loop. The counter is then a constant in each copy, which the passes after it fold.
 
-use mxc_ir::{Function, HashSet, Op, Value};
+use mxc_ir::{Frequencies, Function, HashSet, Op, Value};
 
 use crate::analysis::induction::{LoopView, Nest};
 use crate::analysis::linear::{Linear, Linears};
-use crate::context::{Context, Local, apply, missed};
+use crate::context::{Context, apply, missed};
 use crate::edit::copy::{Copier, always_take, retarget};
+use crate::pass::Pass;
 
-pub const PASS: Local = Local {
-    name: "unroll-fully",
-    run,
-};
+pub static PASS: Pass = Pass::on_function("unroll-fully", run);
 
 /// The size that a loop may grow to if it is entered once or twice, a few times, and very often.
 const COLD_SIZE: usize = 200;
 const WARM_SIZE: usize = 500;
 const HOT_SIZE: usize = 3000;
 const MAX_FUNCTION_SIZE: usize = 5000;
-/// A loop whose test is a smaller share of its instructions is left as it is.
+/// In a larger loop, the test is too small a share to matter.
 const MAX_BODY_SIZE: usize = 120;
-/// With more rounds, unrolling by parts saves nearly as many branches.
-const MAX_ROUNDS: u32 = 100;
-/// Past its own branches, a long run of rounds shares few values and keeps many alive.
-const MAX_ROUNDS_WITH_BRANCHES: usize = 26;
+/// With more iterations, partial unrolling saves nearly as many branches.
+const MAX_TRIP_COUNT: usize = 100;
+/// Past its own branches, a long run of iterations shares few values and keeps many alive.
+const MAX_TRIP_COUNT_WITH_BRANCHES: usize = 26;
 /// Next to a call a branch hardly counts, so only a loop this short is unrolled, for its constants.
-const MAX_ROUNDS_WITH_CALLS: usize = 8;
+const MAX_TRIP_COUNT_WITH_CALLS: usize = 8;
+
+/// What is left of an iteration once its constant counters have been folded.
+struct Residue {
+    insts: usize,
+    branches: usize,
+}
 
 fn run(func: &mut Function, cx: &mut Context) -> bool {
     let nest = Nest::new(func);
     let frequencies = cx.frequencies(func, &nest.shape);
-    let (mut copier, mut linears) = (Copier::default(), Linears::default());
-    let (mut changed, mut size) = (false, func.size());
-    let mut views = nest.loops(func);
-    views.retain(LoopView::is_innermost);
+    let mut copier = Copier::default();
+    let mut linears = Linears::default();
+    let mut size = func.size();
+    let mut changed = false;
+    let mut views = nest.innermost_loops(func);
     // The budget goes to the hottest loops first.
     views.sort_by(|a, b| {
         frequencies
@@ -40,101 +51,121 @@ fn run(func: &mut Function, cx: &mut Context) -> bool {
             .total_cmp(&frequencies.block(a.header))
     });
     for view in views {
-        let rounds = view
-            .counted(func, &mut linears)
-            .and_then(|it| it.constant_rounds(func, &mut linears));
-        let Some(rounds) = rounds
-            .filter(|&rounds| rounds <= MAX_ROUNDS)
-            .map(|rounds| rounds as usize)
-        else {
+        let Some(counted) = view.counted(func, &mut linears) else {
             continue;
         };
-        let (insts, branches) = left_when_unrolled(func, &view, &mut linears);
-        let added = (rounds - 1) * (insts + branches).max(view.size(func) / 3);
-        let limit = match cx.heat_of(&frequencies, view.preheader) {
-            _ if view.size(func) > MAX_BODY_SIZE
-                || (branches > 0 && rounds > MAX_ROUNDS_WITH_BRANCHES) =>
-            {
-                0
-            }
-            _ if view
-                .ops(func)
-                .any(|op| matches!(op, Op::Print(_) | Op::Format(_) | Op::Host(_))) =>
-            {
-                0
-            }
-            _ if rounds > MAX_ROUNDS_WITH_CALLS
-                && view
-                    .ops(func)
-                    .any(|op| matches!(op, Op::Call(_) | Op::Alloc(_))) =>
-            {
-                0
-            }
-            10.0.. => HOT_SIZE,
-            2.0.. => WARM_SIZE,
-            _ => COLD_SIZE,
+        let Some(count) = counted.constant_trip_count(func, &mut linears) else {
+            continue;
         };
-        if !(cx.pays(added <= limit) && size + added <= MAX_FUNCTION_SIZE && cx.grow(added)) {
-            let why = if limit == 0 {
-                "its test hardly counts beside its body"
-            } else {
+        let count = count as usize;
+        if count > MAX_TRIP_COUNT {
+            continue;
+        }
+        let residue = residue(func, &view, &mut linears);
+        let added = (count - 1) * (residue.insts + residue.branches).max(view.size(func) / 3);
+        let is_worthwhile = is_test_significant(func, &view, count, &residue);
+        let limit = if is_worthwhile {
+            size_limit(cx, &frequencies, &view)
+        } else {
+            0
+        };
+        if !cx.pays(added <= limit)
+            || size + added > MAX_FUNCTION_SIZE
+            || !cx.budget.try_grow(added)
+        {
+            let why = if is_worthwhile {
                 "it would grow too large"
+            } else {
+                "its test hardly counts beside its body"
             };
             missed!(
                 cx,
                 view.pos,
-                "a loop of {rounds} rounds is not unrolled: {why}"
+                "a loop of {count} iterations is not unrolled: {why}"
             );
-        } else if apply!(cx, view.pos, "unrolled all {rounds} rounds of a loop") {
-            unroll(func, &mut copier, &view, rounds);
-            (changed, size) = (true, size + added);
+        } else if apply!(cx, view.pos, "unrolled all {count} iterations of a loop") {
+            unroll(func, &mut copier, &view, count);
+            size += added;
+            changed = true;
         }
     }
     copier.finish(func);
     changed
 }
 
-/// The instructions and the branches of a round, without those that its constant counters will fold.
-fn left_when_unrolled(func: &Function, view: &LoopView, linears: &mut Linears) -> (usize, usize) {
-    let is_counter = |&param: &Value| {
-        let progression = view.progression(func, linears, &Linear::atom(param));
-        progression.is_some_and(|(first, step)| first.terms.is_empty() && step.terms.is_empty())
-    };
-    let mut known: HashSet<Value> = func.blocks[view.header]
-        .params
-        .iter()
-        .copied()
-        .filter(is_counter)
-        .collect();
-    let mut size = 0;
-    for data in view.insts(func).map(|(_, inst)| &func.insts[inst]) {
-        if matches!(data.op, Op::Binary(_))
-            && data
-                .args
-                .iter()
-                .all(|&arg| known.contains(&arg) || func.is_constant(arg))
+fn is_test_significant(
+    func: &Function,
+    view: &LoopView,
+    trip_count: usize,
+    residue: &Residue,
+) -> bool {
+    if view.size(func) > MAX_BODY_SIZE
+        || (residue.branches > 0 && trip_count > MAX_TRIP_COUNT_WITH_BRANCHES)
+    {
+        return false;
+    }
+    view.ops(func).all(|op| match op {
+        Op::Print(_) | Op::Format(_) | Op::Host(_) => false,
+        Op::Call(_) | Op::Alloc(_) => trip_count <= MAX_TRIP_COUNT_WITH_CALLS,
+        _ => true,
+    })
+}
+
+fn size_limit(cx: &Context, frequencies: &Frequencies, view: &LoopView) -> usize {
+    match cx.run_count(frequencies, view.preheader) {
+        10.0.. => HOT_SIZE,
+        2.0.. => WARM_SIZE,
+        _ => COLD_SIZE,
+    }
+}
+
+fn residue(func: &Function, view: &LoopView, linears: &mut Linears) -> Residue {
+    let mut folded: HashSet<Value> = HashSet::default();
+    for &param in &func.blocks[view.header].params {
+        if let Some(recurrence) = view.recurrence(func, linears, &Linear::atom(param))
+            && recurrence.first.terms.is_empty()
+            && recurrence.step.terms.is_empty()
         {
-            known.insert(data.results[0]);
+            folded.insert(param);
+        }
+    }
+    let mut insts = 0;
+    for (_, inst) in view.insts(func) {
+        let data = &func.insts[inst];
+        let has_known_operands = data
+            .args
+            .iter()
+            .all(|&arg| folded.contains(&arg) || func.is_constant(arg));
+        if matches!(data.op, Op::Binary(_)) && has_known_operands {
+            folded.insert(data.results[0]);
         } else {
-            size += 1;
+            insts += 1;
         }
     }
     let conditions = view
         .blocks
         .iter()
         .flat_map(|&block| func.blocks[block].term.operands());
-    (size, conditions.filter(|it| !known.contains(*it)).count())
+    Residue {
+        insts,
+        branches: conditions
+            .filter(|&condition| !folded.contains(condition))
+            .count(),
+    }
 }
 
-/// The original blocks are the last round.
-fn unroll(func: &mut Function, copier: &mut Copier, view: &LoopView, rounds: usize) {
-    let (mut from, mut next) = (view.preheader, view.header);
-    for _ in 1..rounds {
-        let round = copier.copy(func, view.blocks);
-        retarget(func, from, next, round.block(view.header));
-        (from, next) = (round.block(view.latch), round.block(view.header));
-        always_take(func, from, view.stay);
+/// The original blocks become the last iteration.
+fn unroll(func: &mut Function, copier: &mut Copier, view: &LoopView, trip_count: usize) {
+    // The edge that is to lead to the next iteration.
+    let mut from = view.preheader;
+    let mut old_target = view.header;
+    for _ in 1..trip_count {
+        let copy = copier.copy(func, view.blocks);
+        retarget(func, from, old_target, copy.block(view.header));
+        from = copy.block(view.latch);
+        old_target = copy.block(view.header);
+        always_take(func, from, view.back_edge);
     }
-    retarget(func, from, next, view.header);
-    always_take(func, view.latch, 1 - view.stay);
+    retarget(func, from, old_target, view.header);
+    always_take(func, view.latch, 1 - view.back_edge);
 }

@@ -1,108 +1,128 @@
-//! Rewrites each address as a base plus a small constant, with the terms of the base in the order of the loops that
-//! change them. Neighbouring accesses then share the base, and its invariant part can be hoisted.
+//! Address reassociation: rewrites each address as a base plus a small constant, with the terms of the base in the order
+//! of the loops that change them.
 //!
-//! A collected program keeps its accesses as they are: the object's own address must stay live until each of them.
+//! ```text
+//! load a, 4 * (i + j) + 8   =>   load (a + 4 * i) + 4 * j, 8
+//! ```
+//!
+//! Neighbouring accesses then share the base, and LICM can hoist its invariant part. Needs a lowered module, since the
+//! base is no longer the object. A collected program keeps its accesses as they are: the object's own address must stay
+//! live until each of them.
 
 use cranelift_entity::SecondaryMap;
-use mxc_ir::{BinOp, Block, Builder, Function, Inst, Op, Shape, Value};
+use mxc_ir::{BinOp, Block, Builder, Function, Inst, Op, Rewrite, Shape, Value};
 
 use crate::analysis::linear::{Linear, Linears, scale};
-use crate::context::{Context, Local, apply};
+use crate::context::{Context, apply};
+use crate::pass::Pass;
 
-pub const PASS: Local = Local {
-    name: "addresses",
-    run,
-};
+pub static PASS: Pass = Pass::on_function("addresses", run).linear();
 
 fn run(func: &mut Function, cx: &mut Context) -> bool {
     if cx.module.tables.collected || cx.costs.indexed_access {
         return false;
     }
-    let (shape, def_blocks) = (Shape::new(func), func.def_blocks());
+    let shape = Shape::new(func);
+    let def_blocks = func.def_blocks();
     let mut linears = Linears::default();
     let mut forms: SecondaryMap<Inst, Option<Linear>> = SecondaryMap::new();
-    for (_, inst) in func
-        .placed_insts()
-        .filter(|it| matches!(func.insts[it.1].op, Op::Load(_) | Op::Store(_)))
-    {
-        let form = linears
-            .of(func, func.arg(inst, 0))
-            .plus(&linears.of(func, func.arg(inst, 1)), 1);
-        let is_plain =
-            form.terms[..] == [(func.arg(inst, 0), 1)] && func.as_int(func.arg(inst, 1)).is_some();
-        forms[inst] = (!is_plain
+    for (_, inst) in func.placed_insts() {
+        if !matches!(func.insts[inst].op, Op::Load(_) | Op::Store(_)) {
+            continue;
+        }
+        let object = func.arg(inst, 0);
+        let offset = func.arg(inst, 1);
+        let form = linears.of(func, object).plus(&linears.of(func, offset), 1);
+        let is_plain = form.terms[..] == [(object, 1)] && func.as_int(offset).is_some();
+        if !is_plain
             && apply!(
                 cx,
                 func.insts[inst].pos,
                 "an address is regrouped as a base and a constant"
-            ))
-        .then_some(form);
+            )
+        {
+            forms[inst] = Some(form);
+        }
     }
     for block in func.blocks.keys() {
         Builder::rewrite_block(func, block, |b, inst| {
             let Some(form) = &forms[inst] else {
-                return true;
+                return Rewrite::Keep;
             };
-            let spare = 32 - cx.costs.immediate_bits;
-            let is_fixed = matches!(form.terms[..], [(only, 1)] if b.func.is_constant(only))
+            let spare_bits = 32 - cx.costs.immediate_bits;
+            let is_in_global = matches!(form.terms[..], [(only, 1)] if b.func.is_constant(only))
                 && form.constant >= 0;
-            let near = if is_fixed {
+            let immediate = if is_in_global {
                 form.constant
             } else {
-                form.constant << spare >> spare
+                form.constant << spare_bits >> spare_bits
             };
-            let base = emit_base(b, &form.clone().offset(near.wrapping_neg()), |value| {
+            let rest = form.clone().offset(immediate.wrapping_neg());
+            b.func.insts[inst].args[0] = emit_base(b, &rest, |value| {
                 common_depth(&shape, block, def_blocks[value])
             });
-            let near = b.int(near);
-            b.func.insts[inst].args[..2].copy_from_slice(&[base, near]);
-            true
+            b.func.insts[inst].args[1] = b.int(immediate);
+            Rewrite::Keep
         });
     }
     forms.values().any(Option::is_some)
 }
 
-/// `level` gives the number of the loops around the access that change a value.
-fn emit_base(b: &mut Builder, form: &Linear, level: impl Fn(Value) -> u32) -> Value {
-    let mut terms: Vec<(u32, i32, Value)> = form
+struct Term {
+    /// The number of the loops around the access that change the value.
+    depth: u32,
+    factor: i32,
+    value: Value,
+}
+
+fn emit_base(b: &mut Builder, form: &Linear, depth_of: impl Fn(Value) -> u32) -> Value {
+    let mut terms: Vec<Term> = form
         .terms
         .iter()
-        .map(|&(value, factor)| (level(value), factor, value))
-        .collect();
-    terms.sort_by_key(|&(level, factor, value)| {
-        (
-            level,
-            !b.func.is_constant(value),
-            factor.unsigned_abs(),
-            factor < 0,
+        .map(|&(value, factor)| Term {
+            depth: depth_of(value),
+            factor,
             value,
+        })
+        .collect();
+    terms.sort_by_key(|term| {
+        (
+            term.depth,
+            !b.func.is_constant(term.value),
+            term.factor.unsigned_abs(),
+            term.factor < 0,
+            term.value,
         )
     });
-    let combine = |b: &mut Builder, sum, value, adds: bool| {
-        if adds {
-            b.add(sum, value)
-        } else {
-            b.binary(BinOp::Sub, sum, value)
-        }
+    let share_a_scaling = |x: &Term, y: &Term| {
+        x.depth == y.depth && x.factor.unsigned_abs() == y.factor.unsigned_abs() && x.factor != 1
     };
     let mut base = b.int(form.constant);
-    for group in
-        terms.chunk_by(|x, y| x.0 == y.0 && x.1.unsigned_abs() == y.1.unsigned_abs() && x.1 != 1)
-    {
-        let factor = group[0].1;
-        let sum = group[1..].iter().fold(group[0].2, |sum, term| {
-            combine(b, sum, term.2, term.1 == factor)
-        });
+    for group in terms.chunk_by(share_a_scaling) {
+        let factor = group[0].factor;
+        let mut sum = group[0].value;
+        for term in &group[1..] {
+            sum = if term.factor == factor {
+                b.add(sum, term.value)
+            } else {
+                b.binary(BinOp::Sub, sum, term.value)
+            };
+        }
         let scaled = scale(b, sum, factor.wrapping_abs());
-        base = combine(b, base, scaled, factor > 0);
+        base = if factor > 0 {
+            b.add(base, scaled)
+        } else {
+            b.binary(BinOp::Sub, base, scaled)
+        };
     }
     base
 }
 
+/// The number of loops that hold both blocks.
 fn common_depth(shape: &Shape, block: Block, other: Block) -> u32 {
-    shape
+    let innermost_common = shape
         .loops
         .around(block)
-        .find(|&id| shape.loops.contains(id, other))
-        .map_or(0, |id| shape.loops[id].depth)
+        .find(|&id| shape.loops.contains(id, other));
+    innermost_common.map_or(0, |id| shape.loops[id].depth)
 }

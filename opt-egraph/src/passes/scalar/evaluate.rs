@@ -1,26 +1,37 @@
-//! Runs, at compile time, the pure calls and loops whose inputs are all constants.
+//! Partial evaluation: runs, at compile time, the pure calls and loops whose inputs are all constants.
 //!
-//! The evaluator knows arithmetic and calls, nothing else. It gives up at anything more, and when its steps run out.
+//! ```text
+//! x = gcd(12, 18)   =>   x = 6
+//! ```
+//!
+//! The interpreter knows arithmetic and calls, nothing else. It gives up at anything more, at a fault, and when its
+//! steps run out; the code then stays as it is.
 
 use cranelift_entity::SecondaryMap;
-use mxc_ir::{Block, Builder, Edge, Function, Loop, Module, Op, Terminator, Value};
-
-use crate::analysis::induction::Nest;
-use crate::context::{Context, Local, apply};
-
-pub const PASS: Local = Local {
-    name: "evaluate",
-    run,
+use mxc_ir::{
+    Block, Builder, Edge, Function, InstData, Loop, Module, Op, Rewrite, Terminator, Value,
 };
 
-/// Bounds the instructions that one call or loop may take, and all of them together.
+use crate::analysis::induction::Nest;
+use crate::context::{Context, apply};
+use crate::pass::Pass;
+
+pub static PASS: Pass = Pass::on_function("evaluate", run);
+
+/// Bounds the instructions that one call or loop may take, and the depth of its calls.
 const MAX_STEPS: u64 = 100_000;
-pub const MAX_TOTAL_STEPS: u64 = 600_000;
 const MAX_DEPTH: u32 = 100;
 
-type Frame = SecondaryMap<Value, Option<i32>>;
-
 fn run(func: &mut Function, cx: &mut Context) -> bool {
+    let changed_loops = evaluate_loops(func, cx);
+    let changed_calls = evaluate_calls(func, cx);
+    changed_loops || changed_calls
+}
+
+fn evaluate_loops(func: &mut Function, cx: &mut Context) -> bool {
+    if !func.has_loops() {
+        return false;
+    }
     let nest = Nest::new(func);
     let mut evaluated: Vec<Loop> = Vec::new();
     for view in nest.loops(func).into_iter().rev() {
@@ -34,54 +45,63 @@ fn run(func: &mut Function, cx: &mut Context) -> bool {
         {
             continue;
         }
-        let mut frame = Frame::new();
-        let entry = &func.blocks[view.preheader].term.edges()[0];
-        let exit = attempt(cx, |machine| {
-            machine.follow(func, &mut frame, entry, &|block| view.contains(block), 0)
+        let mut frame = Frame::new(func);
+        let end = attempt(cx, |interpreter| {
+            interpreter.follow(
+                &mut frame,
+                view.entry(func),
+                &|block| view.contains(block),
+                0,
+            )
         });
-        if let Some(End::Left(exit)) = exit
-            && apply!(cx, view.pos, "ran a loop at compile time")
-        {
-            func.blocks[view.preheader].term = Terminator::Jump(exit);
-            for (value, n) in frame.iter().filter_map(|(value, n)| Some((value, (*n)?))) {
+        let Some(End::Left(exit)) = end else { continue };
+        if !apply!(cx, view.pos, "ran a loop at compile time") {
+            continue;
+        }
+        let values = frame.values;
+        func.blocks[view.preheader].term = Terminator::Jump(exit);
+        for (value, &n) in values.iter() {
+            if let Some(n) = n {
                 let constant = func.int(n);
                 func.replace(value, constant);
             }
-            evaluated.push(view.id);
         }
+        evaluated.push(view.id);
     }
-    let mut changed = !evaluated.is_empty();
+    !evaluated.is_empty()
+}
+
+fn evaluate_calls(func: &mut Function, cx: &mut Context) -> bool {
+    let mut changed = false;
     Builder::rewrite(func, |b, inst| {
         let op @ Op::Call(callee) = b.func.insts[inst].op else {
-            return true;
+            return Rewrite::Keep;
         };
         let args: Option<Vec<i32>> = b.func.insts[inst]
             .args
             .iter()
             .map(|&arg| b.func.as_int(arg))
             .collect();
-        let Some(args) = args.filter(|_| can_run(cx, op)) else {
-            return true;
-        };
-        let Some(results) = attempt(cx, |machine| {
-            machine.call(&machine.module.funcs[callee], &args, 0)
-        }) else {
-            return true;
-        };
-        if !apply!(
-            cx,
-            b.pos,
-            "ran a call of `{}` at compile time",
-            cx.module.funcs[callee].name
-        ) {
-            return true;
+        if let Some(args) = args
+            && can_run(cx, op)
+            && let Some(results) = attempt(cx, |interpreter| {
+                interpreter.call(&interpreter.module.funcs[callee], &args, 0)
+            })
+            && apply!(
+                cx,
+                b.pos,
+                "ran a call of `{}` at compile time",
+                cx.module.funcs[callee].name
+            )
+        {
+            for (result, n) in b.func.insts[inst].results.clone().into_iter().zip(results) {
+                let constant = b.int(n);
+                b.func.replace(result, constant);
+            }
+            changed = true;
+            return Rewrite::Remove;
         }
-        for (result, n) in b.func.insts[inst].results.clone().into_iter().zip(results) {
-            let constant = b.int(n);
-            b.func.replace(result, constant);
-        }
-        changed = true;
-        false
+        Rewrite::Keep
     });
     changed
 }
@@ -92,23 +112,31 @@ fn can_run(cx: &Context, op: Op) -> bool {
     matches!(op, Op::Binary(_) | Op::Select | Op::Call(_))
         && summary.reads.is_clear()
         && summary.initializes.is_clear()
-        && !summary.talks
+        && !summary.does_io
 }
 
-fn attempt<T>(cx: &mut Context, run: impl FnOnce(&mut Machine) -> Option<T>) -> Option<T> {
-    let allowed = cx.evaluation_steps.min(MAX_STEPS);
-    let mut machine = Machine {
+/// Lends an interpreter some steps from the budget.
+fn attempt<T>(cx: &mut Context, run: impl FnOnce(&mut Interpreter) -> Option<T>) -> Option<T> {
+    let allowed = cx.budget.evaluation_steps.min(MAX_STEPS);
+    let mut interpreter = Interpreter {
         module: cx.module,
         steps: allowed,
     };
-    let result = run(&mut machine);
-    cx.evaluation_steps -= allowed - machine.steps;
+    let result = run(&mut interpreter);
+    cx.budget.evaluation_steps -= allowed - interpreter.steps;
     result
 }
 
-struct Machine<'a> {
+/// Every method returns `None` when it gives up.
+struct Interpreter<'a> {
     module: &'a Module,
+    /// How many are left.
     steps: u64,
+}
+
+struct Frame<'f> {
+    func: &'f Function,
+    values: SecondaryMap<Value, Option<i32>>,
 }
 
 enum End {
@@ -116,18 +144,37 @@ enum End {
     Left(Edge),
 }
 
-impl Machine<'_> {
+impl<'f> Frame<'f> {
+    fn new(func: &'f Function) -> Frame<'f> {
+        Frame {
+            func,
+            values: SecondaryMap::new(),
+        }
+    }
+
+    fn read(&self, value: Value) -> Option<i32> {
+        self.func.as_int(value).or(self.values[value])
+    }
+
+    fn read_all(&self, values: &[Value]) -> Option<Vec<i32>> {
+        values.iter().map(|&value| self.read(value)).collect()
+    }
+
+    fn write_all(&mut self, values: &[Value], numbers: &[i32]) {
+        for (&value, &n) in values.iter().zip(numbers) {
+            self.values[value] = Some(n);
+        }
+    }
+}
+
+impl Interpreter<'_> {
     fn call(&mut self, func: &Function, args: &[i32], depth: u32) -> Option<Vec<i32>> {
         if !func.is_defined() || depth > MAX_DEPTH {
             return None;
         }
-        let mut frame = Frame::new();
-        func.params()
-            .iter()
-            .zip(args)
-            .for_each(|(&param, &arg)| frame[param] = Some(arg));
+        let mut frame = Frame::new(func);
+        frame.write_all(func.params(), args);
         match self.follow(
-            func,
             &mut frame,
             &Edge::new(Block::ENTRY, func.params()),
             &|_| true,
@@ -138,62 +185,62 @@ impl Machine<'_> {
         }
     }
 
-    /// Takes an edge, and runs on until the function returns or an edge leads to a block that is not `inside`.
-    fn follow<'f>(
+    /// Takes an edge, and runs on until the function returns or an edge leads to a block that is not inside.
+    fn follow(
         &mut self,
-        func: &'f Function,
         frame: &mut Frame,
-        mut edge: &'f Edge,
-        inside: &dyn Fn(Block) -> bool,
+        first: &Edge,
+        is_inside: &dyn Fn(Block) -> bool,
         depth: u32,
     ) -> Option<End> {
-        let read = |frame: &Frame, value: Value| func.as_int(value).or(frame[value]);
-        let read_all = |frame: &Frame, values: &[Value]| {
-            values
-                .iter()
-                .map(|&it| read(frame, it))
-                .collect::<Option<Vec<_>>>()
-        };
-        while inside(edge.block) {
-            let data = &func.blocks[edge.block];
+        let func = frame.func;
+        let mut edge = first;
+        while is_inside(edge.block) {
+            let block = &func.blocks[edge.block];
             self.steps = self
                 .steps
-                .checked_sub((1 + data.params.len() + data.insts.len()) as u64)?;
-            data.params
-                .iter()
-                .zip(read_all(frame, &edge.args)?)
-                .for_each(|(&param, n)| frame[param] = Some(n));
-            for inst in data.insts.iter().map(|&inst| &func.insts[inst]) {
-                let arg = |index: usize| read(frame, inst.args[index]);
-                match inst.op {
-                    Op::Binary(op) => frame[inst.results[0]] = Some(op.eval(arg(0)?, arg(1)?)?),
-                    Op::Select => {
-                        frame[inst.results[0]] = Some(arg(if arg(0)? != 0 { 1 } else { 2 })?)
-                    }
-                    Op::Check(_) if arg(0)? != 0 => {}
-                    Op::Call(callee) => {
-                        let results = self.call(
-                            &self.module.funcs[callee],
-                            &read_all(frame, &inst.args)?,
-                            depth + 1,
-                        )?;
-                        inst.results
-                            .iter()
-                            .zip(results)
-                            .for_each(|(&result, n)| frame[result] = Some(n));
-                    }
-                    _ => return None,
+                .checked_sub((1 + block.params.len() + block.insts.len()) as u64)?;
+            frame.write_all(&block.params, &frame.read_all(&edge.args)?);
+            for &inst in &block.insts {
+                if !self.execute(frame, &func.insts[inst], depth)? {
+                    return None;
                 }
             }
-            edge = match &data.term {
+            edge = match &block.term {
                 Terminator::Jump(edge) => edge,
-                Terminator::Branch(condition, edges) => {
-                    &edges[usize::from(read(frame, *condition)? == 0)]
+                Terminator::Branch(condition, [if_true, if_false]) => {
+                    if frame.read(*condition)? != 0 {
+                        if_true
+                    } else {
+                        if_false
+                    }
                 }
-                Terminator::Return(values) => return read_all(frame, values).map(End::Returned),
+                Terminator::Return(values) => return frame.read_all(values).map(End::Returned),
                 Terminator::Unreachable => return None,
             };
         }
         Some(End::Left(edge.clone()))
+    }
+
+    /// Returns whether the program goes on, which it does not after a failed check.
+    fn execute(&mut self, frame: &mut Frame, inst: &InstData, depth: u32) -> Option<bool> {
+        let arg = |index: usize| frame.read(inst.args[index]);
+        match inst.op {
+            Op::Binary(op) => frame.values[inst.results[0]] = Some(op.eval(arg(0)?, arg(1)?)?),
+            Op::Select => {
+                frame.values[inst.results[0]] = Some(if arg(0)? != 0 { arg(1)? } else { arg(2)? })
+            }
+            Op::Check(_) => return Some(arg(0)? != 0),
+            Op::Call(callee) => {
+                let results = self.call(
+                    &self.module.funcs[callee],
+                    &frame.read_all(&inst.args)?,
+                    depth + 1,
+                )?;
+                frame.write_all(&inst.results, &results);
+            }
+            _ => return None,
+        }
+        Some(true)
     }
 }

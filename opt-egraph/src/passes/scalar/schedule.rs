@@ -1,39 +1,48 @@
-//! Reorders a long stretch of arithmetic, loads and stores that would not fit in the registers.
+//! Instruction scheduling for register pressure: reorders a long run of arithmetic, loads and stores that would not fit
+//! in the registers.
+//!
+//! ```text
+//! a = f(0); b = f(1); c = f(2); s = a; s += b; s += c   =>   a = f(0); s = a; b = f(1); s += b; c = f(2); s += c
+//! ```
 //!
 //! Each value is computed just before its first user, and stored as soon as it exists. Two unrolled loops, of which one
-//! fills an array that the other reads, come out fused. The new order is taken only if it needs fewer registers.
+//! fills an array that the other reads, come out fused. Accesses of one class keep their order unless both are loads.
+//! The new order is taken only if it needs fewer registers.
 
 use cranelift_entity::SecondaryMap;
 use mxc_ir::{Class, Function, HashMap, Inst, Op, Value};
 use smallvec::SmallVec;
 
 use crate::analysis::effects::can_speculate;
-use crate::context::{Context, Local, apply};
+use crate::context::{Context, apply};
+use crate::pass::Pass;
 
-pub const PASS: Local = Local {
-    name: "schedule",
-    run,
-};
+pub static PASS: Pass = Pass::on_function("schedule", run);
+
+/// Indices into the run of instructions that is being scheduled.
+type Indices = SmallVec<[usize; 3]>;
 
 fn run(func: &mut Function, cx: &mut Context) -> bool {
-    let (uses, registers) = (func.use_counts(), cx.costs.registers as usize);
+    let uses = func.use_counts();
+    let registers = cx.costs.registers as usize;
+    // The other half is left to the values from outside the run.
+    let room = registers / 2;
     let mut changed = false;
     for block in func.blocks.keys() {
         let mut insts = std::mem::take(&mut func.blocks[block].insts);
-        let is_movable = |&inst: &Inst| {
-            can_speculate(func, inst) || matches!(func.insts[inst].op, Op::Load(_) | Op::Store(_))
+        let is_fixed = |&inst: &Inst| {
+            !can_speculate(func, inst) && !matches!(func.insts[inst].op, Op::Load(_) | Op::Store(_))
         };
-        for stretch in insts
-            .split_mut(|inst| !is_movable(inst))
-            .filter(|stretch| stretch.len() > registers / 2)
-        {
-            let old = excess(func, &uses, stretch, registers / 2);
-            let new = if old > registers {
-                on_demand(func, stretch)
-            } else {
+        for run in insts.split_mut(is_fixed) {
+            if run.len() <= room {
                 continue;
-            };
-            if cx.pays(excess(func, &uses, &new, registers / 2) < old * 3 / 4)
+            }
+            let old_excess = excess_pressure(func, &uses, run, room);
+            if old_excess <= registers {
+                continue;
+            }
+            let new = order_on_demand(func, run);
+            if cx.pays(excess_pressure(func, &uses, &new, room) < old_excess * 3 / 4)
                 && apply!(
                     cx,
                     func.insts[new[0]].pos,
@@ -41,7 +50,7 @@ fn run(func: &mut Function, cx: &mut Context) -> bool {
                     new.len()
                 )
             {
-                stretch.copy_from_slice(&new);
+                run.copy_from_slice(&new);
                 changed = true;
             }
         }
@@ -51,92 +60,107 @@ fn run(func: &mut Function, cx: &mut Context) -> bool {
 }
 
 /// The sum, over the instructions, of how many more than `room` of their results are live.
-fn excess(func: &Function, uses: &SecondaryMap<Value, u32>, insts: &[Inst], room: usize) -> usize {
-    let mut live: HashMap<Value, u32> = HashMap::default();
-    let after = |&inst: &Inst| {
+fn excess_pressure(
+    func: &Function,
+    uses: &SecondaryMap<Value, u32>,
+    insts: &[Inst],
+    room: usize,
+) -> usize {
+    let mut uses_left: HashMap<Value, u32> = HashMap::default();
+    let mut excess = 0;
+    for &inst in insts {
         for arg in &func.insts[inst].args {
-            if live.get_mut(arg).map(|left| (*left -= 1, *left).1) == Some(0) {
-                live.remove(arg);
+            let Some(left) = uses_left.get_mut(arg) else {
+                continue;
+            };
+            *left -= 1;
+            if *left == 0 {
+                uses_left.remove(arg);
             }
         }
-        live.extend(
-            func.insts[inst]
-                .results
-                .iter()
-                .map(|&result| (result, uses[result])),
-        );
-        live.len().saturating_sub(room)
-    };
-    insts.iter().map(after).sum()
+        for &result in &func.insts[inst].results {
+            uses_left.insert(result, uses[result]);
+        }
+        excess += uses_left.len().saturating_sub(room);
+    }
+    excess
 }
 
-/// For each instruction, those that must come before it, the one with the longest chain behind it last.
-fn dependences(func: &Function, insts: &[Inst]) -> Vec<SmallVec<[usize; 3]>> {
-    let mut makers: HashMap<Value, usize> = HashMap::default();
-    // For each class, the last store, and the loads since.
-    let mut accesses: HashMap<Class, (Option<usize>, Vec<usize>)> = HashMap::default();
-    let (mut all, mut depths): (Vec<SmallVec<_>>, Vec<u32>) = Default::default();
-    for (index, data) in insts.iter().map(|&inst| &func.insts[inst]).enumerate() {
-        let mut before: SmallVec<[usize; 3]> = data
+/// The accesses of one class that the next one may depend on.
+#[derive(Default)]
+struct RecentAccesses {
+    last_store: Option<usize>,
+    loads_since: Vec<usize>,
+}
+
+/// For each instruction, those that must come before it. The one with the longest chain behind it is last.
+fn dependences(func: &Function, insts: &[Inst]) -> Vec<Indices> {
+    let mut producers: HashMap<Value, usize> = HashMap::default();
+    let mut accesses: HashMap<Class, RecentAccesses> = HashMap::default();
+    let mut all = Vec::new();
+    let mut depths: Vec<u32> = Vec::new();
+    for (index, &inst) in insts.iter().enumerate() {
+        let data = &func.insts[inst];
+        let mut before: Indices = data
             .args
             .iter()
-            .filter_map(|arg| makers.get(arg).copied())
+            .filter_map(|arg| producers.get(arg).copied())
             .collect();
         if let Op::Load(access) | Op::Store(access) = data.op {
-            let (store, loads) = accesses.entry(access.class).or_default();
-            before.extend(*store);
-            if data.results.is_empty() {
-                before.extend(loads.drain(..));
-                *store = Some(index);
+            let recent = accesses.entry(access.class).or_default();
+            before.extend(recent.last_store);
+            if matches!(data.op, Op::Store(_)) {
+                before.extend(recent.loads_since.drain(..));
+                recent.last_store = Some(index);
             } else {
-                loads.push(index);
+                recent.loads_since.push(index);
             }
         }
         before.sort_by_key(|&earlier| depths[earlier]);
         depths.push(before.last().map_or(0, |&deepest| depths[deepest] + 1));
-        makers.extend(data.results.iter().map(|&result| (result, index)));
+        for &result in &data.results {
+            producers.insert(result, index);
+        }
         all.push(before);
     }
     all
 }
 
-fn on_demand(func: &Function, insts: &[Inst]) -> Vec<Inst> {
+/// A depth-first order from the run's final values, in which a store follows its value at once.
+fn order_on_demand(func: &Function, insts: &[Inst]) -> Vec<Inst> {
     let before = dependences(func, insts);
-    let is_store = |index: usize| func.insts[insts[index]].results.is_empty();
-    let mut stores_of: HashMap<Value, SmallVec<[usize; 1]>> = HashMap::default();
-    (0..insts.len()).filter(|&it| is_store(it)).for_each(|it| {
-        stores_of
-            .entry(func.insts[insts[it]].args[2])
-            .or_default()
-            .push(it)
-    });
-    let mut is_needed = vec![false; insts.len()];
-    before
-        .iter()
-        .flatten()
-        .for_each(|&earlier| is_needed[earlier] = true);
-    let finals = (0..insts.len()).filter(|&index| !is_needed[index] && !is_store(index));
+    let mut is_final = vec![true; insts.len()];
+    for &earlier in before.iter().flatten() {
+        is_final[earlier] = false;
+    }
+    let mut stores_of: HashMap<Value, Indices> = HashMap::default();
+    for (index, &inst) in insts.iter().enumerate() {
+        if let Op::Store(_) = func.insts[inst].op {
+            stores_of
+                .entry(func.insts[inst].args[2])
+                .or_default()
+                .push(index);
+            is_final[index] = false;
+        }
+    }
+
+    let finals = (0..insts.len()).filter(|&index| is_final[index]);
     let mut pending: Vec<usize> = finals.chain(0..insts.len()).rev().collect();
-    let (mut is_done, mut order) = (vec![false; insts.len()], Vec::with_capacity(insts.len()));
-    while let Some(&index) = pending.last() {
-        let waiting = pending.len();
-        pending.extend(
-            before[index]
-                .iter()
-                .filter(|&&earlier| !is_done[index] && !is_done[earlier]),
-        );
-        if pending.len() == waiting {
-            pending.pop();
-            if !std::mem::replace(&mut is_done[index], true) {
-                order.push(insts[index]);
-                pending.extend(
-                    func.insts[insts[index]]
-                        .results
-                        .iter()
-                        .filter_map(|result| stores_of.get(result))
-                        .flatten(),
-                );
-            }
+    let mut is_done = vec![false; insts.len()];
+    let mut order = Vec::with_capacity(insts.len());
+    while let Some(index) = pending.pop() {
+        if is_done[index] {
+            continue;
+        }
+        if before[index].iter().any(|&earlier| !is_done[earlier]) {
+            pending.push(index);
+            pending.extend(before[index].iter().filter(|&&earlier| !is_done[earlier]));
+            continue;
+        }
+        is_done[index] = true;
+        order.push(insts[index]);
+        for result in &func.insts[insts[index]].results {
+            pending.extend(stores_of.get(result).into_iter().flatten());
         }
     }
     order

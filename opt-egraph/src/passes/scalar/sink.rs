@@ -1,27 +1,46 @@
-//! Moves an operation or a load down into the one side of a branch that uses it.
+//! Code sinking: moves an operation or a load down into the one side of a branch that uses it.
 //!
-//! A load passes nothing that may write its class. Nothing passes a heavy call, across which its operands would have to
-//! be saved instead of its result.
+//! ```text
+//! x = a[i]; if c { use x }   =>   if c { x = a[i]; use x }
+//! ```
+//!
+//! A load passes nothing that may write its location. Nothing passes a recursive call, across which its operands would
+//! have to be saved instead of its result.
 
 use cranelift_entity::SecondaryMap;
-use mxc_ir::{Block, Class, Function, HashSet, Inst, Op, Shape, Value};
+use mxc_ir::{Block, Function, HashSet, Inst, Op, Shape, Value};
 use smallvec::SmallVec;
 
-use crate::context::{Context, Local, apply};
+use crate::analysis::interference::interference;
+use crate::analysis::location::Locations;
+use crate::context::{Context, apply};
+use crate::pass::Pass;
 
-pub const PASS: Local = Local { name: "sink", run };
+pub static PASS: Pass = Pass::on_function("sink", run);
 
 /// Bounds the effects at the end of a block that a load is compared with.
 const MAX_PASSED: usize = 32;
 
+struct Sinker<'a> {
+    shape: &'a Shape,
+    locations: Locations,
+    /// The blocks that use each value, once for each use.
+    users: SecondaryMap<Value, SmallVec<[Block; 2]>>,
+}
+
 fn run(func: &mut Function, cx: &mut Context) -> bool {
     let shape = Shape::new(func);
-    // The blocks that use each value, once for each use.
-    let mut users: SecondaryMap<Value, SmallVec<[Block; 2]>> = SecondaryMap::new();
+    let mut sinker = Sinker {
+        shape: &shape,
+        locations: Locations::new(func),
+        users: SecondaryMap::new(),
+    };
     for block in func.blocks.keys() {
-        func.uses(block)
-            .filter(|&value| !func.is_constant(value))
-            .for_each(|value| users[value].push(block));
+        for value in func.uses(block) {
+            if !func.is_constant(value) {
+                sinker.users[value].push(block);
+            }
+        }
     }
     let mut changed = false;
     for &block in &shape.cfg.order {
@@ -33,64 +52,85 @@ fn run(func: &mut Function, cx: &mut Context) -> bool {
         let sides: Vec<Block> = targets
             .filter(|&side| shape.cfg.preds[side].len() == 1)
             .collect();
-        let mut moved: Vec<(Block, Inst)> = Vec::new();
-        let mut passed: Vec<Op> = Vec::new();
-        for &inst in func.blocks[block]
-            .insts
-            .iter()
-            .rev()
-            .filter(|_| !sides.is_empty())
-        {
-            let (data, effects) = (&func.insts[inst], &cx.effects);
-            // A fill or a copy that has become a host call no longer names its class.
-            let may_write = |op, class| {
-                effects.writes(op, class) || (cx.is_late && effects.writes(op, Class::RAW))
-            };
-            let can_move = match data.op {
-                Op::Load(access) => passed.iter().all(|&op| !may_write(op, access.class)),
-                op => effects.is_pure(op) || matches!(op, Op::Format(_)),
-            };
-            let uses = || data.results.iter().flat_map(|&result| &users[result]);
-            let side = sides.iter().find(|&&side| {
-                can_move && uses().all(|&user| shape.dominators.dominates(side, user))
-            });
-            match side {
-                Some(&side)
-                    if apply!(
-                        cx,
-                        data.pos,
-                        "moved an operation to the only branch that needs it"
-                    ) =>
-                {
-                    for &arg in &data.args {
-                        users[arg]
-                            .iter_mut()
-                            .find(|user| **user == block)
-                            .into_iter()
-                            .for_each(|user| *user = side);
-                    }
-                    moved.push((side, inst));
-                }
-                _ if cx.effects.of(data.op).is_heavy || passed.len() == MAX_PASSED => break,
-                _ if !cx.effects.is_pure(data.op) && !matches!(data.op, Op::Load(_)) => {
-                    passed.push(data.op)
-                }
-                _ => {}
-            }
+        if sides.is_empty() {
+            continue;
         }
+        let moves = sinker.choose_moves(func, cx, block, &sides);
         for &side in &sides {
-            let insts = moved
+            let insts = moves
                 .iter()
                 .rev()
-                .filter(|entry| entry.0 == side)
-                .map(|entry| entry.1);
+                .filter(|&&(_, target)| target == side)
+                .map(|&(inst, _)| inst);
             func.blocks[side].insts.splice(0..0, insts);
         }
-        let moved: HashSet<Inst> = moved.into_iter().map(|entry| entry.1).collect();
+        let moved: HashSet<Inst> = moves.into_iter().map(|(inst, _)| inst).collect();
         func.blocks[block]
             .insts
             .retain(|inst| !moved.contains(inst));
         changed |= !moved.is_empty();
     }
     changed
+}
+
+impl Sinker<'_> {
+    /// The instructions that leave a block, the last one first, each with the side that it goes to.
+    fn choose_moves(
+        &mut self,
+        func: &Function,
+        cx: &mut Context,
+        block: Block,
+        sides: &[Block],
+    ) -> Vec<(Inst, Block)> {
+        let mut moves = Vec::new();
+        // The instructions with effects that stay, and that a moved one therefore passes.
+        let mut passed: Vec<Inst> = Vec::new();
+        for &inst in func.blocks[block].insts.iter().rev() {
+            let data = &func.insts[inst];
+            if let Some(&side) = sides
+                .iter()
+                .find(|&&side| self.is_used_only_below(func, inst, side))
+                && self.can_pass(func, cx, inst, &passed)
+                && apply!(
+                    cx,
+                    data.pos,
+                    "moved an operation to the only branch that needs it"
+                )
+            {
+                for &arg in &data.args {
+                    if let Some(user) = self.users[arg].iter_mut().find(|user| **user == block) {
+                        *user = side;
+                    }
+                }
+                moves.push((inst, side));
+            } else if cx.effects.of(data.op).may_recurse || passed.len() == MAX_PASSED {
+                break;
+            } else if !cx.effects.is_pure(data.op) && !matches!(data.op, Op::Load(_)) {
+                passed.push(inst);
+            }
+        }
+        moves
+    }
+
+    fn is_used_only_below(&self, func: &Function, inst: Inst, side: Block) -> bool {
+        let mut users = func.insts[inst]
+            .results
+            .iter()
+            .flat_map(|&result| &self.users[result]);
+        users.all(|&user| self.shape.dominators.dominates(side, user))
+    }
+
+    fn can_pass(&mut self, func: &Function, cx: &Context, inst: Inst, passed: &[Inst]) -> bool {
+        match func.insts[inst].op {
+            Op::Load(_) => {
+                let location = self.locations.of_access(func, inst);
+                passed.iter().all(|&other| {
+                    !interference(func, &cx.effects, &mut self.locations, other, &location)
+                        .may_write()
+                })
+            }
+            Op::Format(_) => true,
+            op => cx.effects.is_pure(op),
+        }
+    }
 }

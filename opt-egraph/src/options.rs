@@ -1,0 +1,55 @@
+//! What the optimizer is told, and what it tells its caller.
+
+use mxc_ir::Costs;
+
+/// How hard to optimize.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Level {
+    /// Only expands the high operations.
+    O0,
+    /// Cheap, local clean-ups and small inlining.
+    O1,
+    /// Everything.
+    O2,
+}
+
+#[derive(Clone, Debug)]
+pub struct Options {
+    pub level: Level,
+    pub costs: Costs,
+    /// Passes and rules to leave out, by name.
+    pub disabled: Vec<String>,
+    /// Makes only this many optional transformations, to find the one at fault by bisection.
+    pub stop_after: Option<u64>,
+    /// Makes the heuristics choose badly on purpose, by this seed. The program's behaviour must not change.
+    pub stress: Option<u64>,
+    /// Verifies the IR after every pass.
+    pub verify: bool,
+    /// Records the IR after each run of the pass with this name, or of every pass for `all`.
+    pub print_after: Option<String>,
+}
+
+impl Options {
+    pub fn new(level: Level, costs: Costs) -> Options {
+        Options {
+            level,
+            costs,
+            disabled: Vec::new(),
+            stop_after: None,
+            stress: None,
+            verify: false,
+            print_after: None,
+        }
+    }
+}
+
+/// What a run of the optimizer leaves beside the module.
+#[derive(Debug, Default)]
+pub struct Outcome {
+    /// How many optional transformations it made.
+    pub transformations: u64,
+    /// The name of the pass or rule that made the last one.
+    pub last_transformation: Option<&'static str>,
+    /// The text that [`Options::print_after`] asked for.
+    pub printed: String,
+}
