@@ -96,7 +96,7 @@ impl<'t> Parser<'_, 't> {
             "option" if line.eat_word("collected") => self.module.tables.collected = true,
             "option" if line.eat_word("lowered") => self.module.tables.lowered = true,
             "option" if line.eat_word("depth") => {
-                self.module.tables.object_depth = line.number()?
+                self.module.tables.object_depth = line.number()?;
             }
             "zeroed" => {
                 let class = self.class(line)?;

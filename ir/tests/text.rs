@@ -148,3 +148,66 @@ fn dominators_agree_with_their_definition() {
         }
     }
 }
+
+#[test]
+fn the_facts_of_a_module_are_printed_and_verified() {
+    let facts = "option depth 2\nzeroed field n\n";
+    let code = "\nfunc @entry -> i32 {\nb0:\n    v0 = load word field n $n, 0\n    v1 = alloc data 8\n    return v0\n}\n";
+    let text = format!("{facts}global $n size 4\n{code}");
+    assert_eq!(parse(&text).unwrap().to_string(), text);
+    verify(&parse(&text).unwrap()).unwrap();
+
+    let problem = |text: String| verify(&parse(&text).unwrap()).unwrap_err().problem;
+    assert_eq!(
+        problem(format!("option lowered\n{text}")),
+        "Alloc(Data) is left in a lowered module"
+    );
+    assert_eq!(
+        problem(text.replace("size 4", "size 4 init \"a\"")),
+        "$n starts with a value in a zeroed class"
+    );
+}
+
+#[test]
+fn the_verifier_names_what_is_not_tidy() {
+    let problem = |body: &str| {
+        let module = parse(&format!(
+            "func @entry -> i32 {{\nb0:\nv0 = getchar\n{body}\n}}\n"
+        ))
+        .unwrap();
+        verify(&module).unwrap();
+        mxc_ir::verify_tidy(&module.funcs[module.entry])
+            .err()
+            .map(|error| error.problem)
+            .unwrap_or_default()
+    };
+    let end = "b2:\nreturn 0";
+    assert_eq!(
+        problem(&format!("jump b1\nb1:\nbranch v0, b1, b2\n{end}")),
+        ""
+    );
+    for (body, expected) in [
+        ("return 0\nb1:\njump b2", "nothing reaches the block"),
+        (
+            "branch 1, b1, b2\nb1:\nreturn 1",
+            "the condition is a constant",
+        ),
+        (
+            "branch v0, b1, b2\nb1:\nbranch v0, b1, b2",
+            "the loop has no preheader",
+        ),
+        (
+            "jump b1\nb1:\nbranch v0, b1, b3\nb3:\nbranch v0, b1, b2",
+            "the loop has several entries or latches",
+        ),
+        (
+            "branch v0, b2, b1\nb1:\njump b2",
+            "the blocks are out of order",
+        ),
+    ] {
+        assert_eq!(
+            problem(&format!("{body}\n{end}")),
+            format!("not tidy: {expected}")
+        );
+    }
+}

@@ -36,6 +36,7 @@ pub fn run_passes(module: &mut Module, options: &Options, names: &[&str]) {
     let mut manager = PassManager::new(module, options);
     manager.start_optimizing();
     manager.run(&pipeline::of_names(names));
+    manager.finish();
 }
 
 /// The passes that [`Options::disabled`] can name, in alphabetical order.

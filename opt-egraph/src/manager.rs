@@ -4,8 +4,6 @@
 //! also remembers which passes found nothing to do in a function, and skips them until that function changes. A pipeline
 //! can therefore repeat its clean-ups freely.
 
-use std::fmt::Write;
-
 use cranelift_entity::SecondaryMap;
 use mxc_ir::{FuncId, Function, Module, verify_function, verify_tidy};
 
@@ -45,6 +43,8 @@ struct Runner<'a> {
     idle: SecondaryMap<FuncId, Vec<(&'static Pass, u32)>>,
     /// What `--print-after` has asked for.
     printed: String,
+    /// The module's facts as they were printed last. They are printed again only when they have changed.
+    printed_facts: String,
 }
 
 impl<'a> PassManager<'a> {
@@ -58,6 +58,7 @@ impl<'a> PassManager<'a> {
             options,
             idle: SecondaryMap::new(),
             printed: String::new(),
+            printed_facts: String::new(),
         };
         PassManager { cx, runner }
     }
@@ -215,9 +216,14 @@ impl Runner<'_> {
         if let Some(wanted) = &self.options.print_after
             && (wanted == "all" || current_name(wanted) == pass.name)
         {
-            let text = module.print_func(func, false);
-            writeln!(self.printed, "; after {}\n{text}", pass.name)
-                .expect("a string takes any text");
+            self.printed += &format!("; after {}\n", pass.name);
+            let facts = module.print_facts();
+            if facts != self.printed_facts {
+                self.printed += &facts;
+                self.printed_facts = facts;
+            }
+            self.printed += &module.print_func(func, false);
+            self.printed += "\n";
         }
         if self.options.verify {
             let mut verdict = verify_function(module, func);

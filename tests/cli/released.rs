@@ -70,3 +70,43 @@ fn the_files_use_all_of_format_1() {
         .collect();
     assert!(unused.is_empty(), "{unused:?}");
 }
+
+/// `names.txt` lists them. A pass or rule that is renamed or removed must stay known by its old name.
+#[test]
+fn every_released_name_of_a_pass_or_rule_is_still_accepted() {
+    let (passes, rules) = include_str!("../released/names.txt")
+        .split_once("# rules")
+        .unwrap();
+    let names = |text: &'static str| {
+        text.lines()
+            .filter(|line| !line.is_empty() && !line.starts_with('#'))
+    };
+    let folder = Folder::with("int main() { return 0; }");
+    let all: Vec<&str> = names(passes).chain(names(rules)).collect();
+    assert_eq!(all.len(), 250);
+    let ran = folder.mxc(&format!("a.mx -S --disable={}", all.join(",")));
+    assert_eq!(ran.status, 0, "{ran:?}");
+    for pass in names(passes) {
+        let ran = folder.mxc(&format!(
+            "a.mx -S --report-pass={pass} --print-after={pass}"
+        ));
+        assert_eq!(ran.status, 0, "{pass}: {ran:?}");
+    }
+}
+
+#[test]
+fn a_former_name_means_the_pass_that_was_renamed() {
+    let folder = Folder::with(
+        "int main() { int n = getInt(); for (int i = 0; i < n; i++) printlnInt(n * n + i); return 0; }",
+    );
+    for flag in ["--disable", "--report-pass", "--print-after"] {
+        // A report ends with times.
+        let run = |flags: &str| {
+            let ran = folder.mxc(&format!("a.mx -S {flags}"));
+            (ran.out, ran.err.lines().take(3).collect::<String>())
+        };
+        let current = run(&format!("{flag}=licm"));
+        assert_eq!(run(&format!("{flag}=hoist")), current, "{flag}");
+        assert_ne!(run(&format!("{flag}=peel")), current, "{flag}");
+    }
+}

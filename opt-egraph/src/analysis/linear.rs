@@ -132,24 +132,29 @@ impl Linears {
         if let Some(known) = self.0[value].as_ref().filter(is_fresh) {
             return known.clone();
         }
-        let expanded = func
-            .as_binary(value)
-            .filter(|_| depth < MAX_DEPTH)
-            .and_then(|(op, a, b)| {
-                let mut of = |value| self.at_depth(func, value, depth + 1);
-                Some(match (op, func.as_int(a), func.as_int(b)) {
-                    (BinOp::Add, ..) => of(a).plus(&of(b), 1),
-                    (BinOp::Sub, ..) => of(a).plus(&of(b), -1),
-                    (BinOp::Mul, _, Some(factor)) => of(a).times(factor),
-                    (BinOp::Mul, Some(factor), _) => of(b).times(factor),
-                    (BinOp::Shl, _, Some(count)) => of(a).times(1 << (count & 31)),
-                    (BinOp::Xor, _, Some(-1)) => of(a).times(-1).offset(-1),
-                    _ => return None,
-                })
-            });
+        let expanded = if depth < MAX_DEPTH {
+            self.expand(func, value, depth)
+        } else {
+            None
+        };
         let form = expanded
             .filter(|form| form.terms.len() <= MAX_TERMS)
             .unwrap_or_else(|| Linear::atom(value));
         self.0[value].insert(form).clone()
+    }
+
+    /// A value in terms of its operands' forms, if its operation is linear.
+    fn expand(&mut self, func: &Function, value: Value, depth: u32) -> Option<Linear> {
+        let (op, a, b) = func.as_binary(value)?;
+        let mut of = |value| self.at_depth(func, value, depth + 1);
+        Some(match (op, func.as_int(a), func.as_int(b)) {
+            (BinOp::Add, ..) => of(a).plus(&of(b), 1),
+            (BinOp::Sub, ..) => of(a).plus(&of(b), -1),
+            (BinOp::Mul, _, Some(factor)) => of(a).times(factor),
+            (BinOp::Mul, Some(factor), _) => of(b).times(factor),
+            (BinOp::Shl, _, Some(count)) => of(a).times(1 << (count & 31)),
+            (BinOp::Xor, _, Some(-1)) => of(a).times(-1).offset(-1),
+            _ => return None,
+        })
     }
 }

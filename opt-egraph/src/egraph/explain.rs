@@ -131,12 +131,9 @@ impl Replacement<'_> {
         let (mut chosen, mut pending) = (HashSet::default(), vec![root]);
         while let Some(id) = pending.pop() {
             let node = *graph.id_to_node(id);
-            pending.extend(
-                node.children()
-                    .iter()
-                    .filter(|_| !chosen.contains(&node.map_children(|it| graph.find(it)))),
-            );
-            chosen.insert(node.map_children(|child| graph.find(child)));
+            if chosen.insert(node.map_children(|child| graph.find(child))) {
+                pending.extend(node.children());
+            }
         }
         let (mut order, mut class) = (vec![graph.find(root)], 0);
         while let Some(&id) = order.get(class) {
@@ -185,11 +182,13 @@ impl Replacement<'_> {
     /// A value as the source would write it. Below the root, one that a variable held goes by that name.
     fn spell(&self, value: Value, depth: u32) -> String {
         let (func, tables, value) = (self.func, self.tables, self.func.resolve(value));
-        let data = match (
-            func.def(value),
+        let is_spelled_out = depth == 0 && (self.is_lifted)(value);
+        let name = if is_spelled_out {
+            None
+        } else {
             func.value_name(value)
-                .filter(|_| depth > 0 || !(self.is_lifted)(value)),
-        ) {
+        };
+        let data = match (func.def(value), name) {
             (ValueDef::Int(n), _) => return n.to_string(),
             (ValueDef::Global(id), _) => return tables.globals[id].name.clone(),
             (_, Some(name)) => return self.name(value, name),

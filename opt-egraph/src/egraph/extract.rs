@@ -172,9 +172,9 @@ impl<'a> Extractor<'a> {
         let mut index = 0;
         while let Some(&(value, depth)) = cone.get(index) {
             self.uses[value] = self.uses[value].wrapping_sub(1);
-            if let Some(inst) = self
-                .dying(func, value)
-                .filter(|_| depth < MAX_DEPTH && cone.len() < MAX_CONE)
+            if depth < MAX_DEPTH
+                && cone.len() < MAX_CONE
+                && let Some(inst) = self.dying(func, value)
             {
                 cone.extend(
                     func.insts[inst]
@@ -199,8 +199,10 @@ impl<'a> Extractor<'a> {
 
     /// The instruction of a lifted value that nothing uses.
     fn dying(&self, func: &Function, value: Value) -> Option<Inst> {
+        if self.uses[value] > 0 || !self.lifted.contains(value) {
+            return None;
+        }
         func.inst_of(value)
-            .filter(|_| self.uses[value] == 0 && self.lifted.contains(value))
     }
 
     fn inst_cost(&self, func: &Function, cx: &Context, inst: Inst, depth: u32) -> f32 {

@@ -126,11 +126,8 @@ impl Analysis<Node> for Facts {
 
     /// Constant folding.
     fn modify(graph: &mut Graph, id: Id) {
-        if let Some(n) = graph[id]
-            .data
-            .fact
-            .as_constant()
-            .filter(|_| graph[id].data.kinds & 1 << INT_KIND == 0)
+        if let Some(n) = graph[id].data.fact.as_constant()
+            && graph[id].data.kinds & 1 << INT_KIND == 0
         {
             let constant = graph.add(Node::Int(n));
             graph.union_trusted(id, constant, "known-value");

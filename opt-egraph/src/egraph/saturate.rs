@@ -1,6 +1,6 @@
 //! Applies the rules until nothing new comes of it, or a bound is reached.
 //!
-//! This is egg's runner with two economies. A round looks only at the classes near those that changed, and egg searches
+//! This is egg's runner with two economies. An iteration looks only at the classes near those that changed, and egg searches
 //! for a pattern only where the kinds of the root and its operands fit. Commutativity adds no nodes: a rule is searched
 //! for in each order of its operands instead.
 
@@ -73,12 +73,12 @@ static VARIANTS: LazyLock<Vec<Vec<Variant>>> = LazyLock::new(|| {
 /// `allow` is asked before each use of a rule that would tell the graph something new.
 pub fn saturate(
     graph: &mut Graph,
-    rounds: u32,
+    iterations: u32,
     is_enabled: impl Fn(&Rule) -> bool,
     mut allow: impl FnMut(&Rule) -> bool,
 ) -> Stop {
     let node_limit = MAX_GROWTH * graph.nodes().len() + 100;
-    for _ in 0..rounds {
+    for _ in 0..iterations {
         graph.rebuild();
         let mut matches = Vec::new();
         for class in take_changed(graph) {
@@ -272,9 +272,11 @@ fn orders(rule: &Rule, term: &Term) -> Vec<Term> {
             let commutes = op.is_commutative()
                 && own[0] != own[1]
                 && own.iter().all(|it| kind(rule, it) != Some(INT_KIND));
-            let swapped = pairs().filter(|_| commutes).map(|(a, b)| (b, a));
-            pairs()
-                .chain(swapped)
+            let mut all: Vec<(Term, Term)> = pairs().collect();
+            if commutes {
+                all.extend(pairs().map(|(a, b)| (b, a)));
+            }
+            all.into_iter()
                 .map(|(a, b)| Term::Binary(*op, Box::new([a, b])))
                 .collect()
         }

@@ -14,6 +14,10 @@ use crate::pass::Pass;
 pub static PASS: Pass = Pass::on_program("mark-lowered", run).required();
 
 fn run(cx: &mut Context) -> bool {
-    cx.module.tables.lowered = true;
+    let tables = &mut cx.module.tables;
+    tables.lowered = true;
+    // These speak of objects, and there are none any more.
+    tables.object_depth = 0;
+    tables.zeroed_classes.clear();
     true
 }
