@@ -8,6 +8,7 @@ mod memory_passes;
 mod released;
 mod report;
 mod rv32;
+mod tour;
 mod usage;
 
 use std::fs;
