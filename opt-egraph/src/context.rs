@@ -217,7 +217,7 @@ impl<'a> Context<'a> {
         }
     }
 
-    /// A number that changes whenever the current function does.
+    /// A number that changes with each [`Context::finish_edit`] of the current function.
     pub fn revision(&self) -> u32 {
         self.revisions[self.current]
     }

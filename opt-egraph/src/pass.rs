@@ -14,7 +14,7 @@ pub struct Pass {
     pub is_required: bool,
     /// Its time is nearly linear in a function of any size and shape, so it runs on huge functions too.
     pub is_linear: bool,
-    /// It looks at nothing but its function, so news about other functions gives it nothing new to do.
+    /// News about other functions, or about alias classes, gives it nothing new to do.
     pub is_self_contained: bool,
 }
 
@@ -23,7 +23,7 @@ pub struct Pass {
 pub enum Body {
     /// Gets a tidy function, which is out of the module meanwhile. The pass manager tidies it again afterwards.
     Function(fn(&mut Function, &mut Context) -> bool),
-    /// Works on the whole program, and calls [`Context::finish_edit`] on each function that it changes.
+    /// Works on the whole program, and calls [`Context::finish_edit`] on each function that it leaves untidy.
     Program(fn(&mut Context) -> bool),
 }
 

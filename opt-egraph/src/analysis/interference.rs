@@ -7,8 +7,9 @@
 //!                    sort(a)        reads: may      writes: may
 //! ```
 //!
-//! Every pass that moves, removes or forwards a load or a store asks here. An access is compared with the location by
-//! the alias analysis, and any other instruction by its side effects on the location's class.
+//! The passes that move, remove or forward a single load or store ask here. An access is compared with the location by
+//! the alias analysis, and any other instruction by its side effects on the location's class. Passes that reason about a
+//! whole class at once need only [`super::effects`].
 //!
 //! The trap: the instruction and the location must be in terms of values as they are at one moment. `a[i]` of the
 //! previous iteration has to be renamed first, by [`Locations::across`], or widened to its whole object.

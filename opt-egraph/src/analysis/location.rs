@@ -7,7 +7,7 @@
 //! a[i] and b[j]       may alias, unless a and b have different classes or are known to differ
 //! ```
 //!
-//! Needs a tidy function that is not lowered. Passes ask [`super::interference`], which builds on this.
+//! Needs a tidy function, and its answers hold only before lowering. Passes ask [`super::interference`], which builds on this.
 
 use cranelift_entity::EntityRef;
 use mxc_ir::{
@@ -313,7 +313,7 @@ fn see_through_apart(func: &Function, root: Value) -> (Value, &[Value]) {
     }
 }
 
-/// Whether a value is an object of its own: a global, an allocation or a slot.
+/// Whether a value is an object of its own: a constant address, an allocation or a slot.
 fn is_identified(func: &Function, value: Value) -> bool {
     func.is_constant(value) || matches!(func.op_of(value), Some(Op::Alloc(_) | Op::Slot(_)))
 }

@@ -286,16 +286,21 @@ fn find_zeroed_classes(cx: &mut Context) -> bool {
     );
     for (id, func) in cx.module.defined() {
         for data in func.insts.values() {
-            let Some(class) = written_class(data.op).or(read_class(data.op)) else {
-                continue;
-            };
-            let preset = if tables.classes[class].kind == ClassKind::Length {
-                &with_globals
+            let source = if matches!(data.op, Op::Copy(..)) {
+                2
             } else {
-                &with_values
+                0
             };
-            if preset.contains(&points_to.alias_set(id, func, data.args[0])) {
-                zeroed.remove(class);
+            for (class, object) in [(written_class(data.op), 0), (read_class(data.op), source)] {
+                let Some(class) = class else { continue };
+                let preset = if tables.classes[class].kind == ClassKind::Length {
+                    &with_globals
+                } else {
+                    &with_values
+                };
+                if preset.contains(&points_to.alias_set(id, func, data.args[object])) {
+                    zeroed.remove(class);
+                }
             }
         }
     }

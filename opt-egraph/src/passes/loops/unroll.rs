@@ -2,7 +2,7 @@
 //! does the rest.
 //!
 //! ```text
-//! do { f(i); i += 1 } while i < n   =>   while i < n - 1 { f(i); f(i + 1); i += 2 }; while i < n { f(i); i += 1 }
+//! while i < n { f(i); i += 1 }   =>   while i < n - 1 { f(i); f(i + 1); i += 2 }; while i < n { f(i); i += 1 }
 //! ```
 //!
 //! Needs a counted loop. The trap is `n - 1`, which may wrap, so the new loop is entered only if it does not.

@@ -16,7 +16,7 @@ use crate::pass::Pass;
 
 pub static PASS: Pass = Pass::on_function("unroll-fully", run);
 
-/// The size that a loop may grow to if it is entered once or twice, a few times, and very often.
+/// The size that a loop may grow to if it is entered once, a few times, and very often.
 const COLD_SIZE: usize = 200;
 const WARM_SIZE: usize = 500;
 const HOT_SIZE: usize = 3000;

@@ -13,9 +13,7 @@ use mxc_ir::{
 use crate::context::{Context, apply};
 use crate::pass::Pass;
 
-pub static PASS: Pass = Pass::on_function("merge-formats", run)
-    .linear()
-    .self_contained();
+pub static PASS: Pass = Pass::on_function("merge-formats", run).linear();
 
 /// Bounds the operands and the literal bytes of a merged format.
 const MAX_HOLES: usize = 24;
