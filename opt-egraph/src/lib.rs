@@ -17,7 +17,7 @@ mod pipeline;
 use mxc_ir::Module;
 
 pub use analysis::fact::Fact;
-pub use egraph::{rules, term};
+pub use egraph::{rules, smt, term};
 pub use former_names::current_name;
 use manager::PassManager;
 pub use options::{Level, Options, Outcome};

@@ -7,8 +7,10 @@ use std::io::Write;
 use std::process::{Command, Stdio};
 
 use mxc_ir::BinOp;
+use mxc_opt::rules::check::{self, Counterexample, Verdict};
 use mxc_opt::rules::{self, Rule};
-use mxc_opt::term::{Function, Term};
+use mxc_opt::smt::{Answer, Query};
+use mxc_opt::term::{Function, Term, sign_extend};
 
 /// The rules that z3 cannot finish at 32 bits. They are proved, and tested exhaustively, at 8.
 const NARROW: &[&str] = &[
@@ -22,43 +24,10 @@ const NARROW: &[&str] = &[
     "div-by-reciprocal",
 ];
 
-/// Bounds the work of one proof. Unlike a time limit, it gives the same verdict on every machine.
-const Z3_RESOURCES: u64 = 30_000_000;
-
-/// `None` if the rule does not apply to these values.
-fn holds(rule: &Rule, bits: u32, values: &[i32]) -> Option<bool> {
-    let value = |term: &Term| term.evaluate(bits, &|index| Some(values[index]));
-    rule.conditions
-        .iter()
-        .all(|condition| value(condition).is_some_and(|truth| truth != 0))
-        .then_some(())?;
-    Some(Some(value(&rule.pattern)?) == value(&rule.result))
-}
-
-/// Tries every assignment of these numbers, and returns the first on which the rule is wrong, or how often it applied.
-fn try_all(rule: &Rule, bits: u32, numbers: &[i32]) -> Result<usize, Vec<i32>> {
-    let mut values = vec![0; rule.variables.len()];
-    let mut applied = 0;
-    for mut code in 0..numbers.len().pow(values.len() as u32) {
-        for value in &mut values {
-            *value = numbers[code % numbers.len()];
-            code /= numbers.len();
-        }
-        match holds(rule, bits, &values) {
-            Some(false) => return Err(values),
-            outcome => applied += usize::from(outcome.is_some()),
-        }
-    }
-    Ok(applied)
-}
-
-fn check_all(rule: &Rule, bits: u32, numbers: &[i32]) {
-    match try_all(rule, bits, numbers) {
+fn assert_holds(rule: &Rule, bits: u32, tried: Result<usize, Counterexample>) {
+    match tried {
         Ok(applied) => assert!(applied > 0, "{} never applies at {bits} bits", rule.name),
-        Err(values) => panic!(
-            "{} is wrong at {bits} bits for {:?} = {values:?}",
-            rule.name, rule.variables
-        ),
+        Err(example) => panic!("{} is wrong: {}", rule.name, example.describe(rule)),
     }
 }
 
@@ -71,43 +40,18 @@ fn rules_hold_for_all_values_of_a_narrow_machine() {
         } else {
             4
         };
-        check_all(
+        assert_holds(
             rule,
             bits,
-            &(-(1 << (bits - 1))..1 << (bits - 1)).collect::<Vec<_>>(),
+            check::try_all(rule, bits, &check::all_numbers(bits)),
         );
     }
 }
 
 #[test]
 fn rules_hold_on_boundary_values() {
-    let small = [0, 1, 2, 3, 7, 16, 31, 32, 65535, 1 << 15, 1 << 30, i32::MAX];
-    let mut numbers: Vec<i32> = small
-        .into_iter()
-        .flat_map(|n| [n, !n, n.wrapping_neg()])
-        .collect();
-    numbers.sort_unstable();
-    numbers.dedup();
-    let more: Vec<i32> = (0..32)
-        .flat_map(|k| [-1, 0, 1].map(|d| (1i32 << k).wrapping_add(d)))
-        .flat_map(|n| [n, n.wrapping_neg()])
-        .collect();
-    let more = [
-        &more[..],
-        &[10, 100, 641, 10_000, 6_700_417, 998_244_353, 1_000_000_007],
-        &numbers,
-    ]
-    .concat();
     for rule in rules::all() {
-        check_all(
-            rule,
-            32,
-            if rule.variables.len() <= 2 {
-                &more
-            } else {
-                &numbers
-            },
-        );
+        assert_holds(rule, 32, check::test_wide(rule));
     }
 }
 
@@ -132,59 +76,161 @@ fn wrong_rules() -> [Rule; 4] {
 
 #[test]
 fn testing_refutes_wrong_rules() {
-    let numbers: Vec<i32> = (-8..8).collect();
-    assert!(
-        wrong_rules()
-            .iter()
-            .all(|rule| try_all(rule, 4, &numbers).is_err())
-    );
+    for rule in wrong_rules() {
+        assert!(check::try_all(&rule, 4, &check::all_numbers(4)).is_err());
+        assert!(check::test_wide(&rule).is_err());
+    }
+}
+
+fn without_solver(text: &str) -> Verdict {
+    check::check(&Rule::parse("rule", text, false), |_| None)
+}
+
+#[test]
+fn a_rule_for_32_bits_is_not_judged_on_a_narrow_machine() {
+    for text in [
+        "(shr (shl ?x 16) 16) => (and ?x 65535)",
+        "(shr (shl ?x 28) 28) => (and ?x 15)",
+        "(shr (shr ?x 4) 4) => (shr ?x 8)",
+        "(lt (and ?x 255) 0) => 0",
+        "(shl (shl (add ?x (sub ?y ?z)) 2) 2) => (shl (add ?x (sub ?y ?z)) 4)",
+    ] {
+        assert!(
+            matches!(without_solver(text), Verdict::Tested { cases: 1.. }),
+            "{text}"
+        );
+    }
+}
+
+#[test]
+fn a_counterexample_has_32_bits_where_one_can_be_found() {
+    for (text, bits) in [
+        // Only the rule's own number shows it.
+        ("(ne ?x 123456789) => 1", 32),
+        // Only the narrow machine finds it, near the end of the range.
+        ("(ne (add ?x (add (add 1 1) (add 1 1))) MAX) => 1", 32),
+        // The root of -7 modulo 2^32 is nothing like the one modulo 2^8.
+        ("(ne (mul ?x ?x) (sub 1 (shl (add 1 1) (add 1 1)))) => 1", 8),
+    ] {
+        let verdict = without_solver(text);
+        assert!(
+            matches!(&verdict, Verdict::Wrong(example) if example.bits == bits),
+            "{text}: {verdict:?}"
+        );
+    }
+}
+
+#[test]
+fn a_rule_with_many_variables_is_sampled() {
+    let sum = "(sub (sub (sub ?a ?b) (sub ?c ?d)) (sub (sub ?e ?f) (sub ?g ?h)))";
+    let regrouped = "(sub (sub (sub ?a ?c) (sub ?b ?d)) (sub (sub ?e ?g) (sub ?f ?h)))";
+    assert!(matches!(
+        without_solver(&format!("{sum} => {regrouped}")),
+        Verdict::Tested { .. }
+    ));
+    assert!(matches!(
+        without_solver(&format!("{sum} => ?a")),
+        Verdict::Wrong(_)
+    ));
+}
+
+#[test]
+fn a_solver_that_gives_up_is_asked_about_a_narrow_machine() {
+    let rule = Rule::parse("rule", "(add ?x ?x) => (shl ?x 1)", false);
+    let verdict = check::check(&rule, |query| {
+        let is_wide = query.contains("BitVec 32");
+        Some(if is_wide { "unknown\n" } else { "unsat\n" }.to_owned())
+    });
+    assert!(matches!(verdict, Verdict::ProvedNarrow { .. }));
+    for nonsense in ["", "sat\n", "sat\n((v0 #x01))\n", "(error \"?\")\nunsat\n"] {
+        let verdict = check::check(&rule, |_| Some(nonsense.to_owned()));
+        assert!(matches!(verdict, Verdict::Tested { .. }), "{nonsense}");
+    }
+}
+
+#[test]
+fn ctz_and_inverse_are_what_they_say() {
+    for bits in [4, 8, 32] {
+        assert_eq!(Function::Ctz.at(bits, 0), bits as i32);
+        for n in (-300..300)
+            .chain([i32::MIN, i32::MAX])
+            .map(|n| sign_extend(bits, n))
+        {
+            let inverse = Function::Inverse.at(bits, n);
+            if n % 2 == 0 {
+                assert_eq!(inverse, 0);
+            } else {
+                assert_eq!(BinOp::Mul.eval_at(bits, n, inverse), Some(1));
+            }
+            if n != 0 {
+                assert_eq!(Function::Ctz.at(bits, n), n.trailing_zeros() as i32);
+            }
+        }
+    }
 }
 
 #[test]
 #[ignore = "needs z3"]
 fn z3_refutes_wrong_rules() {
     for rule in wrong_rules() {
-        assert_eq!(solve(&rule, 32), "sat");
+        assert!(matches!(
+            solve(&check::query(&rule, 32), 32),
+            Answer::Refuted(_)
+        ));
     }
 }
 
 #[test]
 #[ignore = "needs z3"]
 fn z3_proves_every_rule() {
-    let verdicts = rules::all().iter().map(|rule| {
-        let bits = if NARROW.contains(&rule.name) { 8 } else { 32 };
-        (rule.name, solve(rule, bits))
-    });
-    let unproved: Vec<_> = verdicts.filter(|verdict| verdict.1 != "unsat").collect();
+    let mut unproved = Vec::new();
+    for rule in rules::all() {
+        let bits = if NARROW.contains(&rule.name) {
+            check::NARROW_BITS
+        } else {
+            32
+        };
+        let answer = solve(&check::query(rule, bits), bits);
+        if answer != Answer::Proved {
+            unproved.push((rule.name, answer));
+        }
+    }
     assert!(unproved.is_empty(), "{unproved:?}");
 }
 
-/// Asks z3 for values on which a rule is wrong.
-fn solve(rule: &Rule, bits: u32) -> String {
-    let mut query = format!("(set-option :rlimit {Z3_RESOURCES})\n(set-logic QF_BV)\n");
-    query.extend(
-        (0..rule.variables.len())
-            .map(|index| format!("(declare-const v{index} (_ BitVec {bits}))\n")),
-    );
-    let smt = Smt { bits };
-    for condition in &rule.conditions {
-        query += &format!(
-            "(assert (and {} (distinct {} {})))\n",
-            smt.may_run(condition),
-            smt.term(condition),
-            smt.int(0)
-        );
+#[test]
+#[ignore = "needs z3"]
+fn z3_computes_the_functions_as_the_compiler_does() {
+    for bits in [8, 32] {
+        for &function in Function::ALL {
+            for n in [0, 1, 3, 12, 77, -1, -6, 1 << (bits - 1)].map(|n| sign_extend(bits, n)) {
+                // The one input on which this test is not 0 is the function's value.
+                let value = Term::Apply(function, Box::new(Term::int(n)));
+                let test = Term::binary(BinOp::Eq, Term::Variable(0), value);
+                let query = Query::new(bits, 1).finish(&test, &Term::int(0));
+                let expected = Answer::Refuted(vec![function.at(bits, n)]);
+                assert_eq!(solve(&query, bits), expected, "{function:?} {n}");
+            }
+        }
     }
-    let same = format!(
-        "(and {} (= {} {}))",
-        smt.may_run(&rule.result),
-        smt.term(&rule.pattern),
-        smt.term(&rule.result)
-    );
-    query += &format!(
-        "(assert {})\n(assert (not {same}))\n(check-sat)\n",
-        smt.may_run(&rule.pattern)
-    );
+}
+
+#[test]
+#[ignore = "needs z3"]
+fn z3_compares_expressions_whose_trees_would_be_huge() {
+    let mut query = Query::new(32, 2);
+    let quotient = Term::binary(BinOp::Div, Term::Variable(0), Term::Variable(1));
+    let mut doubled = query.share(&quotient);
+    for _ in 0..100 {
+        doubled = query.share(&Term::binary(BinOp::Add, doubled.clone(), doubled));
+    }
+    // The replacement divides too, which it may since the original does.
+    let text = query.finish(&doubled, &Term::binary(BinOp::And, quotient, Term::int(0)));
+    assert!(text.len() < 20_000);
+    assert_eq!(solve(&text, 32), Answer::Proved);
+}
+
+fn solve(query: &str, bits: u32) -> Answer {
     let mut z3 = Command::new("z3")
         .arg("-in")
         .stdin(Stdio::piped())
@@ -196,127 +242,6 @@ fn solve(rule: &Rule, bits: u32) -> String {
         .unwrap()
         .write_all(query.as_bytes())
         .unwrap();
-    String::from_utf8(z3.wait_with_output().unwrap().stdout)
-        .unwrap()
-        .trim()
-        .to_owned()
-}
-
-/// Writes terms in SMT-LIB.
-struct Smt {
-    bits: u32,
-}
-
-impl Smt {
-    fn int(&self, n: i32) -> String {
-        format!(
-            "(_ bv{} {})",
-            n as u32 & (u32::MAX >> (32 - self.bits)),
-            self.bits
-        )
-    }
-
-    fn may_run(&self, term: &Term) -> String {
-        let mut parts: Vec<String> = term
-            .operands()
-            .iter()
-            .map(|operand| self.may_run(operand))
-            .collect();
-        if let Term::Binary(op, operands) = term
-            && op.is_division()
-        {
-            let (a, b) = (self.term(&operands[0]), self.term(&operands[1]));
-            parts.push(format!("(distinct {b} {})", self.int(0)));
-            if matches!(op, BinOp::Div | BinOp::Rem) {
-                parts.push(format!(
-                    "(not (and (= {a} {}) (= {b} {})))",
-                    self.int(-1 << (self.bits - 1)),
-                    self.int(-1)
-                ));
-            }
-        }
-        format!("(and true {})", parts.join(" "))
-    }
-
-    fn term(&self, term: &Term) -> String {
-        let operands: Vec<String> = term
-            .operands()
-            .iter()
-            .map(|operand| self.term(operand))
-            .collect();
-        match term {
-            Term::Variable(index) => format!("v{index}"),
-            Term::Literal(literal) => self.int(literal.at(self.bits)),
-            Term::Binary(op, _) => self.binary(*op, &operands[0], &operands[1]),
-            Term::Select(_) => format!(
-                "(ite (= {} {}) {} {})",
-                operands[0],
-                self.int(0),
-                operands[2],
-                operands[1]
-            ),
-            Term::Apply(function, _) => {
-                format!("(let ((n {})) {})", operands[0], self.function(*function))
-            }
-        }
-    }
-
-    fn binary(&self, op: BinOp, a: &str, b: &str) -> String {
-        let bits = self.bits;
-        let plain = |name: &str| format!("({name} {a} {b})");
-        let shift = |name: &str| format!("({name} {a} (bvand {b} {}))", self.int(bits as i32 - 1));
-        let test = |name: &str| format!("(ite ({name} {a} {b}) {} {})", self.int(1), self.int(0));
-        let high = |extend: &str| {
-            format!(
-                "((_ extract {} {bits}) (bvmul ((_ {extend} {bits}) {a}) ((_ {extend} {bits}) {b})))",
-                2 * bits - 1
-            )
-        };
-        match op {
-            BinOp::Add => plain("bvadd"),
-            BinOp::Sub => plain("bvsub"),
-            BinOp::Mul => plain("bvmul"),
-            BinOp::MulHigh => high("sign_extend"),
-            BinOp::MulHighUnsigned => high("zero_extend"),
-            BinOp::Div | BinOp::DivWrap => plain("bvsdiv"),
-            BinOp::Rem | BinOp::RemWrap => plain("bvsrem"),
-            BinOp::DivUnsigned => plain("bvudiv"),
-            BinOp::RemUnsigned => plain("bvurem"),
-            BinOp::And => plain("bvand"),
-            BinOp::Or => plain("bvor"),
-            BinOp::Xor => plain("bvxor"),
-            BinOp::Shl => shift("bvshl"),
-            BinOp::Shr => shift("bvlshr"),
-            BinOp::Sar => shift("bvashr"),
-            BinOp::Eq => test("="),
-            BinOp::Ne => test("distinct"),
-            BinOp::Lt => test("bvslt"),
-            BinOp::Le => test("bvsle"),
-            BinOp::LtUnsigned => test("bvult"),
-            BinOp::LeUnsigned => test("bvule"),
-        }
-    }
-
-    /// A function of `n`.
-    fn function(&self, function: Function) -> String {
-        let bits = self.bits;
-        let log = (1..bits as i32).fold(self.int(0), |lower, k| {
-            format!(
-                "(ite (= ((_ extract {k} {k}) n) #b1) {} {lower})",
-                self.int(k)
-            )
-        });
-        match function {
-            Function::Log2 => log,
-            Function::Reciprocal => {
-                let (zero, one) = (self.int(0), self.int(1));
-                let quotient =
-                    format!("(bvudiv (concat (bvshl {one} {log}) {zero}) (concat {zero} n))");
-                format!(
-                    "(ite (= n {zero}) {zero} (bvadd ((_ extract {} 0) {quotient}) {one}))",
-                    bits - 1
-                )
-            }
-        }
-    }
+    let output = z3.wait_with_output().unwrap().stdout;
+    Answer::read(&String::from_utf8(output).unwrap(), bits)
 }

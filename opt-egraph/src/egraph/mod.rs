@@ -13,6 +13,7 @@ mod extract;
 mod graph;
 pub mod rules;
 mod saturate;
+pub mod smt;
 pub mod term;
 
 use cranelift_entity::SecondaryMap;

@@ -2,14 +2,19 @@
 //!
 //! A rule reads `PATTERN => RESULT`, optionally followed by `if` and conditions, which must all be known to hold.
 //! [`super::term`] describes the terms. Commutative operations match in either order, but a constant stands last.
+//! A user's rules come from a [`file`], and pass a [`check`] before they are used.
 
 mod arithmetic;
 mod bits;
+pub mod check;
 mod comparisons;
 mod division;
+pub mod file;
+mod parse;
 mod selects;
 mod shifts;
 
+use std::fmt;
 use std::sync::{LazyLock, OnceLock};
 
 use super::term::Term;
@@ -33,13 +38,14 @@ const LATE: &[Table] = &[
     division::LATE,
 ];
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Rule {
     pub name: &'static str,
     pub pattern: Term,
     pub result: Term,
     pub conditions: Vec<Term>,
-    pub variables: Vec<&'static str>,
+    /// Their names, each with its `?` or `#`.
+    pub variables: Vec<String>,
     pub is_late: bool,
     symbol: OnceLock<egg::Symbol>,
 }
@@ -62,33 +68,17 @@ pub fn all() -> &'static [Rule] {
 }
 
 impl Rule {
-    pub fn parse(name: &'static str, mut text: &'static str, is_late: bool) -> Rule {
-        let mut variables = Vec::new();
-        let pattern = Term::parse(&mut text, &mut variables);
-        let bound = variables.len();
-        text = text
-            .strip_prefix(" =>")
-            .unwrap_or_else(|| panic!("{name} lacks its arrow"));
-        let result = Term::parse(&mut text, &mut variables);
-        text = text.strip_prefix(" if").unwrap_or(text);
-        let conditions = std::iter::from_fn(|| {
-            (!text.is_empty()).then(|| Term::parse(&mut text, &mut variables))
-        })
-        .collect();
-        assert_eq!(
-            variables.len(),
-            bound,
-            "{name} uses a variable that its pattern does not bind"
-        );
-        Rule {
-            name,
-            pattern,
-            result,
-            conditions,
-            variables,
-            is_late,
-            symbol: OnceLock::new(),
-        }
+    /// Reads a rule that is part of the compiler, so a mistake in it is a panic.
+    pub fn parse(name: &'static str, text: &str, is_late: bool) -> Rule {
+        parse::rule(name, is_late, &mut parse::Tokens::new(text, 0))
+            .unwrap_or_else(|problem| panic!("in the rule {name}: {}", problem.title))
+    }
+
+    /// The pattern, the result and the conditions.
+    pub fn terms(&self) -> impl Iterator<Item = &Term> {
+        [&self.pattern, &self.result]
+            .into_iter()
+            .chain(&self.conditions)
     }
 
     pub fn is_constant(&self, variable: usize) -> bool {
@@ -97,5 +87,24 @@ impl Rule {
 
     pub(super) fn symbol(&self) -> egg::Symbol {
         *self.symbol.get_or_init(|| self.name.into())
+    }
+}
+
+/// The rule's line in a rule file.
+impl fmt::Display for Rule {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        if self.is_late {
+            f.write_str("late ")?;
+        }
+        let pattern = self.pattern.spell(&self.variables);
+        let result = self.result.spell(&self.variables);
+        write!(f, "{}: {pattern} => {result}", self.name)?;
+        if !self.conditions.is_empty() {
+            f.write_str(" if")?;
+        }
+        for condition in &self.conditions {
+            write!(f, " {}", condition.spell(&self.variables))?;
+        }
+        Ok(())
     }
 }
