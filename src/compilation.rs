@@ -43,17 +43,20 @@ pub enum ErrorFormat {
 impl Compilation {
     /// The errors and warnings, in the order of the source.
     pub fn messages(&self, format: ErrorFormat) -> String {
-        let message = |diagnostic: &Diagnostic| match format {
-            ErrorFormat::Json => format!("{}\n", diagnostic.to_json(&self.source)),
+        format.draw(&self.diagnostics, &self.source)
+    }
+}
+
+impl ErrorFormat {
+    #[doc(hidden)]
+    pub fn draw(self, diagnostics: &[Diagnostic], source: &Source) -> String {
+        let message = |diagnostic: &Diagnostic| match self {
+            ErrorFormat::Json => format!("{}\n", diagnostic.to_json(source)),
             ErrorFormat::Plain | ErrorFormat::Colored => {
-                diagnostic.to_text(&self.source, format == ErrorFormat::Colored)
+                diagnostic.to_text(source, self == ErrorFormat::Colored)
             }
         };
-        let messages: Vec<String> = self.diagnostics.iter().map(message).collect();
-        messages.join(if format == ErrorFormat::Json {
-            ""
-        } else {
-            "\n"
-        })
+        let messages: Vec<String> = diagnostics.iter().map(message).collect();
+        messages.join(if self == ErrorFormat::Json { "" } else { "\n" })
     }
 }

@@ -37,6 +37,8 @@ pub struct Options {
 #[doc(hidden)]
 #[derive(Clone, Debug, Default)]
 pub struct Debugging {
+    /// Rules to use beside the built-in ones. They are trusted: the command line checks them first.
+    pub extra_rules: Vec<mxc_opt::rules::Rule>,
     /// Passes and rules to leave out.
     pub disabled: Vec<String>,
     pub stop_after: Option<u64>,
@@ -217,6 +219,7 @@ impl Options {
             (Some(Level::O2), _) | (None, Target::Rv32) => mxc_opt::Level::O2,
         };
         let Debugging {
+            extra_rules,
             disabled,
             stop_after,
             stress,
@@ -227,6 +230,7 @@ impl Options {
         mxc_opt::Options {
             level,
             costs: self.costs(),
+            extra_rules,
             disabled,
             stop_after,
             stress,

@@ -9,6 +9,7 @@ use crate::analysis::call_frequency::{CallFrequencies, block_frequencies};
 use crate::analysis::effects::Effects;
 use crate::budget::Budget;
 use crate::edit::tidy::tidy;
+use crate::egraph::rules::Rule;
 use crate::former_names::current_name;
 use crate::options::{Level, Options, Outcome};
 
@@ -90,6 +91,11 @@ impl<'a> Context<'a> {
                 .iter()
                 .any(|disabled| current_name(disabled) == name)
         }
+    }
+
+    /// The rules to use beside the built-in ones.
+    pub fn extra_rules(&self) -> &'a [Rule] {
+        &self.options.extra_rules
     }
 
     /// [`apply!`] for a transformation that is too small to be worth a remark.

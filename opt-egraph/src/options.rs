@@ -2,6 +2,8 @@
 
 use mxc_ir::Costs;
 
+use crate::egraph::rules::Rule;
+
 /// How hard to optimize.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Level {
@@ -17,6 +19,8 @@ pub enum Level {
 pub struct Options {
     pub level: Level,
     pub costs: Costs,
+    /// Rules to use beside the built-in ones. The caller has checked that they are right.
+    pub extra_rules: Vec<Rule>,
     /// Passes and rules to leave out, by name.
     pub disabled: Vec<String>,
     /// Makes only this many optional transformations, to find the one at fault by bisection.
@@ -34,6 +38,7 @@ impl Options {
         Options {
             level,
             costs,
+            extra_rules: Vec::new(),
             disabled: Vec::new(),
             stop_after: None,
             stress: None,

@@ -4,7 +4,7 @@ use std::num::NonZeroU32;
 use std::path::PathBuf;
 
 use argh::FromArgs;
-use mxc::{Debugging, Edition, Emit, Language, Level, Options, Target, Tune};
+use mxc::{Debugging, Edition, Emit, ErrorFormat, Language, Level, Options, Target, Tune};
 
 use super::report::{Format, Request};
 
@@ -93,6 +93,9 @@ pub struct Arguments {
     /// text (default) or json
     #[argh(option, long = "error-format", default = "false", from_str_fn(is_json))]
     pub json_errors: bool,
+    /// add the rewrite rules in this file, after checking them
+    #[argh(option, arg_name = "file")]
+    pub rules: Option<PathBuf>,
     /// print the version
     #[argh(switch, short = 'V')]
     pub version: bool,
@@ -172,7 +175,7 @@ impl Arguments {
             self.emit
         };
         options.globals = self.globals;
-        options.debugging = self.debugging()?;
+        options.debugging = self.debugging();
         Ok(options)
     }
 
@@ -209,32 +212,47 @@ impl Arguments {
         }))
     }
 
-    fn debugging(&self) -> Result<Debugging, String> {
+    pub fn error_format(&self) -> ErrorFormat {
+        if self.json_errors {
+            ErrorFormat::Json
+        } else {
+            ErrorFormat::Colored
+        }
+    }
+
+    fn debugging(&self) -> Debugging {
         let disabled: Vec<String> = self
             .disable
             .iter()
             .flat_map(|list| list.split(','))
             .map(str::to_owned)
             .collect();
-        let is_pass = |name: &str| mxc_opt::pass_names().contains(&mxc_opt::current_name(name));
-        if let Some(name) = disabled
-            .iter()
-            .find(|name| !is_pass(name) && !mxc_opt::rule_names().contains(&name.as_str()))
-        {
-            return Err(format!(
-                "there is no pass or rule `{name}`; the passes are: {}",
-                mxc_opt::pass_names().join(", ")
-            ));
-        }
-        Ok(Debugging {
+        Debugging {
+            extra_rules: Vec::new(),
             disabled,
             stop_after: self.stop_after,
             stress: self.stress,
             verify: self.verify,
             print_after: self.print_after.clone(),
             collect_every: self.collect_every,
-        })
+        }
     }
+}
+
+/// Fails if `--disable` names something that is neither a pass, a built-in rule nor one of the user's rules.
+pub fn check_disabled(debugging: &Debugging) -> Result<(), String> {
+    for name in &debugging.disabled {
+        let is_known = mxc_opt::pass_names().contains(&mxc_opt::current_name(name))
+            || mxc_opt::rule_names().contains(&name.as_str())
+            || debugging.extra_rules.iter().any(|rule| rule.name == name);
+        if !is_known {
+            return Err(format!(
+                "there is no pass or rule `{name}`; the passes are: {}",
+                mxc_opt::pass_names().join(", ")
+            ));
+        }
+    }
+    Ok(())
 }
 
 /// The online judge passes no edition, so the `Makefile` builds one in.

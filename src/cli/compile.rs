@@ -4,14 +4,16 @@ use std::io::{self, ErrorKind, IsTerminal};
 use std::path::Path;
 use std::process::ExitCode;
 
-use mxc::{Emit, ErrorFormat, Options, Output, Target};
+use mxc::{Emit, Options, Output, Target};
 use mxc_frontend::Source;
 use mxc_judge::cases::FAULT_STATUS;
+use mxc_opt::rules::file::BuiltIn;
 use mxc_vm::{Fault, Limits, Program, Stop};
 
-use super::arguments::Arguments;
+use super::arguments::{Arguments, check_disabled};
 use super::files;
 use super::report::{self, Format};
+use super::rules;
 use super::simulate::simulate;
 use super::subcommand::{self, complain};
 
@@ -62,7 +64,7 @@ fn compile(mut args: Arguments) -> Result<ExitCode, String> {
             concat!("mxc ", env!("CARGO_PKG_VERSION"), "\n").as_bytes(),
         );
     }
-    let options = args.options()?;
+    let mut options = args.options()?;
     let request = args.report()?;
     let report_file = request.as_ref().and_then(|request| request.file.as_deref());
     let source = files::source_path(args.file.as_deref());
@@ -85,27 +87,40 @@ fn compile(mut args: Arguments) -> Result<ExitCode, String> {
         output,
         "--report-file and -o name the same file",
     )?;
+    let rule_file = args.rules.as_deref();
+    refuse_overwrite(output, rule_file, "-o would overwrite the rules")?;
+    refuse_overwrite(
+        report_file,
+        rule_file,
+        "--report-file would overwrite the rules",
+    )?;
     let (name, bytes) = files::read_program(args.file.as_deref())?;
     let is_named_mxb = Path::new(&name)
         .extension()
         .is_some_and(|end| end.eq_ignore_ascii_case("mxb"));
     if bytes.starts_with(mxc_vm::MAGIC) || is_named_mxb {
+        if rule_file.is_some() {
+            return Err(format!("{name} is bytecode, and --rules needs the source"));
+        }
+        check_disabled(&options.debugging)?;
         return match request {
             Some(_) => Err(format!("{name} is bytecode, and a report needs the source")),
             None => use_bytecode(&name, &bytes, &args, &options),
         };
     }
     options.suit(&name)?;
+    if let Some(path) = rule_file {
+        let Some(rules) = rules::load(path, BuiltIn::Used, args.error_format())? else {
+            return Ok(ExitCode::FAILURE);
+        };
+        options.debugging.extra_rules = rules;
+    }
+    check_disabled(&options.debugging)?;
     let (compilation, mut report) = match request {
         Some(request) => report::compile(&name, &bytes, &options, request),
         None => (mxc::compile(&name, &bytes, &options), None),
     };
-    let format = if args.json_errors {
-        ErrorFormat::Json
-    } else {
-        ErrorFormat::Colored
-    };
-    complain(&compilation.messages(format));
+    complain(&compilation.messages(args.error_format()));
     complain(&compilation.trace.printed);
     if options.debugging.stop_after.is_some()
         && let Some(last) = compilation.trace.last_transformation

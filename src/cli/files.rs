@@ -38,6 +38,23 @@ pub fn read_program(path: Option<&Path>) -> Result<(String, Vec<u8>), String> {
     Ok((name, bytes))
 }
 
+/// The bytes of a file that may have `limit` of them.
+pub fn read_limited(path: &Path, limit: usize) -> Result<Vec<u8>, String> {
+    let name = path.display();
+    let mut bytes = Vec::new();
+    let length = open(path)?
+        .take(limit as u64 + 1)
+        .read_to_end(&mut bytes)
+        .map_err(|error| format!("cannot read {name}: {error}"))?;
+    if length > limit {
+        return Err(format!(
+            "cannot read {name}: it is larger than {} MiB",
+            limit >> 20
+        ));
+    }
+    Ok(bytes)
+}
+
 pub fn program_input(path: Option<&Path>) -> Result<Box<dyn BufRead>, String> {
     Ok(match path.filter(|&path| path != STANDARD_STREAM) {
         Some(path) => Box::new(Normalized::new(BufReader::new(open(path)?))),

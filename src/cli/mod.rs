@@ -9,8 +9,10 @@ mod input;
 pub mod judge;
 pub mod log;
 mod report;
+mod rules;
 pub mod sim;
 mod simulate;
 mod subcommand;
+mod z3;
 
 pub use subcommand::{USAGE_ERROR, complain};
