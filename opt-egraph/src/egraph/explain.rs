@@ -37,7 +37,7 @@ pub struct Replacement<'a> {
 }
 
 impl Replacement<'_> {
-    pub fn announce(&self, is_enabled: impl Fn(&Rule) -> bool) {
+    pub fn announce(&self, extra_rules: &[Rule], is_enabled: impl Fn(&Rule) -> bool) {
         let old = self.func.result(self.old);
         let (before, after) = (
             self.spell(old, 0),
@@ -54,7 +54,7 @@ impl Replacement<'_> {
             HashMap::default(),
         );
         let from = self.add(&mut graph, &mut classes, old, &mut { MAX_OPERATIONS });
-        saturate(&mut graph, ITERATIONS, is_enabled, |_| true);
+        saturate(&mut graph, ITERATIONS, extra_rules, is_enabled, |_| true);
         let to = self.add(&mut graph, &mut classes, self.new, &mut { MAX_OPERATIONS });
         graph.rebuild();
         let mut rules = Vec::new();

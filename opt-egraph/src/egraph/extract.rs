@@ -142,7 +142,7 @@ impl<'a> Extractor<'a> {
                             saving,
                             named: Default::default(),
                         }
-                        .announce(is_enabled);
+                        .announce(cx.extra_rules(), is_enabled);
                     }
                     self.uses[new] += std::mem::take(&mut self.uses[result]);
                     func.replace(result, new);

@@ -76,9 +76,13 @@ fn run(func: &mut Function, cx: &mut Context, rule_set: RuleSet) -> bool {
             .extend(roots.iter().map(|&(inst, _)| func.result(inst)));
 
         let iterations = cx.budget.saturation_iterations();
-        let stop = saturate::saturate(&mut graph, iterations, is_enabled, |rule| {
-            cx.may_transform_as(rule.name)
-        });
+        let stop = saturate::saturate(
+            &mut graph,
+            iterations,
+            cx.extra_rules(),
+            is_enabled,
+            |rule| cx.may_transform_as(rule.name),
+        );
         cx.budget.egraph_nodes += graph.nodes().len();
         let nodes = graph.total_number_of_nodes();
         let classes = graph.number_of_classes();

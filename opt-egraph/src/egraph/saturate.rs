@@ -40,8 +40,8 @@ impl Stop {
 }
 
 /// One order of a rule's commutative operands.
-struct Variant {
-    rule: &'static Rule,
+struct Variant<'r> {
+    rule: &'r Rule,
     term: Term,
     /// The kind of node that each operand of the root needs, as a bit; or 0.
     needs: SmallVec<[u32; 3]>,
@@ -49,9 +49,11 @@ struct Variant {
 }
 
 /// The variants by the kind of their root.
-static VARIANTS: LazyLock<Vec<Vec<Variant>>> = LazyLock::new(|| {
+static VARIANTS: LazyLock<Vec<Vec<Variant>>> = LazyLock::new(|| variants_of(rules::all()));
+
+fn variants_of(rules: &[Rule]) -> Vec<Vec<Variant<'_>>> {
     let mut variants: Vec<Vec<Variant>> = (0..KINDS).map(|_| Vec::new()).collect();
-    for rule in rules::all() {
+    for rule in rules {
         for term in orders(rule, &rule.pattern) {
             let needs = term
                 .operands()
@@ -68,21 +70,23 @@ static VARIANTS: LazyLock<Vec<Vec<Variant>>> = LazyLock::new(|| {
         }
     }
     variants
-});
+}
 
 /// `allow` is asked before each use of a rule that would tell the graph something new.
 pub fn saturate(
     graph: &mut Graph,
     iterations: u32,
+    extra_rules: &[Rule],
     is_enabled: impl Fn(&Rule) -> bool,
     mut allow: impl FnMut(&Rule) -> bool,
 ) -> Stop {
+    let extra = variants_of(extra_rules);
     let node_limit = MAX_GROWTH * graph.nodes().len() + 100;
     for _ in 0..iterations {
         graph.rebuild();
         let mut matches = Vec::new();
         for class in take_changed(graph) {
-            search(graph, class, &is_enabled, &mut matches);
+            search(graph, class, &extra, &is_enabled, &mut matches);
         }
         let mut changed = false;
         for (&Variant { rule, ref term, .. }, class, subst) in matches {
@@ -139,11 +143,12 @@ fn take_changed(graph: &mut Graph) -> Vec<Id> {
     classes
 }
 
-fn search(
+fn search<'r>(
     graph: &Graph,
     class: Id,
+    extra: &'r [Vec<Variant<'r>>],
     is_enabled: impl Fn(&Rule) -> bool,
-    matches: &mut Vec<(&'static Variant, Id, Subst)>,
+    matches: &mut Vec<(&'r Variant<'r>, Id, Subst)>,
 ) {
     for nodes in graph[class].nodes.chunk_by(|a, b| a.kind() == b.kind()) {
         // A constant is no use to a pattern as anything else.
@@ -156,7 +161,8 @@ fn search(
             .iter()
             .map(|it| it.children().iter().map(kinds).collect())
             .collect();
-        for variant in &VARIANTS[nodes[0].kind()] {
+        let kind = nodes[0].kind();
+        for variant in VARIANTS[kind].iter().chain(&extra[kind]) {
             let fits = |offer: &SmallVec<[u32; 3]>| {
                 offer
                     .iter()
