@@ -22,6 +22,7 @@ mod module;
 pub mod parallel_copy;
 mod parse;
 mod print;
+mod program;
 mod scan;
 mod shape;
 pub mod ssa;
@@ -43,7 +44,8 @@ pub use instruction::{Access, Contents, Edge, Host, InstData, Op, Terminator, Va
 pub use liveness::Liveness;
 pub use loops::{LoopData, Loops};
 pub use module::{Address, ClassData, ClassKind, Global, Hook, Interner, Module, PosData, Tables};
-pub use parse::{ParseError, parse, parse_into};
+pub use parse::{Mention, Mentions, ParseError, parse, parse_file, parse_into};
+pub use program::{Flaw, verify_program};
 pub use shape::Shape;
 pub use verify::{VerifyError, verify, verify_function, verify_tidy};
 

@@ -1,10 +1,12 @@
 //! Reads the text that the printer writes. A value is defined above its uses, and `;` starts a comment.
 
+use cranelift_entity::SecondaryMap;
+
 use crate::scan::Scanner;
 use crate::{
     Access, Address, BinOp, Block, Class, ClassKind, Contents, Edge, FloatOp, Format, FormatId,
-    Function, HashMap, Host, Module, Op, Pos, PosData, Symbol, Terminator, Type, Value, ValueDef,
-    Width,
+    FuncId, Function, GlobalId, HashMap, Host, Module, Op, Pos, PosData, Symbol, Terminator, Type,
+    Value, ValueDef, Width,
 };
 
 #[derive(Debug, thiserror::Error)]
@@ -21,21 +23,59 @@ pub fn parse(text: &str) -> Result<Module, ParseError> {
     Ok(module)
 }
 
+/// Where a file defines each function and global, or else first names it.
+#[derive(Default)]
+pub struct Mentions {
+    pub funcs: SecondaryMap<FuncId, Mention>,
+    pub globals: SecondaryMap<GlobalId, Mention>,
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Mention {
+    /// Counts from 1, and is 0 for what the file never names.
+    pub line: u32,
+    pub is_definition: bool,
+}
+
+/// Reads a file that is compiled as a program, and refuses a name that is defined twice.
+///
+/// Each instruction gets its own place in the file as its position, since the source that its `at` speaks of is gone.
+pub fn parse_file(text: &str) -> Result<(Module, Mentions), ParseError> {
+    let mut module = Module::new(false);
+    let mut mentions = Mentions::default();
+    read(&mut module, text, Some(&mut mentions))?;
+    Ok((module, mentions))
+}
+
 /// Adds the globals and functions of `text` to a module, matching them by name with what it has.
 ///
 /// A function that is only mentioned is declared without a body, and such a global with size 0, so a linker can
 /// go on until none is left.
 pub fn parse_into(module: &mut Module, text: &str) -> Result<(), ParseError> {
+    read(module, text, None)
+}
+
+fn read(
+    module: &mut Module,
+    text: &str,
+    mentions: Option<&mut Mentions>,
+) -> Result<(), ParseError> {
     let mut parser = Parser {
         module,
+        mentions,
+        line: 0,
+        column: 0,
         open: false,
         func: Function::default(),
+        routine: Symbol::default(),
         block: None,
         names: Names::default(),
     };
     let mut count = 0;
     for line in text.lines() {
         count += 1;
+        parser.line = count as u32;
+        parser.column = 1 + line.chars().take_while(|c| c.is_whitespace()).count() as u32;
         parser
             .line(&mut Scanner(line))
             .map_err(|expected| ParseError {
@@ -57,9 +97,16 @@ type Parsed<T> = Result<T, String>;
 
 struct Parser<'m, 't> {
     module: &'m mut Module,
+    /// Exists only for [`parse_file`].
+    mentions: Option<&'m mut Mentions>,
+    /// Where the text of the current line starts.
+    line: u32,
+    column: u32,
     /// Whether `func` is being read.
     open: bool,
     func: Function,
+    /// The name of `func`, for [`parse_file`]'s positions.
+    routine: Symbol,
     /// The block that still lacks its terminator.
     block: Option<Block>,
     names: Names<'t>,
@@ -106,7 +153,11 @@ impl<'t> Parser<'_, 't> {
             "func" => {
                 line.expect("@")?;
                 self.func = Function::new(&line.name()?);
-                self.module.func_named(&self.func.name);
+                let id = self.module.func_named(&self.func.name);
+                self.define(Address::Func(id))?;
+                if self.mentions.is_some() {
+                    self.routine = self.module.tables.symbol(&self.func.name);
+                }
                 self.func.cold = line.eat_word("cold");
                 if line.eat("->") {
                     self.func.results =
@@ -124,6 +175,7 @@ impl<'t> Parser<'_, 't> {
     fn global(&mut self, line: &mut Scanner<'t>) -> Parsed<()> {
         line.expect("$")?;
         let id = self.module.tables.global_named(&line.name()?);
+        self.define(Address::Global(id))?;
         let mut global = self.module.tables.globals[id].clone();
         line.expect("size")?;
         global.size = line.number()?;
@@ -142,7 +194,45 @@ impl<'t> Parser<'_, 't> {
         Ok(())
     }
 
+    fn mention(&mut self, address: Address) -> Option<&mut Mention> {
+        let mentions = self.mentions.as_mut()?;
+        Some(match address {
+            Address::Func(id) => &mut mentions.funcs[id],
+            Address::Global(id) => &mut mentions.globals[id],
+        })
+    }
+
+    fn define(&mut self, address: Address) -> Parsed<()> {
+        let line = self.line;
+        let Some(mention) = self.mention(address) else {
+            return Ok(());
+        };
+        if mention.is_definition {
+            return Err(format!(
+                "a new name, but line {} defines this one",
+                mention.line
+            ));
+        }
+        *mention = Mention {
+            line,
+            is_definition: true,
+        };
+        Ok(())
+    }
+
+    fn refer(&mut self, address: Address) {
+        let line = self.line;
+        if let Some(mention) = self.mention(address)
+            && mention.line == 0
+        {
+            mention.line = line;
+        }
+    }
+
     fn close_function(&mut self) -> Parsed<()> {
+        if self.func.blocks.is_empty() {
+            return Err("a block".to_owned());
+        }
         if let Some((name, _)) = self.names.blocks.iter().find(|(_, (_, defined))| !defined) {
             return Err(format!("a block `{name}`"));
         }
@@ -160,7 +250,7 @@ impl<'t> Parser<'_, 't> {
         }
         for (word, name, ty) in line.bracketed(|line| self.definition(line))? {
             let param = self.func.add_param(block, ty);
-            self.bind(word, name, param);
+            self.bind(word, name, param)?;
         }
         self.block = Some(block);
         line.expect(":")
@@ -195,9 +285,13 @@ impl<'t> Parser<'_, 't> {
         ))
     }
 
-    fn bind(&mut self, word: &'t str, name: Option<Symbol>, value: Value) {
+    fn bind(&mut self, word: &'t str, name: Option<Symbol>, value: Value) -> Parsed<()> {
         self.func.suggest_name(value, name);
-        self.names.values.insert(word, value);
+        let earlier = self.names.values.insert(word, value);
+        if earlier.is_some() && self.mentions.is_some() {
+            return Err(format!("a new name, but `{word}` is defined already"));
+        }
+        Ok(())
     }
 
     fn instruction(&mut self, line: &mut Scanner<'t>, block: Block) -> Parsed<()> {
@@ -219,7 +313,7 @@ impl<'t> Parser<'_, 't> {
         self.func.blocks[block].insts.push(inst);
         for (word, name, ty) in results {
             let result = self.func.add_result(inst, ty);
-            self.bind(word, name, result);
+            self.bind(word, name, result)?;
         }
         Ok(())
     }
@@ -259,7 +353,9 @@ impl<'t> Parser<'_, 't> {
             "slot" => Op::Slot(line.number()?),
             "call" => {
                 line.expect("@")?;
-                Op::Call(self.module.func_named(&line.name()?))
+                let id = self.module.func_named(&line.name()?);
+                self.refer(Address::Func(id));
+                Op::Call(id)
             }
             "callindirect" => Op::CallIndirect,
             "printf" => Op::Host(Host::Print(self.format(line)?)),
@@ -275,7 +371,9 @@ impl<'t> Parser<'_, 't> {
                         .find(|entry| entry.1 == word)
                         .map(|entry| Op::Host(entry.0))
                 })
-                .ok_or("an operation")?,
+                .ok_or(
+                    "an operation, or `jump`, `branch`, `return` or `unreachable` to end the block",
+                )?,
         })
     }
 
@@ -294,11 +392,15 @@ impl<'t> Parser<'_, 't> {
     }
 
     fn format(&mut self, line: &mut Scanner<'t>) -> Parsed<FormatId> {
+        let text = line.quoted()?;
+        if self.mentions.is_some() && text.contains(&0) {
+            return Err("a format without a zero byte".to_owned());
+        }
         Ok(self
             .module
             .tables
             .formats
-            .intern(Format::from_printf(&line.quoted()?)))
+            .intern(Format::from_printf(&text)))
     }
 
     fn values(&mut self, line: &mut Scanner<'t>) -> Parsed<Vec<Value>> {
@@ -327,13 +429,14 @@ impl<'t> Parser<'_, 't> {
     }
 
     fn address(&mut self, line: &mut Scanner<'t>) -> Parsed<Address> {
-        if line.eat("$") {
-            return Ok(Address::Global(
-                self.module.tables.global_named(&line.name()?),
-            ));
-        }
-        line.expect("@")?;
-        Ok(Address::Func(self.module.func_named(&line.name()?)))
+        let address = if line.eat("$") {
+            Address::Global(self.module.tables.global_named(&line.name()?))
+        } else {
+            line.expect("@")?;
+            Address::Func(self.module.func_named(&line.name()?))
+        };
+        self.refer(address);
+        Ok(address)
     }
 
     fn pos(&mut self, line: &mut Scanner<'t>) -> Parsed<Pos> {
@@ -346,6 +449,9 @@ impl<'t> Parser<'_, 't> {
                 column: line.number()?,
                 caller: None,
             });
+        }
+        if self.mentions.is_some() {
+            return Ok(self.module.tables.pos(self.routine, self.line, self.column));
         }
         let mut caller = None;
         for frame in frames.into_iter().rev() {

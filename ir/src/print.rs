@@ -124,6 +124,37 @@ impl Module {
         text
     }
 
+    pub(crate) fn print_op(&self, op: Op) -> String {
+        let tables = &self.tables;
+        let class = |class: Class| self.print_class(class);
+        let format = |id: FormatId| quoted(&tables.formats[id].to_printf());
+        match op {
+            Op::Binary(op) => op.name().to_owned(),
+            Op::Float(op) => op.name().to_owned(),
+            Op::Select => "select".to_owned(),
+            Op::Interior => "interior".to_owned(),
+            Op::Apart => "apart".to_owned(),
+            Op::Load(access) => format!("load {} {}", access.width.name(), class(access.class)),
+            Op::Store(access) => format!("store {} {}", access.width.name(), class(access.class)),
+            Op::Fill(id) => format!("fill {}", class(id)),
+            Op::Copy(to, from) => format!("copy {} {}", class(to), class(from)),
+            Op::Alloc(contents) => format!("alloc {}", contents.name()),
+            Op::Slot(bytes) => format!("slot {bytes}"),
+            Op::Call(callee) => {
+                format!("call {}", self.print_address(Address::Func(callee)))
+            }
+            Op::CallIndirect => "callindirect".to_owned(),
+            Op::Host(Host::Print(id)) => format!("printf {}", format(id)),
+            Op::Host(Host::PrintInto(id)) => format!("sprintf {}", format(id)),
+            Op::Host(host) => host.plain().map_or("", |(name, ..)| name).to_owned(),
+            Op::Check(id) => format!("check {}", format(id)),
+            Op::Format(id) => format!("format {}", format(id)),
+            Op::Print(id) => format!("print {}", format(id)),
+            Op::Get(variable) => format!("get {variable}"),
+            Op::Set(variable) => format!("set {variable}"),
+        }
+    }
+
     fn print_address(&self, address: Address) -> String {
         match address {
             Address::Global(id) => format!("${}", name(&self.tables.globals[id].name)),
@@ -176,7 +207,11 @@ impl Printer<'_> {
             } else {
                 self.definitions(&inst.results) + " = "
             };
-            let text = format!("{results}{} {}", self.op(inst.op), self.values(&inst.args));
+            let text = format!(
+                "{results}{} {}",
+                self.module.print_op(inst.op),
+                self.values(&inst.args)
+            );
             writeln!(out, "    {}{}", text.trim_end(), self.pos(inst.pos))?;
         }
         let edge = |edge: &Edge| format!("{}{}", edge.block, bracketed(self.values(&edge.args)));
@@ -194,37 +229,6 @@ impl Printer<'_> {
             Terminator::Unreachable => "unreachable".to_owned(),
         };
         writeln!(out, "    {}{}", text.trim_end(), self.pos(data.pos))
-    }
-
-    fn op(&self, op: Op) -> String {
-        let tables = &self.module.tables;
-        let class = |class: Class| self.module.print_class(class);
-        let format = |id: FormatId| quoted(&tables.formats[id].to_printf());
-        match op {
-            Op::Binary(op) => op.name().to_owned(),
-            Op::Float(op) => op.name().to_owned(),
-            Op::Select => "select".to_owned(),
-            Op::Interior => "interior".to_owned(),
-            Op::Apart => "apart".to_owned(),
-            Op::Load(access) => format!("load {} {}", access.width.name(), class(access.class)),
-            Op::Store(access) => format!("store {} {}", access.width.name(), class(access.class)),
-            Op::Fill(id) => format!("fill {}", class(id)),
-            Op::Copy(to, from) => format!("copy {} {}", class(to), class(from)),
-            Op::Alloc(contents) => format!("alloc {}", contents.name()),
-            Op::Slot(bytes) => format!("slot {bytes}"),
-            Op::Call(callee) => {
-                format!("call {}", self.module.print_address(Address::Func(callee)))
-            }
-            Op::CallIndirect => "callindirect".to_owned(),
-            Op::Host(Host::Print(id)) => format!("printf {}", format(id)),
-            Op::Host(Host::PrintInto(id)) => format!("sprintf {}", format(id)),
-            Op::Host(host) => host.plain().map_or("", |(name, ..)| name).to_owned(),
-            Op::Check(id) => format!("check {}", format(id)),
-            Op::Format(id) => format!("format {}", format(id)),
-            Op::Print(id) => format!("print {}", format(id)),
-            Op::Get(variable) => format!("get {variable}"),
-            Op::Set(variable) => format!("set {variable}"),
-        }
     }
 
     fn definitions(&self, values: &[Value]) -> String {

@@ -13,8 +13,8 @@
 use cranelift_entity::SecondaryMap;
 
 use crate::{
-    Block, Cfg, ClassKind, Dominators, FormatId, Function, Host, InstData, Module, Op, Terminator,
-    Type, Value, ValueDef,
+    Block, Cfg, ClassKind, Dominators, FormatId, Function, Host, InstData, Module, Op, Pos,
+    Terminator, Type, Value, ValueDef,
 };
 
 #[derive(Debug, thiserror::Error)]
@@ -22,6 +22,8 @@ use crate::{
 pub struct VerifyError {
     pub func: String,
     pub block: Block,
+    /// The position of the instruction or the terminator that is wrong.
+    pub pos: Pos,
     pub problem: String,
 }
 
@@ -40,11 +42,15 @@ pub fn verify_function(module: &Module, func: &Function) -> Result<(), VerifyErr
         cfg: &cfg,
         dominators: Dominators::new(&cfg),
         defined_in: SecondaryMap::new(),
+        pos: Pos::default(),
     };
     for &block in &cfg.order {
-        verifier
-            .block(block)
-            .map_err(|problem| VerifyError::new(func, block, problem))?;
+        if let Err(problem) = verifier.block(block) {
+            return Err(VerifyError {
+                pos: verifier.pos,
+                ..VerifyError::new(func, block, problem)
+            });
+        }
     }
     Ok(())
 }
@@ -109,6 +115,7 @@ impl VerifyError {
         VerifyError {
             func: func.name.clone(),
             block,
+            pos: func.blocks[block].pos,
             problem,
         }
     }
@@ -120,10 +127,17 @@ struct Verifier<'a> {
     cfg: &'a Cfg,
     dominators: Dominators,
     defined_in: SecondaryMap<Value, Option<Block>>,
+    /// The position of what is being checked.
+    pos: Pos,
 }
 
 fn require(holds: bool, problem: impl FnOnce() -> String) -> Result<(), String> {
     if holds { Ok(()) } else { Err(problem()) }
+}
+
+fn spell_types(types: &[Type]) -> String {
+    let names: Vec<&str> = types.iter().map(|ty| ty.name()).collect();
+    format!("({})", names.join(", "))
 }
 
 impl Verifier<'_> {
@@ -134,32 +148,35 @@ impl Verifier<'_> {
         }
         for &inst in &data.insts {
             let inst_data = &self.func.insts[inst];
-            for &arg in &inst_data.args {
-                self.refer(arg, block)?;
-            }
+            self.pos = inst_data.pos;
+            self.refer(inst_data.args.iter().copied(), block)?;
             require(self.is_well_typed(inst_data), || {
-                format!("wrong operands or results for {:?}", inst_data.op)
+                let (args, results) = (self.spell(&inst_data.args), self.spell(&inst_data.results));
+                format!(
+                    "wrong operands or results: {} cannot take {args} and give {results}",
+                    self.name_of(inst_data.op)
+                )
             })?;
             self.check_facts(inst_data)?;
             for &result in &inst_data.results {
                 self.define(result, ValueDef::Result(inst), block)?;
             }
         }
-        for value in data.term.uses() {
-            self.refer(value, block)?;
-        }
+        self.pos = data.pos;
+        self.refer(data.term.uses(), block)?;
         for edge in data.term.edges() {
             let target = edge.block;
             require(target != Block::ENTRY, || {
                 "an edge leads to the entry".to_owned()
             })?;
-            let params = self.types(&self.func.blocks[target].params);
-            require(self.types(&edge.args) == params, || {
-                format!("wrong arguments for {target}")
+            let params = &self.func.blocks[target].params;
+            require(self.types(&edge.args) == self.types(params), || {
+                let (params, args) = (self.spell(params), self.spell(&edge.args));
+                format!("wrong arguments: a block that takes {params} gets {args}")
             })?;
             let forward = self.cfg.rank(target) > self.cfg.rank(block);
             require(forward || self.dominators.dominates(target, block), || {
-                format!("a loop is entered beside {target}")
+                "a loop is entered beside its header".to_owned()
             })?;
         }
         let expected: &[Type] = match data.term {
@@ -168,7 +185,11 @@ impl Verifier<'_> {
             Terminator::Jump(_) | Terminator::Unreachable => &[],
         };
         require(self.types(data.term.operands()) == expected, || {
-            "wrong operands for the terminator".to_owned()
+            let found = self.spell(data.term.operands());
+            format!(
+                "wrong operands for the terminator: it needs {}, not {found}",
+                spell_types(expected)
+            )
         })
     }
 
@@ -186,7 +207,7 @@ impl Verifier<'_> {
                     | Op::Print(_)
             );
             return require(!is_high, || {
-                format!("{:?} is left in a lowered module", inst.op)
+                format!("{} is left in a lowered module", self.name_of(inst.op))
             });
         }
         // An element is not checked, since an index that is out of range can name any part of a global.
@@ -218,15 +239,27 @@ impl Verifier<'_> {
         })
     }
 
-    fn refer(&self, value: Value, block: Block) -> Result<(), String> {
-        require(self.func.resolve(value) == value, || {
-            format!("{value} is an alias")
-        })?;
-        let dominated =
-            self.defined_in[value].is_some_and(|home| self.dominators.dominates(home, block));
-        require(dominated || self.func.is_constant(value), || {
-            format!("{value} is used where it is not available")
-        })
+    /// Operands are named by their order, since a value's number is not the one that a text shows.
+    fn refer(&self, operands: impl Iterator<Item = Value>, block: Block) -> Result<(), String> {
+        for (number, value) in (1..).zip(operands) {
+            require(self.func.resolve(value) == value, || {
+                format!("operand {number} is an alias")
+            })?;
+            let dominated =
+                self.defined_in[value].is_some_and(|home| self.dominators.dominates(home, block));
+            require(dominated || self.func.is_constant(value), || {
+                format!("operand {number} is not available on every path that leads here")
+            })?;
+        }
+        Ok(())
+    }
+
+    fn name_of(&self, op: Op) -> String {
+        format!("`{}`", self.module.print_op(op))
+    }
+
+    fn spell(&self, values: &[Value]) -> String {
+        spell_types(&self.types(values))
     }
 
     fn types(&self, values: &[Value]) -> Vec<Type> {

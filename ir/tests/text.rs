@@ -160,7 +160,7 @@ fn the_facts_of_a_module_are_printed_and_verified() {
     let problem = |text: String| verify(&parse(&text).unwrap()).unwrap_err().problem;
     assert_eq!(
         problem(format!("option lowered\n{text}")),
-        "Alloc(Data) is left in a lowered module"
+        "`alloc data` is left in a lowered module"
     );
     assert_eq!(
         problem(text.replace("size 4", "size 4 init \"a\"")),
