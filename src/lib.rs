@@ -8,6 +8,7 @@
 //! ```
 
 mod compilation;
+mod ir_text;
 mod options;
 
 use std::path::Path;
@@ -100,31 +101,16 @@ fn pipeline(
     diagnostics: &mut Diagnostics,
     trace: &mut Trace,
 ) -> Option<Output> {
-    let language = language.front_end();
-    let target = options.effective_target();
-    let checks = options.has_checks(&source.name);
-    let goal = options.goal();
-    let request = Request {
-        goal,
-        checks,
-        edition: options.edition.map(Edition::of_front_end),
-        prints_globals: options.globals,
+    let product = match language.front_end() {
+        Some(front_end) => translate(front_end, source, options, diagnostics)?,
+        None => ir_text::read(source, options, diagnostics)?,
     };
-    let mut module = match info_span!("front end")
-        .in_scope(|| (language.translate)(source, &request, diagnostics))?
-    {
+    let mut module = match product {
         Product::Checked => return Some(Output::Text(String::new())),
         Product::Listing(text) => return Some(Output::Text(text)),
         Product::Module(module) => *module,
     };
 
-    info_span!("link").in_scope(|| {
-        mxc_runtime::link(
-            &mut module,
-            options.platform(),
-            options.debugging.collect_every,
-        );
-    });
     let outcome =
         info_span!("optimize").in_scope(|| mxc_opt::optimize(&mut module, &options.of_optimizer()));
     trace.transformations = outcome.transformations;
@@ -132,7 +118,7 @@ fn pipeline(
     trace.printed = outcome.printed;
 
     let _span = info_span!("back end").entered();
-    Some(match (options.emit, target) {
+    Some(match (options.emit, options.effective_target()) {
         (Some(Emit::Ir), _) => Output::Text(module.to_string()),
         (_, Target::Rv32) => Output::Text(mxc_riscv32::compile(&module, &options.of_rv32())),
         (emit, Target::Vm) => {
@@ -144,4 +130,30 @@ fn pipeline(
             }
         }
     })
+}
+
+/// Runs a front end, and links the module that it makes with the runtime.
+fn translate(
+    front_end: &mxc_frontend::Language,
+    source: &Source,
+    options: &Options,
+    diagnostics: &mut Diagnostics,
+) -> Option<Product> {
+    let request = Request {
+        goal: options.goal(),
+        checks: options.has_checks(&source.name),
+        edition: options.edition.map(Edition::of_front_end),
+        prints_globals: options.globals,
+    };
+    let mut product = info_span!("front end")
+        .in_scope(|| (front_end.translate)(source, &request, diagnostics))?;
+    if let Product::Module(module) = &mut product {
+        link(module, options);
+    }
+    Some(product)
+}
+
+fn link(module: &mut mxc_ir::Module, options: &Options) {
+    let _span = info_span!("link").entered();
+    mxc_runtime::link(module, options.platform(), options.debugging.collect_every);
 }

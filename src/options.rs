@@ -37,6 +37,8 @@ pub struct Options {
 #[doc(hidden)]
 #[derive(Clone, Debug, Default)]
 pub struct Debugging {
+    /// Passes to run in place of the level's.
+    pub passes: Option<mxc_opt::PassList>,
     /// Rules to use beside the built-in ones. They are trusted: the command line checks them first.
     pub extra_rules: Vec<mxc_opt::rules::Rule>,
     /// Passes and rules to leave out.
@@ -78,6 +80,9 @@ choices! {
         Moonlight "moonlight",
         Pascal "pascal",
         Qwq "qwq",
+        /// The compiler's own IR, for debugging it. The text may change in any release.
+        #[doc(hidden)]
+        Ir "ir",
     }
     /// A year of the Mx* course.
     Edition {
@@ -118,18 +123,25 @@ choices! {
 }
 
 impl Language {
-    pub(crate) fn front_end(self) -> &'static mxc_frontend::Language {
-        match self {
+    /// `None` for IR text, which needs none.
+    pub(crate) fn front_end(self) -> Option<&'static mxc_frontend::Language> {
+        Some(match self {
             Language::Mx => &mxc_mx::LANGUAGE,
             Language::Moonlight => &mxc_moonlight::LANGUAGE,
             Language::Pascal => &mxc_pascal::LANGUAGE,
             Language::Qwq => &mxc_qwq::LANGUAGE,
-        }
+            Language::Ir => return None,
+        })
+    }
+
+    fn extension(self) -> &'static str {
+        self.front_end()
+            .map_or("ir", |front_end| front_end.extension)
     }
 
     fn of_extension(extension: &OsStr) -> Option<Language> {
         let mut languages = Language::ALL.iter().map(|choice| choice.0);
-        languages.find(|language| extension.eq_ignore_ascii_case(language.front_end().extension))
+        languages.find(|language| extension.eq_ignore_ascii_case(language.extension()))
     }
 }
 
@@ -147,7 +159,12 @@ impl Options {
     #[doc(hidden)]
     pub fn suit(&self, name: &str) -> Result<(), String> {
         let language = self.language_of(name).unwrap_or(Language::Mx);
-        let mxc_frontend::Language { name, listings, .. } = language.front_end();
+        if self.globals && language != Language::Pascal {
+            return Err("only a Pascal program can print its globals".to_owned());
+        }
+        let Some(mxc_frontend::Language { name, listings, .. }) = language.front_end() else {
+            return self.suit_ir();
+        };
         if matches!(self.goal(), Goal::Listing(listing) if !listings.contains(&listing)) {
             let own: Vec<String> = listings
                 .iter()
@@ -158,16 +175,25 @@ impl Options {
                 own.join(", ")
             ));
         }
-        if self.globals && language != Language::Pascal {
-            return Err("only a Pascal program can print its globals".to_owned());
+        Ok(())
+    }
+
+    fn suit_ir(&self) -> Result<(), String> {
+        if matches!(self.goal(), Goal::Listing(_)) {
+            return Err("IR text has no such listing; it has ir, asm and bytecode".to_owned());
+        }
+        if self.checks.is_some() {
+            return Err("IR text says itself whether it has checks, by `option checks`".to_owned());
         }
         Ok(())
     }
 
-    /// Whether the code for this file reports its own run-time faults.
+    /// Whether the code for this file reports its own run-time faults. IR text has all the checks that it can get.
     #[doc(hidden)]
     pub fn has_checks(&self, name: &str) -> bool {
-        let language = self.language_of(name).unwrap_or(Language::Mx).front_end();
+        let Some(language) = self.language_of(name).unwrap_or(Language::Mx).front_end() else {
+            return true;
+        };
         self.checks
             .unwrap_or(self.effective_target() == Target::Vm || language.checked_by_default)
     }
@@ -214,11 +240,13 @@ impl Options {
 
     pub(crate) fn of_optimizer(&self) -> mxc_opt::Options {
         let level = match (self.level, self.effective_target()) {
+            _ if self.debugging.passes.is_some() => mxc_opt::Level::O2,
             (Some(Level::O0), _) => mxc_opt::Level::O0,
             (Some(Level::O1), _) | (None, Target::Vm) => mxc_opt::Level::O1,
             (Some(Level::O2), _) | (None, Target::Rv32) => mxc_opt::Level::O2,
         };
         let Debugging {
+            passes,
             extra_rules,
             disabled,
             stop_after,
@@ -230,6 +258,7 @@ impl Options {
         mxc_opt::Options {
             level,
             costs: self.costs(),
+            passes,
             extra_rules,
             disabled,
             stop_after,

@@ -5,6 +5,7 @@
 mod analysis;
 mod budget;
 mod context;
+mod custom_pipeline;
 mod edit;
 mod egraph;
 mod former_names;
@@ -17,6 +18,7 @@ mod pipeline;
 use mxc_ir::Module;
 
 pub use analysis::fact::Fact;
+pub use custom_pipeline::PassList;
 pub use egraph::{rules, smt, term};
 pub use former_names::current_name;
 use manager::PassManager;
@@ -24,10 +26,19 @@ pub use options::{Level, Options, Outcome};
 
 /// Optimizes a linked module, and leaves it lowered and with compact functions.
 pub fn optimize(module: &mut Module, options: &Options) -> Outcome {
+    let is_lowered = module.tables.lowered;
     let mut manager = PassManager::new(module, options);
-    manager.run(&pipeline::preparation());
+    // The checks that are left in a lowered module are the runtime's own, wherever they were inlined.
+    if !is_lowered {
+        manager.run(&pipeline::preparation());
+    }
     manager.start_optimizing();
-    manager.run(&pipeline::choose(options.level, manager.module()));
+    let steps = match &options.passes {
+        Some(passes) => passes.pipeline(manager.module()),
+        None if is_lowered => custom_pipeline::for_lowered(options.level, manager.module()),
+        None => pipeline::choose(options.level, manager.module()),
+    };
+    manager.run(&steps);
     manager.finish()
 }
 

@@ -2,6 +2,7 @@
 
 use mxc_ir::Costs;
 
+use crate::custom_pipeline::PassList;
 use crate::egraph::rules::Rule;
 
 /// How hard to optimize.
@@ -19,6 +20,8 @@ pub enum Level {
 pub struct Options {
     pub level: Level,
     pub costs: Costs,
+    /// Passes to run in place of the level's. They need a level above [`Level::O0`], at which nothing is analyzed.
+    pub passes: Option<PassList>,
     /// Rules to use beside the built-in ones. The caller has checked that they are right.
     pub extra_rules: Vec<Rule>,
     /// Passes and rules to leave out, by name.
@@ -38,6 +41,7 @@ impl Options {
         Options {
             level,
             costs,
+            passes: None,
             extra_rules: Vec::new(),
             disabled: Vec::new(),
             stop_after: None,

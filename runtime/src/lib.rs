@@ -71,6 +71,16 @@ pub fn link(module: &mut Module, platform: Platform, collect_every: Option<NonZe
     }
 }
 
+/// Whether [`link`] can supply a function of this name.
+pub fn has_func(name: &str) -> bool {
+    Hook::from_name(name).is_some() || find(FUNCS, name).is_some()
+}
+
+/// Whether [`link`] can supply a global of this name.
+pub fn has_global(name: &str) -> bool {
+    find(GLOBALS, name).is_some()
+}
+
 fn declare_float_hooks(module: &mut Module, func: FuncId) {
     let mut hooks = Vec::new();
     for inst in module.funcs[func].insts.values() {

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 use argh::FromArgs;
 use mxc::{Debugging, Edition, Emit, ErrorFormat, Language, Level, Options, Target, Tune};
+use mxc_opt::PassList;
 
 use super::report::{Format, Request};
 
@@ -99,6 +100,9 @@ pub struct Arguments {
     /// print the version
     #[argh(switch, short = 'V')]
     pub version: bool,
+    /// unstable: run only these passes, separated by commas
+    #[argh(option)]
+    passes: Option<PassList>,
     /// unstable: leave out these passes and rules, separated by commas
     #[argh(option)]
     disable: Vec<String>,
@@ -134,6 +138,9 @@ impl Arguments {
         let has_limit = self.max_steps.is_some() || self.max_memory.is_some();
         if self.checks && self.no_checks {
             return Err("--checks and --no-checks contradict each other".into());
+        }
+        if self.passes.is_some() && self.opt_level.is_some() {
+            return Err("--passes and -O contradict each other".into());
         }
         if self.syntax_only && (self.emit.is_some() || writes) {
             return Err("-fsyntax-only writes nothing".into());
@@ -228,6 +235,7 @@ impl Arguments {
             .map(str::to_owned)
             .collect();
         Debugging {
+            passes: self.passes.clone(),
             extra_rules: Vec::new(),
             disabled,
             stop_after: self.stop_after,

@@ -3,8 +3,10 @@
 mod faults;
 mod graders;
 mod input;
+mod ir_text;
 mod language;
 mod memory_passes;
+mod passes;
 mod released;
 mod report;
 mod rv32;
