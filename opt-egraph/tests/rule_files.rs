@@ -40,7 +40,8 @@ fn the_listing_reads_back_as_the_same_rules() {
 #[test]
 fn spacing_is_free_and_keywords_can_be_names() {
     let text = "; é\n\n version 1 ; now\nversion:(and ?x 0xffffffff)=>?x\n\tlate late : ( neg ?x ) => (mul ?x -0x1) if 1 ;\n";
-    let read = file::read(text, BuiltIn::Used);
+    let read = file::read(text, BuiltIn::Unused);
+    assert!(read.errors.is_empty(), "{:?}", read.errors);
     let rules: Vec<Rule> = read.entries.into_iter().map(|entry| entry.rule).collect();
     expect![[r#"
         version 1
@@ -79,12 +80,43 @@ fn each_malformed_line_gets_its_error() {
         t： (add ?x 0) => ?x
         # a comment
         version 1";
-    expect![[""]].assert_eq(&errors(text));
+    expect![[r#"
+        plus: expected an operation, found `plus`
+        (add ?x): `add` takes 2 operands, not 1
+        (neg ?x 1): `neg` takes 1 operand, not 2
+        ?y: the pattern does not bind `?y`
+        #x: the pattern does not bind `#x`
+        ?x: a pattern must start with an operation
+        0: a pattern must start with an operation
+        (log2 #c): a pattern cannot apply `log2`
+        (power #c): a pattern cannot apply `power`
+        (ctz (add ?x 1)): `ctz` applies only to constants
+        =>: expected `)`, found `=>`
+        ->: expected `=>`, found `->`
+        ?x: expected `if` or the end of the line, found `?x`
+        : expected a term, found the end of the line
+        x: expected a term, found `x`
+        4294967296: the number does not fit in 32 bits
+        ?: expected a variable such as `?x` or `#c`, found `?`
+        (: expected `:`, found `(`
+        (: expected a rule's name, found `(`
+        s: there is already a rule `s` in this file
+        add-zero: `add-zero` is the name of a built-in rule or pass
+        licm: `licm` is the name of a built-in rule or pass
+        hoist: `hoist` is the name of a built-in rule or pass
+        ：: unexpected character U+FF1A
+        #: a comment starts with `;`
+        version: the version must come before all else
+    "#]]
+    .assert_eq(&errors(text));
 }
 
 #[test]
 fn a_later_version_is_refused_without_reading_on() {
-    expect![[""]].assert_eq(&errors("; new\nversion 2\nanything at all\n"));
+    expect![[r#"
+        2: the file has version 2 of the rule format, which is too new
+    "#]]
+    .assert_eq(&errors("; new\nversion 2\nanything at all\n"));
 }
 
 #[test]
@@ -105,7 +137,17 @@ fn what_is_too_large_is_refused() {
         format!("{}: (add ?x 0) => ?x", "a".repeat(65)),
         many,
     ];
-    expect![[""]].assert_eq(&texts.map(|text| errors(&text)).concat());
+    expect![[r#"
+        (: the term is nested more than 16 levels deep
+        power: the rule has more than 200 operations, variables and numbers
+        ?x: the rule has more than 200 operations, variables and numbers
+        (sub (neg (neg (neg : the pattern has more than 16 operations
+        (and ?y (and ?y (and: the pattern's commutative operands have more than 64 orders
+        ?i: the rule has more than 8 variables
+        aaaaaaaaaaaaaaaaaaaa: expected a rule's name, found a very long word
+        r1000: the file has more than 1000 rules
+    "#]]
+    .assert_eq(&texts.map(|text| errors(&text)).concat());
 }
 
 #[test]

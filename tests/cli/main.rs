@@ -9,6 +9,7 @@ mod memory_passes;
 mod passes;
 mod released;
 mod report;
+mod rules;
 mod rv32;
 mod tour;
 mod usage;

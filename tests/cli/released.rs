@@ -1,4 +1,4 @@
-//! Bytecode that a release wrote must run for good. The files in `tests/released/` are never rewritten.
+//! Bytecode and rule files of a release must open for good. The files in `tests/released/` are never rewritten.
 
 use std::collections::BTreeSet;
 use std::fs;
@@ -109,4 +109,17 @@ fn a_former_name_means_the_pass_that_was_renamed() {
         assert_eq!(run(&format!("{flag}=hoist")), current, "{flag}");
         assert_ne!(run(&format!("{flag}=peel")), current, "{flag}");
     }
+}
+
+/// Every rule in it is right, so one whose meaning changed would most likely be refused.
+#[test]
+fn rule_files_of_version_1_still_open() {
+    let folder = Folder::with(
+        "int main() { int a = getInt(); int b = getInt(); return a + b - ((a & b) << 1); }",
+    );
+    folder.write("a.rules", include_str!("../released/1/sample.rules"));
+    let ran =
+        folder.mxc("a.mx --rules a.rules -O2 --emit=ir --disable=sample.times_9,Sample-Spacing");
+    assert_eq!(ran.status, 0, "{ran:?}");
+    assert!(ran.out.contains(" = xor "), "{ran:?}");
 }
