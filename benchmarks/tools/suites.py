@@ -51,13 +51,17 @@ def by_suite(programs: Sequence[Program]) -> dict[str, list[Program]]:
 
 def read_csv(path: Path) -> list[Row]:
     with path.open(newline="") as file:
-        return list(csv.DictReader(file))
+        return list(csv.DictReader(file, delimiter=delimiter_of(path)))
 
 
 def write_csv(path: Path, rows: Sequence[Mapping[str, object]]) -> None:
     draft = path.with_suffix(".tmp")
     with draft.open("w", newline="") as file:
-        writer = csv.DictWriter(file, list(rows[0]), lineterminator="\n")
+        writer = csv.DictWriter(file, list(rows[0]), delimiter=delimiter_of(path), lineterminator="\n")
         writer.writeheader()
         writer.writerows(rows)
     draft.replace(path)
+
+
+def delimiter_of(path: Path) -> str:
+    return "\t" if path.suffix == ".tsv" else ","
