@@ -1,6 +1,7 @@
 //! The calls that the grammar has built in, such as `#let`, `#repeat` and `#var`. `docs/fuzzer.md` lists them.
 
 use super::grammar::Piece;
+use super::respell::{misspell, respell};
 use super::scope::Entry;
 use super::{Bindings, DeadEnd, Expanded, Generator};
 
@@ -47,6 +48,11 @@ impl Generator {
                     self.expand(item, bindings)?;
                 }
             }
+            ("tree", [count, leaf, join]) => {
+                let count = self.capture(count, bindings)?.parse().expect("a count");
+                let tree = self.tree(count, leaf, join, bindings)?;
+                self.text += &tree;
+            }
             ("each", [kind, item]) => {
                 let kind = self.capture(kind, bindings)?;
                 for text in self.entries_of_block(&kind) {
@@ -63,6 +69,25 @@ impl Generator {
             }
         }
         Ok(())
+    }
+
+    /// A binary tree of a random shape with `count` leaves. In `join`, `@l` and `@r` are the two subtrees.
+    fn tree(
+        &mut self,
+        count: usize,
+        leaf: &'static [Piece],
+        join: &'static [Piece],
+        bindings: &mut Bindings,
+    ) -> Expanded<String> {
+        if count == 1 {
+            return self.capture(leaf, bindings);
+        }
+        let on_the_left = self.rng.usize(1..count);
+        let left = self.tree(on_the_left, leaf, join, bindings)?;
+        let right = self.tree(count - on_the_left, leaf, join, bindings)?;
+        bindings.insert("l", left);
+        bindings.insert("r", right);
+        self.capture(join, bindings)
     }
 
     /// The texts of this kind that the current block has declared. The outermost block of `main` also has the globals.
@@ -93,6 +118,8 @@ impl Generator {
                 let [low, high] = [low, high].map(|bound| bound.parse::<i32>().expect("a bound"));
                 self.text += &self.rng.i32(low..=high).to_string();
             }
+            ("respell", [expression]) => self.text += &respell(expression, &mut self.rng),
+            ("misspell", [expression]) => self.text += &misspell(expression, &mut self.rng),
             ("var" | "set", [kind]) => {
                 let visible = self.globals.iter().chain(&self.scope.entries);
                 let found: Vec<_> = visible

@@ -4,10 +4,11 @@ use std::sync::LazyLock;
 
 use rustc_hash::FxHashMap;
 
-const FILES: [&str; 7] = [
+const FILES: [&str; 8] = [
     include_str!("../../../grammar/program.txt"),
     include_str!("../../../grammar/expressions.txt"),
     include_str!("../../../grammar/algebra.txt"),
+    include_str!("../../../grammar/spellings.txt"),
     include_str!("../../../grammar/loops.txt"),
     include_str!("../../../grammar/heap.txt"),
     include_str!("../../../grammar/calls.txt"),

@@ -9,6 +9,8 @@
 
 mod builtins;
 mod grammar;
+mod identities;
+mod respell;
 mod scope;
 
 use fastrand::Rng;

@@ -4,7 +4,7 @@ mod parse;
 mod print;
 mod scan;
 
-pub(super) use parse::parse;
+pub(super) use parse::{parse, parse_expression};
 
 type Parsed<T> = Result<T, String>;
 
@@ -13,6 +13,17 @@ pub(super) struct Node<'a> {
     pub kind: Kind<'a>,
     pub children: Vec<Node<'a>>,
     pub line: u32,
+}
+
+impl<'a> Node<'a> {
+    /// A node that comes from no line of a source, and has no children yet.
+    pub fn leaf(kind: Kind<'a>) -> Self {
+        Node {
+            kind,
+            children: Vec::new(),
+            line: 0,
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

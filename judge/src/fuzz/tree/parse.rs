@@ -22,6 +22,18 @@ pub fn parse(source: &str) -> Parsed<Node<'_>> {
     Ok(parser.node(Kind::Program, items))
 }
 
+pub fn parse_expression(source: &str) -> Parsed<Node<'_>> {
+    let mut parser = Parser {
+        tokens: Scanner::new(source),
+        nesting: 0,
+    };
+    let expression = parser.expression()?;
+    match parser.tokens.peek() {
+        "" => Ok(expression),
+        token => Err(format!("`{token}` follows the expression")),
+    }
+}
+
 #[derive(Clone)]
 struct Parser<'a> {
     tokens: Scanner<'a>,
