@@ -15,6 +15,8 @@ pub struct Costs {
     pub call: u32,
     /// Choosing between two values without a branch.
     pub select: u32,
+    /// `==`, `!=` or `<=` as 0 or 1, rather than in a branch.
+    pub flag: u32,
     /// A call of `memset` or `memcpy` on a few bytes.
     pub bulk: u32,
     /// What `memcpy` adds for each byte.

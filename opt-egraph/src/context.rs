@@ -93,6 +93,10 @@ impl<'a> Context<'a> {
         }
     }
 
+    pub fn disabled(&self) -> &'a [String] {
+        &self.options.disabled
+    }
+
     /// The rules to use beside the built-in ones.
     pub fn extra_rules(&self) -> &'a [Rule] {
         &self.options.extra_rules

@@ -1,4 +1,4 @@
-//! The names that earlier releases gave to passes. A script that uses one keeps working.
+//! The names that earlier releases gave to passes and rules. A script that uses one keeps working.
 
 /// Each former name, and the name of that pass today.
 const RENAMED: &[(&str, &str)] = &[
@@ -38,4 +38,11 @@ pub fn current_name(name: &str) -> &str {
         Some((_, current)) => current,
         None => name,
     }
+}
+
+/// Whether an earlier release had a rule of this name, whose work the normal forms do now.
+pub fn is_removed_rule(name: &str) -> bool {
+    include_str!("removed_rules.txt")
+        .split_whitespace()
+        .any(|removed| removed == name)
 }

@@ -20,7 +20,7 @@ use mxc_ir::Module;
 pub use analysis::fact::Fact;
 pub use custom_pipeline::PassList;
 pub use egraph::{rules, smt, term};
-pub use former_names::current_name;
+pub use former_names::{current_name, is_removed_rule};
 use manager::PassManager;
 pub use options::{Level, Options, Outcome};
 
@@ -61,7 +61,10 @@ pub fn pass_names() -> Vec<&'static str> {
     names
 }
 
-/// The rewrite rules that [`Options::disabled`] can name.
+/// The rewrite rules and the normal forms that [`Options::disabled`] can name.
 pub fn rule_names() -> Vec<&'static str> {
-    rules::all().iter().map(|rule| rule.name).collect()
+    let rules = rules::all().iter().map(|rule| rule.name);
+    rules
+        .chain(egraph::NormalForm::ALL.map(egraph::NormalForm::name))
+        .collect()
 }

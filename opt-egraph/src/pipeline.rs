@@ -7,7 +7,7 @@
 use mxc_ir::{Function, Module};
 
 use crate::budget::is_huge_program;
-use crate::egraph;
+use crate::egraph::{self, addresses, cse};
 use crate::manager::Step;
 use crate::options::Level;
 use crate::pass::Pass;
@@ -201,7 +201,7 @@ fn remove_accesses() -> Step {
             run(&range_propagation::PASS),
             run(&load_pre::PASS),
         ]),
-        run(&if_conversion::PASS),
+        if_changed([run(&if_conversion::PASS)], [run(&egraph::PASS)]),
         run(&silent_stores::PASS),
         run(&schedule::PASS),
         run(&widen_loads::PASS),
@@ -235,10 +235,10 @@ fn finish() -> Step {
             run(&jump_threading::PASS),
             run(&closed_forms::PASS),
             run(&evaluate::PASS),
-            run(&if_conversion::PASS),
+            if_changed([run(&if_conversion::PASS)], [run(&egraph::PASS)]),
             run(&div_rem_pairs::PASS),
             if_changed([run(&unroll::PASS)], [run(&range_propagation::PASS)]),
-            repeat(3, [run(&merge_conditions::PASS), run(&if_conversion::PASS)], []),
+            repeat(3, [run(&if_conversion::MERGE_CONDITIONS), run(&if_conversion::PASS)], [run(&egraph::PASS)]),
             run(&addresses::PASS),
             hoist(),
             run(&egraph::LATE),

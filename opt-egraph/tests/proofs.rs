@@ -14,11 +14,12 @@ use mxc_opt::term::{Function, Term, sign_extend};
 
 /// The rules that z3 cannot finish at 32 bits. They are proved, and tested exhaustively, at 8.
 const NARROW: &[&str] = &[
-    "mul-shifted",
-    "shift-product",
     "mul-run-of-ones",
-    "div-div",
-    "rem-spelled-out",
+    "mul-negative-run",
+    "is-multiple",
+    "is-no-multiple",
+    "is-natural-multiple",
+    "is-no-natural-multiple",
     "rem-by-quotient",
     "div-positive-by-reciprocal",
     "div-by-reciprocal",

@@ -7,6 +7,7 @@ use argh::FromArgs;
 use mxc::{Debugging, Edition, Emit, ErrorFormat, Language, Level, Options, Target, Tune};
 use mxc_opt::PassList;
 
+use super::complain;
 use super::report::{Format, Request};
 
 /// Compile Mx* (.mx), Pascal (.pas), qwq (.qwq) or Moonlight (.mol), and run it on the VM or print RV32IMA assembly.
@@ -253,7 +254,11 @@ pub fn check_disabled(debugging: &Debugging) -> Result<(), String> {
         let is_known = mxc_opt::pass_names().contains(&mxc_opt::current_name(name))
             || mxc_opt::rule_names().contains(&name.as_str())
             || debugging.extra_rules.iter().any(|rule| rule.name == name);
-        if !is_known {
+        if !is_known && mxc_opt::is_removed_rule(name) {
+            complain(&format!(
+                "warning: `--disable={name}` has no effect: the normal forms have replaced that rule\n"
+            ));
+        } else if !is_known {
             return Err(format!(
                 "there is no pass or rule `{name}`; the passes are: {}",
                 mxc_opt::pass_names().join(", ")

@@ -32,7 +32,7 @@ fn the_text_says_by_line_what_was_done_and_what_was_not() {
         "a.mx:1: int[][] grid = new int[30][30];\n",
         "  + object-inlining: an array is flattened\n",
         "  + inline: inlined `twice`\n",
-        "  + egraph: `x * 2` became `x << 1`, saving 3, by mul-power\n",
+        "  + egraph: `x * 2` became `x << 1`, saving 3.6, by polynomial-form\n",
         "  - inline: `deep.rest` is not inlined: it is recursive",
         "  - allocate: the return address is spilled to the stack",
         "why saturation stopped",
@@ -67,7 +67,7 @@ fn the_json_has_rewrites_and_adds_up_the_cycles() {
         .unwrap()["rewrite"];
     assert_eq!(
         (&rewrite["after"], &rewrite["rules"][0]),
-        (&"i".into(), &"sub-cancel-addend".into())
+        (&"i".into(), &"polynomial-form".into())
     );
     let cycles = &document["cycles"];
     let by_class: u64 = cycles["by_class"]

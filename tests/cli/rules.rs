@@ -4,18 +4,18 @@ use expect_test::expect;
 
 use crate::{Folder, Ran, finish};
 
-/// Prints `a * b`, in a spelling that no built-in rule knows.
+/// Prints `a * a`, in a spelling that the compiler does not know.
 const PROGRAM: &str = "int main() {
-    int a = getInt(); int b = getInt();
-    printlnInt((a & b) * (a | b) + (a & ~b) * (~a & b));
+    int a = getInt(); int size = (a ^ (a >> 31)) - (a >> 31);
+    printlnInt(size * size);
     return 0;
 }";
-const PRODUCT: &str = "product-of-parts: (add (mul (and ?a ?b) (or ?a ?b)) (mul (and ?a (not ?b)) (and (not ?a) ?b))) => (mul ?a ?b)\n";
+const SQUARE: &str = "square-of-size: (mul (sub (xor ?a (sar ?a TOP)) (sar ?a TOP)) (sub (xor ?a (sar ?a TOP)) (sar ?a TOP))) => (mul ?a ?a)\n";
 
 fn folder_with(rules: impl AsRef<[u8]>) -> Folder {
     let folder = Folder::with(PROGRAM);
     folder.write("a.rules", rules);
-    folder.write("in", "12 -7");
+    folder.write("in", "-12 -7");
     folder
 }
 
@@ -28,7 +28,7 @@ fn run(folder: &Folder, args: &str) -> Ran {
     finish(folder.command(&args).env("PATH", folder.0.path()))
 }
 
-fn products(folder: &Folder, args: &str) -> usize {
+fn xors(folder: &Folder, args: &str) -> usize {
     let ran = run(folder, &format!("--emit=ir {args}"));
     assert_eq!(ran.status, 0, "{ran:?}");
     let entry = ran
@@ -38,40 +38,40 @@ fn products(folder: &Folder, args: &str) -> usize {
         .unwrap();
     entry
         .lines()
-        .filter(|line| line.contains(" = mul ") && !line.contains("rt."))
+        .filter(|line| line.contains(" = xor ") && !line.contains("rt."))
         .count()
 }
 
 #[test]
 fn a_rule_is_used_reported_and_disabled_by_its_name() {
-    let folder = folder_with(PRODUCT);
-    assert_eq!(products(&folder, ""), 1);
-    assert_eq!(products(&folder, "--disable=product-of-parts"), 2);
-    assert_eq!(run(&folder, "--disable=product-of-part").status, 2);
+    let folder = folder_with(SQUARE);
+    assert_eq!(xors(&folder, ""), 0);
+    assert_eq!(xors(&folder, "--disable=square-of-size"), 1);
+    assert_eq!(run(&folder, "--disable=square-of").status, 2);
     for target in ["", "--target=rv32 --run"] {
         let ran = run(
             &folder,
             &format!("--input in --report-pass=egraph {target}"),
         );
-        assert_eq!(ran.out, "-84\n");
-        assert!(ran.err.contains("product-of-parts"), "{ran:?}");
+        assert_eq!(ran.out, "144\n");
+        assert!(ran.err.contains("square-of-size"), "{ran:?}");
     }
 }
 
 #[test]
 fn a_late_rule_waits_for_the_end_of_o2() {
-    let folder = folder_with(format!("late {PRODUCT}"));
-    assert_eq!(products(&folder, "-O1"), 2);
-    assert_eq!(products(&folder, "-O2"), 1);
-    assert_eq!(products(&folder, "--passes=inline,egraph:late"), 1);
+    let folder = folder_with(format!("late {SQUARE}"));
+    assert_eq!(xors(&folder, "-O1"), 1);
+    assert_eq!(xors(&folder, "-O2"), 0);
+    assert_eq!(xors(&folder, "--passes=inline,egraph:late"), 0);
 }
 
 #[test]
 fn a_file_may_be_saved_as_windows_saves_it() {
-    let text = format!("\u{feff}version 1\r\n; größer\r\n{}", PRODUCT.trim_end());
+    let text = format!("\u{feff}version 1\r\n; größer\r\n{}", SQUARE.trim_end());
     let utf16: Vec<u8> = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
-    assert_eq!(products(&folder_with(&text), ""), 1);
-    assert_eq!(products(&folder_with(utf16), ""), 1);
+    assert_eq!(xors(&folder_with(&text), ""), 0);
+    assert_eq!(xors(&folder_with(utf16), ""), 0);
 }
 
 #[test]
@@ -89,7 +89,7 @@ fn an_explosive_rule_only_hits_the_limits() {
         terms.join(" + ")
     );
     folder.write("a.mx", crate::main_with(&body));
-    let expected: i32 = (1..=40).map(|n| (12 >> (n % 5)) * (n - 7)).sum();
+    let expected: i32 = (1..=40).map(|n| (-12 >> (n % 5)) * (n - 7)).sum();
     assert_eq!(
         run(&folder, "-O2 --verify --input in").out,
         format!("{expected}\n")
@@ -168,7 +168,7 @@ fn warnings_say_how_far_the_rules_were_checked() {
 
 #[test]
 fn wrong_usage_has_status_2() {
-    let folder = folder_with(PRODUCT);
+    let folder = folder_with(SQUARE);
     assert_eq!(folder.mxc("a.mx -o a.mxb").status, 0);
     folder.write("large.rules", vec![b'\n'; (1 << 20) + 1]);
     for (args, message) in [

@@ -11,6 +11,7 @@ pub const RAVEL: Costs = Costs {
     memory: 64,
     call: 2,
     select: 4,
+    flag: 2,
     bulk: 128,
     copied_byte: 0,
     formatted_byte: 0,

@@ -25,6 +25,7 @@ pub const COSTS: Costs = Costs {
     memory: 3,
     call: 12,
     select: 3,
+    flag: 2,
     bulk: 12,
     copied_byte: 0,
     formatted_byte: 0,

@@ -78,6 +78,10 @@ impl Fact {
         (self.low == self.high).then_some(self.low)
     }
 
+    pub fn is_bool(self) -> bool {
+        self.low >= 0 && self.high <= 1
+    }
+
     /// Whether a branch on the value is known to be taken, or known not to be.
     pub fn truth(self) -> Option<bool> {
         if self.nonzero {

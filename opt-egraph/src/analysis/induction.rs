@@ -14,7 +14,7 @@ use mxc_ir::{
 };
 
 use super::effects::Effects;
-use super::linear::{Linear, Linears};
+use crate::egraph::linear::{Linear, Linears};
 
 /// Bounds a counter's step, so that a few steps together cannot wrap.
 const MAX_STEP: u32 = 1 << 20;

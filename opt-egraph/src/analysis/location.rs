@@ -15,7 +15,7 @@ use mxc_ir::{
     Type, Value, ValueDef,
 };
 
-use super::linear::{Linear, Linears};
+use crate::egraph::linear::{Linear, Linears};
 
 /// The object of an access is `root + inner`, and the access is at `offset` in that.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]

@@ -6,7 +6,6 @@ pub mod effects;
 pub mod fact;
 pub mod induction;
 pub mod interference;
-pub mod linear;
 pub mod location;
 pub mod memory_dependence;
 pub mod points_to;

@@ -10,8 +10,8 @@
 use mxc_ir::{Access, Block, ClassKind, Function, HashMap, Op, Shape, Tables, Value};
 use smallvec::SmallVec;
 
-use super::linear::Linear;
 use super::location::{Location, Locations};
+use crate::egraph::linear::Linear;
 
 /// Bounds the accesses that one question looks at.
 const MAX_WITNESSES: usize = 64;

@@ -3,23 +3,20 @@
 //! Keeping explanations changes how egg numbers its classes, and so could change the code. They come from a small
 //! graph of their own instead, which is built only when someone listens.
 
-use std::cell::RefCell;
-
-use cranelift_entity::SecondaryMap;
+use cranelift_entity::{EntitySet, SecondaryMap};
 use egg::{Id, Language, TreeTerm};
-use mxc_ir::{
-    BinOp, ClassKind, Function, HashMap, HashSet, Inst, Op, Symbol, Tables, Value, ValueDef,
-};
+use mxc_ir::{BinOp, Function, HashSet, Inst, Tables, Value};
 
-use super::graph::{Graph, Node, add_binary, add_leaf};
-use super::rules::Rule;
-use super::saturate::saturate;
+use super::graph::{Graph, Unobserved, settle};
+use super::lift::Lifter;
+use super::names::Names;
+use super::node::Node;
+use super::saturate::{Settings, saturate};
+use super::spell::Goal;
 use crate::analysis::fact::Fact;
-use crate::analysis::scope::constant_fact;
 
-/// Bounds the operations of each form that are explained, and the depth to which one is written out.
-const MAX_OPERATIONS: usize = 24;
-const MAX_SHOWN_DEPTH: u32 = 5;
+/// Bounds the operations of each form that are explained.
+const MAX_OPERATIONS: usize = 48;
 /// As many as any e-graph gets.
 const ITERATIONS: u32 = 7;
 
@@ -27,36 +24,49 @@ pub struct Replacement<'a> {
     pub func: &'a Function,
     pub tables: &'a Tables,
     pub facts: &'a SecondaryMap<Value, Fact>,
-    /// Whether a value is an operation of the graph rather than a leaf.
-    pub is_lifted: &'a dyn Fn(Value) -> bool,
+    pub levels: &'a SecondaryMap<Value, u32>,
+    /// The values that are operations of the graph rather than leaves.
+    pub lifted: &'a EntitySet<Value>,
     pub old: Inst,
     pub new: Value,
     pub saving: f32,
-    /// The values that have been called by a name so far.
-    pub named: RefCell<Vec<(Value, Symbol)>>,
 }
 
 impl Replacement<'_> {
-    pub fn announce(&self, extra_rules: &[Rule], is_enabled: impl Fn(&Rule) -> bool) {
-        let old = self.func.result(self.old);
-        let (before, after) = (
-            self.spell(old, 0),
-            self.spell(
-                self.new,
-                u32::from(self.func.value_name(self.new).is_some()),
-            ),
-        );
+    pub fn announce(&self, settings: &Settings) {
+        let func = self.func;
+        let (old, new) = self.changed_parts();
+        let mut names = Names::new(func, self.tables, self.lifted);
+        let before = names.spell(old, 0);
+        let after = names.spell(new, u32::from(func.value_name(new).is_some()));
         if before == after {
             return;
         }
-        let (mut graph, mut classes) = (
-            Graph::default().with_explanations_enabled(),
-            HashMap::default(),
+        let graph = settings.new_graph().with_explanations_enabled();
+        let mut lifter = Lifter::new(graph, func, self.facts, self.levels);
+        let is_wanted = |inst: Inst| {
+            inst == self.old
+                || func.insts[inst]
+                    .results
+                    .iter()
+                    .any(|&result| self.lifted.contains(result))
+        };
+        lifter.expressions(&[old], MAX_OPERATIONS, is_wanted);
+        let from = lifter.class(old);
+        let settings = Settings {
+            iterations: ITERATIONS,
+            ..*settings
+        };
+        saturate(
+            &mut lifter.graph,
+            &[Goal::Class(from)],
+            &settings,
+            &mut Unobserved,
         );
-        let from = self.add(&mut graph, &mut classes, old, &mut { MAX_OPERATIONS });
-        saturate(&mut graph, ITERATIONS, extra_rules, is_enabled, |_| true);
-        let to = self.add(&mut graph, &mut classes, self.new, &mut { MAX_OPERATIONS });
-        graph.rebuild();
+        lifter.expressions(&[new], MAX_OPERATIONS, is_wanted);
+        let to = lifter.class(new);
+        let mut graph = lifter.graph;
+        settle(&mut graph, &mut Unobserved);
         let mut rules = Vec::new();
         let is_explained = graph.find(from) == graph.find(to);
         if is_explained {
@@ -65,7 +75,9 @@ impl Replacement<'_> {
                 name_rules(term, &mut HashSet::default(), &mut rules);
             }
         }
-        let place = self.tables.source_pos(self.func.insts[self.old].pos);
+        let place = self
+            .tables
+            .source_pos(func.insts[func.inst_of(old).unwrap_or(self.old)].pos);
         tracing::info!(
             target: "mxc::remark",
             pass = super::PASS.name,
@@ -80,54 +92,31 @@ impl Replacement<'_> {
             "`{before}` became `{after}`"
         );
         if is_explained && tracing::enabled!(target: "mxc::enode", tracing::Level::TRACE) {
-            self.announce_nodes(&graph, to);
+            self.announce_nodes(&graph, to, &mut names);
         }
     }
 
-    fn add(
-        &self,
-        graph: &mut Graph,
-        classes: &mut HashMap<Value, Id>,
-        value: Value,
-        room: &mut usize,
-    ) -> Id {
-        let (func, value) = (self.func, self.func.resolve(value));
-        let id = match (classes.get(&value), func.as_int(value), func.inst_of(value)) {
-            (Some(&id), ..) => id,
-            (_, Some(n), _) => graph.add_uncanonical(Node::Int(n)),
-            (.., Some(inst)) if (self.is_lifted)(value) && *room > 0 => {
-                *room -= 1;
-                let args: Vec<Id> = func.insts[inst]
-                    .args
-                    .iter()
-                    .map(|&arg| self.add(graph, classes, arg, room))
-                    .collect();
-                match func.insts[inst].op {
-                    Op::Binary(op)
-                        if !op.is_division()
-                            || Fact::can_divide(
-                                op,
-                                graph[args[0]].data.fact,
-                                graph[args[1]].data.fact,
-                            ) =>
-                    {
-                        add_binary(graph, op, args[0], args[1])
-                    }
-                    Op::Select => graph.add_uncanonical(Node::Select([args[0], args[1], args[2]])),
-                    _ => add_leaf(graph, value, Fact::ANY),
-                }
-            }
-            _ => add_leaf(
-                graph,
-                value,
-                constant_fact(func, value).unwrap_or(self.facts[value]),
-            ),
-        };
-        *classes.entry(value).or_insert(id)
+    /// If both forms add the same value to something, the change is in that something.
+    fn changed_parts(&self) -> (Value, Value) {
+        let mut parts = (self.func.result(self.old), self.new);
+        while let Some((op @ (BinOp::Add | BinOp::Xor), a, b)) = self.func.as_binary(parts.0)
+            && let Some((new_op, c, d)) = self.func.as_binary(parts.1)
+            && new_op == op
+        {
+            let pairings = [(a, c, b, d), (a, d, b, c), (b, c, a, d), (b, d, a, c)];
+            let has_common_operand = |&&(ours, theirs, old, _): &&(Value, Value, Value, Value)| {
+                ours == theirs && self.lifted.contains(old)
+            };
+            let Some(&(.., old, new)) = pairings.iter().find(has_common_operand) else {
+                break;
+            };
+            parts = (old, new);
+        }
+        parts
     }
 
     /// One event for each node below the root, class by class in breadth-first order.
-    fn announce_nodes(&self, graph: &Graph, root: Id) {
+    fn announce_nodes(&self, graph: &Graph, root: Id, names: &mut Names) {
         let (mut chosen, mut pending) = (HashSet::default(), vec![root]);
         while let Some(id) = pending.pop() {
             let node = *graph.id_to_node(id);
@@ -153,76 +142,10 @@ impl Replacement<'_> {
                             .map(|number| number.to_string()),
                     );
                 }
-                let label = match node {
-                    Node::Int(n) => n.to_string(),
-                    Node::Leaf(value) => self.spell(value, MAX_SHOWN_DEPTH - 1),
-                    Node::Binary(op, _) => symbol(op).to_owned(),
-                    Node::Select(_) => "?:".to_owned(),
-                };
+                let label = names.label(&node);
                 tracing::trace!(target: "mxc::enode", class, label, children = children.join(" "), chosen = chosen.contains(&node));
             }
             class += 1;
-        }
-    }
-
-    /// Different values of one variable are told apart by primes.
-    fn name(&self, value: Value, name: Symbol) -> String {
-        let mut named = self.named.borrow_mut();
-        if !named.contains(&(value, name)) {
-            named.push((value, name));
-        }
-        let earlier = named
-            .iter()
-            .take_while(|entry| entry.0 != value)
-            .filter(|entry| entry.1 == name)
-            .count();
-        self.tables.symbols[name].clone() + &"'".repeat(earlier)
-    }
-
-    /// A value as the source would write it. Below the root, one that a variable held goes by that name.
-    fn spell(&self, value: Value, depth: u32) -> String {
-        let (func, tables, value) = (self.func, self.tables, self.func.resolve(value));
-        let is_spelled_out = depth == 0 && (self.is_lifted)(value);
-        let name = if is_spelled_out {
-            None
-        } else {
-            func.value_name(value)
-        };
-        let data = match (func.def(value), name) {
-            (ValueDef::Int(n), _) => return n.to_string(),
-            (ValueDef::Global(id), _) => return tables.globals[id].name.clone(),
-            (_, Some(name)) => return self.name(value, name),
-            (ValueDef::Result(inst), _) if depth <= MAX_SHOWN_DEPTH => &func.insts[inst],
-            _ => return "…".to_owned(),
-        };
-        let operand = |index: usize| self.spell(data.args[index], depth + 1);
-        let enclosed = |text: String| {
-            if depth == 0 {
-                text
-            } else {
-                format!("({text})")
-            }
-        };
-        match data.op {
-            Op::Binary(op) => enclosed(format!("{} {} {}", operand(0), symbol(op), operand(1))),
-            Op::Select => enclosed(format!("{} ? {} : {}", operand(0), operand(1), operand(2))),
-            Op::Interior => format!("{}[…]", operand(0)),
-            Op::Load(access) => match &tables.classes[access.class] {
-                class if class.kind == ClassKind::Field => {
-                    match class
-                        .name
-                        .split('#')
-                        .next()
-                        .and_then(|it| it.rsplit_once("::"))
-                    {
-                        Some((_, field)) => format!("{}.{field}", operand(0)),
-                        None => operand(0),
-                    }
-                }
-                class if class.kind == ClassKind::Length => format!("length({})", operand(0)),
-                _ => format!("{}[…]", operand(0)),
-            },
-            _ => "…".to_owned(),
         }
     }
 }
@@ -243,31 +166,5 @@ fn name_rules(
         for step in term.child_proofs.iter().flatten() {
             name_rules(step, seen, rules);
         }
-    }
-}
-
-fn symbol(op: BinOp) -> &'static str {
-    match op {
-        BinOp::Add => "+",
-        BinOp::Sub => "-",
-        BinOp::Mul => "*",
-        BinOp::MulHigh => "*high",
-        BinOp::MulHighUnsigned => "*highu",
-        BinOp::Div | BinOp::DivWrap => "/",
-        BinOp::Rem | BinOp::RemWrap => "%",
-        BinOp::DivUnsigned => "/u",
-        BinOp::RemUnsigned => "%u",
-        BinOp::And => "&",
-        BinOp::Or => "|",
-        BinOp::Xor => "^",
-        BinOp::Shl => "<<",
-        BinOp::Shr => ">>>",
-        BinOp::Sar => ">>",
-        BinOp::Eq => "==",
-        BinOp::Ne => "!=",
-        BinOp::Lt => "<",
-        BinOp::Le => "<=",
-        BinOp::LtUnsigned => "<u",
-        BinOp::LeUnsigned => "<=u",
     }
 }

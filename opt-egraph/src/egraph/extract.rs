@@ -1,29 +1,30 @@
-//! Chooses a form for each instruction of a region, in program order.
+//! Extraction: replaces each expression tree of a region by the cheapest term of its class, in program order.
 //!
-//! Sharing is priced exactly: a value that the program computes anyway is free, and one that only this instruction
-//! keeps alive costs what it takes to compute. An operation that could be hoisted costs less by the loops that it
-//! would leave. A form is built only from what is available at the instruction, so scope can never be violated, and
-//! the instruction as it stands is always one of the candidates.
+//! Sharing is priced exactly: a value that the program computes anyway is free, and one that only this tree keeps alive
+//! costs what it takes to compute. A term is built only from what is available at the tree's root, so scope can never be
+//! violated, and the tree as it stands is always one of the candidates.
 
 use cranelift_entity::{EntitySet, SecondaryMap};
-use egg::{Id, Language};
+use egg::Id;
 use mxc_ir::{Block, Function, HashMap, Inst, Op, Shape, Type, Value, Values};
 use smallvec::SmallVec;
 
+use super::choose::{Available, Chooser, MARGIN, Site, Source, Term, TermId};
 use super::explain::Replacement;
-use super::graph::{Graph, Node};
-use super::rules::Rule;
+use super::graph::Graph;
+use super::levels::Levels;
+use super::node::Node;
+use super::saturate::Settings;
+use super::trees::{Operation, Uses};
 use crate::analysis::fact::Fact;
 use crate::context::Context;
 
-/// Bounds the depth of the operations that one replacement may add, and of those that it is credited for removing.
-const MAX_DEPTH: u32 = 8;
 /// Bounds the operations that a replacement is credited for removing.
-const MAX_CONE: usize = 32;
+const MAX_DYING: usize = 64;
+/// Bounds the values of one class that are tried.
+const MAX_CANDIDATES: usize = 8;
 /// Once the program's graphs have had this many nodes, replacements are no longer described.
 const MAX_EXPLAINED_NODES: usize = 150_000;
-/// What an operation costs once it is hoisted out of a loop, as a share.
-const HOISTED: f32 = 0.125;
 
 /// Where a value is defined.
 #[derive(Clone, Copy, Default)]
@@ -31,38 +32,34 @@ struct Place {
     block: Block,
     /// Counts instructions down the dominator tree.
     sequence: u32,
-    /// The lowest block that defines one of its leaves: it cannot be hoisted above that.
-    anchor: Block,
-}
-
-#[derive(Clone, Copy)]
-struct Form {
-    cost: f32,
-    anchor: Block,
-    source: Source,
-}
-
-#[derive(Clone, Copy)]
-enum Source {
-    Existing(Value),
-    New(Node),
+    /// Its instruction, or for a new value the old instruction that it follows.
+    inst: Option<Inst>,
 }
 
 /// What extraction knows about a function, from region to region.
 pub struct Extractor<'a> {
+    pub levels: Levels,
+    pub uses: Uses,
+    /// The new instructions that follow each old one.
+    pub inserted: HashMap<Inst, Vec<Inst>>,
+    pub changed: bool,
     shape: &'a Shape,
     facts: &'a SecondaryMap<Value, Fact>,
     places: SecondaryMap<Value, Place>,
-    uses: SecondaryMap<Value, u32>,
     /// The values of operations that are in a graph, rather than leaves.
-    pub lifted: EntitySet<Value>,
-    /// The instructions that stand in for each replaced one.
-    pub replacements: HashMap<Inst, Vec<Inst>>,
-    /// The values that compute each class of the current region.
+    lifted: EntitySet<Value>,
+    /// The class of each value in the current region, and the values of each class so far.
+    classes: HashMap<Value, Id>,
     computed: HashMap<Id, SmallVec<[Value; 2]>>,
-    /// The best form of each class for the current instruction; `None` if it has none or is being searched.
-    forms: HashMap<Id, Option<Form>>,
-    here: Place,
+}
+
+/// A cheaper term for a tree.
+struct Improvement {
+    terms: Vec<Term>,
+    root: TermId,
+    saving: f32,
+    /// Where the old tree began in its root's block.
+    start: Place,
 }
 
 impl<'a> Extractor<'a> {
@@ -73,29 +70,40 @@ impl<'a> Extractor<'a> {
         order: &[Block],
     ) -> Extractor<'a> {
         let mut places = SecondaryMap::with_capacity(func.value_count());
-        for (sequence, (block, value)) in (1..).zip(
-            order
-                .iter()
-                .flat_map(|&it| func.defs(it).map(move |def| (it, def))),
-        ) {
-            places[value] = Place {
-                block,
-                sequence,
-                anchor: block,
-            };
+        let mut sequence = 0;
+        for &block in order {
+            for value in func.defs(block) {
+                sequence += 1;
+                places[value] = Place {
+                    block,
+                    sequence,
+                    inst: func.inst_of(value),
+                };
+            }
         }
-        let (lifted, replacements, computed, forms, here) = Default::default();
         Extractor {
+            levels: Levels::new(func, shape),
+            uses: Uses::new(func, shape),
+            inserted: HashMap::default(),
+            changed: false,
             shape,
             facts,
             places,
-            uses: func.use_counts(),
-            lifted,
-            replacements,
-            computed,
-            forms,
-            here,
+            lifted: EntitySet::new(),
+            classes: HashMap::default(),
+            computed: HashMap::default(),
         }
+    }
+
+    pub fn start_region(&mut self, graph: &Graph, classes: HashMap<Value, Id>, leaves: &[Value]) {
+        self.computed.clear();
+        for leaf in leaves {
+            self.computed
+                .entry(graph.find(classes[leaf]))
+                .or_default()
+                .push(*leaf);
+        }
+        self.classes = classes;
     }
 
     pub fn extract(
@@ -103,302 +111,259 @@ impl<'a> Extractor<'a> {
         func: &mut Function,
         cx: &mut Context,
         graph: &Graph,
-        roots: &[(Inst, Id)],
-        is_enabled: &dyn Fn(&Rule) -> bool,
+        operation: Operation,
+        settings: &Settings,
     ) {
-        self.computed.clear();
-        for &(inst, class) in roots {
-            let (result, class) = (func.result(inst), graph.find(class));
-            self.here = self.places[result];
-            let args: Values = func.insts[inst]
+        let Operation {
+            inst,
+            class,
+            is_root,
+        } = operation;
+        let class = graph.find(class);
+        let result = func.result(inst);
+        let is_call = matches!(func.insts[inst].op, Op::Call(_));
+        if !is_call {
+            self.lifted.insert(result);
+            let operand_levels = func.insts[inst]
                 .args
                 .iter()
-                .map(|&arg| func.resolve(arg))
-                .collect();
-            self.places[result].anchor =
-                self.lowest(args.iter().map(|&arg| self.places[arg].anchor));
-            let has_choice = graph[class].len() > 1 || self.computed.contains_key(&class);
-            let saving = if has_choice {
-                self.best_saving(func, cx, graph, inst, class)
-            } else {
-                None
-            };
-            match saving {
-                Some(saving) if cx.may_transform() => {
-                    let mut insts = Vec::new();
-                    let new = self.build(func, graph, class, inst, &mut insts);
-                    if tracing::enabled!(target: "mxc::remark", tracing::Level::INFO)
-                        && cx.budget.egraph_nodes < MAX_EXPLAINED_NODES
-                    {
-                        let (tables, is_lifted) =
-                            (&cx.module.tables, &|value| self.lifted.contains(value));
-                        Replacement {
-                            func,
-                            tables,
-                            facts: self.facts,
-                            is_lifted,
-                            old: inst,
-                            new,
-                            saving,
-                            named: Default::default(),
-                        }
-                        .announce(cx.extra_rules(), is_enabled);
-                    }
-                    self.uses[new] += std::mem::take(&mut self.uses[result]);
-                    func.replace(result, new);
-                    self.release(func, &args);
-                    self.replacements.insert(inst, insts);
-                }
-                _ => self.computed.entry(class).or_default().push(result),
-            }
+                .map(|&arg| self.levels.values[func.resolve(arg)]);
+            self.levels.values[result] = operand_levels.max().unwrap_or(0);
         }
+        // Inside a tree, only value numbering is done. The rest is left to the root.
+        let is_known = graph[class].data.fact.as_constant().is_some()
+            || self.available(class, result).is_some();
+        let improvement = if is_known || (is_root && !is_call) {
+            self.improve(func, cx, graph, result)
+        } else {
+            None
+        };
+        let Some(improvement) = improvement.filter(|_| cx.may_transform()) else {
+            self.computed.entry(class).or_default().push(result);
+            return;
+        };
+
+        let saving = improvement.saving;
+        let new = self.build(func, improvement, result);
+        if tracing::enabled!(target: "mxc::remark", tracing::Level::INFO)
+            && cx.budget.egraph_nodes < MAX_EXPLAINED_NODES
+        {
+            let replacement = Replacement {
+                func,
+                tables: &cx.module.tables,
+                facts: self.facts,
+                levels: &self.levels.values,
+                lifted: &self.lifted,
+                old: inst,
+                new,
+                saving,
+            };
+            replacement.announce(settings);
+        }
+        self.uses.counts[new] += std::mem::take(&mut self.uses.counts[result]);
+        func.replace(result, new);
+        self.release_operands(func, inst, usize::MAX);
+        self.changed = true;
     }
 
-    /// By how much the best form of `class` beats the instruction, if it does.
-    fn best_saving(
+    /// A value of the class that is computed before `user`, and is needed anyway.
+    fn available(&self, class: Id, user: Value) -> Option<Available> {
+        let here = self.places[user];
+        let is_available = |&&value: &&Value| {
+            let place = self.places[value];
+            let is_alive = self.uses.counts[value] > 0 || !self.lifted.contains(value);
+            is_alive
+                && place.sequence < here.sequence
+                && self.shape.dominators.dominates(place.block, here.block)
+        };
+        let values = self.computed.get(&class)?;
+        // The first may be a leaf, which is better than any later copy.
+        let &value = values
+            .iter()
+            .take(1)
+            .chain(values.iter().rev().take(MAX_CANDIDATES))
+            .find(is_available)?;
+        Some(Available {
+            value,
+            level: self.levels.values[value],
+        })
+    }
+
+    fn improve(
         &mut self,
         func: &Function,
         cx: &mut Context,
         graph: &Graph,
-        inst: Inst,
-        class: Id,
-    ) -> Option<f32> {
+        root: Value,
+    ) -> Option<Improvement> {
+        let inst = func.inst_of(root).expect("it is an operation");
+        let class = graph.find(self.classes[&root]);
+        let here = self.places[root];
         // For the moment the instruction is gone, and with it what only it uses.
-        let mut cone: SmallVec<[(Value, u32); MAX_CONE]> = func.insts[inst]
-            .args
-            .iter()
-            .map(|&it| (func.resolve(it), 0))
-            .collect();
-        let mut index = 0;
-        while let Some(&(value, depth)) = cone.get(index) {
-            self.uses[value] = self.uses[value].wrapping_sub(1);
-            if depth < MAX_DEPTH
-                && cone.len() < MAX_CONE
-                && let Some(inst) = self.dying(func, value)
-            {
-                cone.extend(
-                    func.insts[inst]
-                        .args
-                        .iter()
-                        .map(|&arg| (func.resolve(arg), depth + 1)),
-                );
-            }
-            index += 1;
-        }
-        self.forms.clear();
-        let current = self.inst_cost(func, cx, inst, 0);
-        let best = self.form(func, cx, graph, class, 0);
-        for &(value, _) in &cone {
-            self.uses[value] = self.uses[value].wrapping_add(1);
-        }
-        let is_free =
-            |best: &Form| matches!(best.source, Source::Existing(_) | Source::New(Node::Int(_)));
-        best.filter(|best| is_free(best) || best.cost < current - 1e-3)
-            .map(|best| (current - best.cost).max(0.0))
-    }
+        let dying = self.release_operands(func, inst, MAX_DYING);
 
-    /// The instruction of a lifted value that nothing uses.
-    fn dying(&self, func: &Function, value: Value) -> Option<Inst> {
-        if self.uses[value] > 0 || !self.lifted.contains(value) {
+        let is_tested = self.uses.counts[root] == 1 && self.uses.tested.contains(root);
+        let site = Site {
+            costs: cx.costs,
+            loops: self.levels.loops_around(self.shape, here.block),
+            tested: is_tested.then_some(class),
+        };
+        let mut chooser = Chooser::new(graph, site);
+        let mut current = 0;
+        let mut terms: HashMap<Value, TermId> = HashMap::default();
+        for &inst in dying.iter().rev() {
+            current = self.add_current(func, &mut chooser, &mut terms, inst);
+        }
+        chooser.search(&[class], &|class| self.available(class, root), &mut || {
+            cx.distortion()
+        });
+
+        let mut start = here;
+        for &inst in &dying {
+            for &arg in &func.insts[inst].args {
+                self.uses.counts[func.resolve(arg)] += 1;
+            }
+            let place = self.places[func.result(inst)];
+            if place.block == here.block && place.sequence < start.sequence {
+                start = place;
+            }
+        }
+        let best = chooser
+            .best(class)
+            .expect("the instruction itself is a term");
+        let saving = chooser.terms[current].cost - chooser.terms[best].cost;
+        if saving < MARGIN {
             return None;
         }
-        func.inst_of(value)
+        Some(Improvement {
+            terms: chooser.terms,
+            root: best,
+            saving,
+            start,
+        })
     }
 
-    fn inst_cost(&self, func: &Function, cx: &Context, inst: Inst, depth: u32) -> f32 {
-        let operands = func.insts[inst]
-            .args
-            .iter()
-            .map(|&arg| self.value_cost(func, cx, func.resolve(arg), depth + 1));
-        self.op_cost(
-            cx,
-            func.insts[inst].op,
-            self.places[func.result(inst)].anchor,
-        ) + operands.sum::<f32>()
-    }
-
-    fn value_cost(&self, func: &Function, cx: &Context, value: Value, depth: u32) -> f32 {
-        match (func.as_int(value), self.dying(func, value)) {
-            (Some(n), _) => self.int_cost(cx, n),
-            (_, Some(inst)) if depth <= MAX_DEPTH => self.inst_cost(func, cx, inst, depth),
-            _ => 0.0,
-        }
-    }
-
-    fn int_cost(&self, cx: &Context, n: i32) -> f32 {
-        if cx.costs.fits_immediate(n) {
-            0.0
-        } else {
-            0.9 * cx.costs.alu as f32 * self.weight(Block::ENTRY)
-        }
-    }
-
-    fn op_cost(&self, cx: &Context, op: Op, anchor: Block) -> f32 {
-        let cost = if let Op::Binary(op) = op {
-            cx.costs.of(op)
-        } else {
-            cx.costs.select
-        };
-        cost as f32 * self.weight(anchor)
-    }
-
-    fn weight(&self, anchor: Block) -> f32 {
-        let loops = &self.shape.loops;
-        let left = loops
-            .around(self.here.block)
-            .take(2)
-            .take_while(|&id| !loops.contains(id, anchor));
-        HOISTED.powi(left.count() as i32)
-    }
-
-    fn lowest(&self, blocks: impl Iterator<Item = Block>) -> Block {
-        blocks
-            .max_by_key(|&block| self.shape.dominators.depth(block))
-            .unwrap_or(Block::ENTRY)
-    }
-
-    fn is_available(&self, value: Value) -> bool {
-        let Place {
-            block, sequence, ..
-        } = self.places[value];
-        sequence <= self.here.sequence && self.shape.dominators.dominates(block, self.here.block)
-    }
-
-    fn form(
-        &mut self,
+    /// Shows the chooser an instruction as it stands. Its dying operands have been shown already.
+    fn add_current(
+        &self,
         func: &Function,
-        cx: &mut Context,
-        graph: &Graph,
-        class: Id,
-        depth: u32,
-    ) -> Option<Form> {
-        if let Some(n) = graph[class].data.fact.as_constant() {
-            return Some(Form {
-                cost: self.int_cost(cx, n),
-                anchor: Block::ENTRY,
-                source: Source::New(Node::Int(n)),
+        chooser: &mut Chooser,
+        terms: &mut HashMap<Value, TermId>,
+        inst: Inst,
+    ) -> TermId {
+        let mut classes: SmallVec<[Id; 4]> = SmallVec::new();
+        let mut operands: SmallVec<[TermId; 4]> = SmallVec::new();
+        for &arg in &func.insts[inst].args {
+            let arg = func.resolve(arg);
+            let class = self.classes[&arg];
+            classes.push(class);
+            let term = terms.entry(arg).or_insert_with(|| {
+                chooser.add_free(class, Source::Existing(arg), self.levels.values[arg])
             });
+            operands.push(*term);
         }
-        if let Some(&known) = self.forms.get(&class) {
-            return known;
-        }
-        let leaves = graph[class].iter().filter_map(|node| {
-            if let Node::Leaf(value) = node {
-                Some(*value)
-            } else {
-                None
-            }
-        });
-        let computed = self
-            .computed
-            .get(&class)
-            .into_iter()
-            .flat_map(|values| values.iter().rev().take(8).copied());
-        let mut best = leaves
-            .chain(computed)
-            .find(|&value| self.is_available(value))
-            .map(|value| Form {
-                cost: self.value_cost(func, cx, value, depth),
-                anchor: self.places[value].anchor,
-                source: Source::Existing(value),
-            });
-        if best.is_none() && depth < MAX_DEPTH {
-            self.forms.insert(class, None);
-            for node in graph[class].iter() {
-                let Some(op) = node.op() else { continue };
-                let operands = node
-                    .children()
-                    .iter()
-                    .map(|&child| self.form(func, cx, graph, graph.find(child), depth + 1));
-                let Some(operands) = operands.collect::<Option<SmallVec<[Form; 3]>>>() else {
-                    continue;
-                };
-                let anchor = self.lowest(operands.iter().map(|form| form.anchor));
-                let cost = self.op_cost(cx, op, anchor) * cx.distortion()
-                    + operands.iter().map(|form| form.cost).sum::<f32>();
-                if best.is_none_or(|best| cost < best.cost) {
-                    best = Some(Form {
-                        cost,
-                        anchor,
-                        source: Source::New(*node),
-                    });
+        let node = match func.insts[inst].op {
+            Op::Binary(op) => Node::Binary(op, [classes[0], classes[1]]),
+            Op::Call(callee) => Node::call(callee, &classes),
+            _ => Node::Select([classes[0], classes[1], classes[2]]),
+        };
+        let result = func.result(inst);
+        let term = chooser.add_instruction(self.classes[&result], result, &node, &operands);
+        terms.insert(result, term);
+        term
+    }
+
+    /// Takes away an instruction's uses, and those of the operations that then die. Returns all of them, users first.
+    fn release_operands(&mut self, func: &Function, inst: Inst, limit: usize) -> Vec<Inst> {
+        let mut dying = vec![inst];
+        let mut next = 0;
+        while let Some(&inst) = dying.get(next) {
+            next += 1;
+            for &arg in &func.insts[inst].args {
+                let arg = func.resolve(arg);
+                self.uses.counts[arg] = self.uses.counts[arg].wrapping_sub(1);
+                if self.uses.counts[arg] == 0 && self.is_in_region(func, arg) && dying.len() < limit
+                {
+                    dying.extend(func.inst_of(arg));
                 }
             }
         }
-        self.forms.insert(class, best);
-        best
+        dying
     }
 
-    fn build(
-        &mut self,
-        func: &mut Function,
-        graph: &Graph,
-        class: Id,
-        at: Inst,
-        insts: &mut Vec<Inst>,
-    ) -> Value {
-        if let Some(n) = graph[class].data.fact.as_constant() {
-            return func.int(n);
-        }
-        let form = self.forms[&class].expect("a form is made of forms");
-        let node = match form.source {
-            Source::Existing(value) => {
-                self.revive(func, value);
-                return value;
-            }
-            Source::New(node) => node,
-        };
-        let mut args = Values::new();
-        for &child in node.children() {
-            args.push(self.build(func, graph, graph.find(child), at, insts));
-            self.uses[args[args.len() - 1]] += 1;
-        }
-        let inst = func.new_inst(
-            node.op().expect("leaves exist already"),
-            &args,
-            &[Type::I32],
-            func.insts[at].pos,
-        );
-        let value = func.result(inst);
-        insts.push(inst);
-        self.places[value] = Place {
-            anchor: form.anchor,
-            ..self.here
-        };
-        self.lifted.insert(value);
-        self.computed.entry(class).or_default().push(value);
-        self.forms.insert(
-            class,
-            Some(Form {
-                source: Source::Existing(value),
-                ..form
-            }),
-        );
-        value
+    /// Whether the current graph knows how a value is computed.
+    fn is_in_region(&self, func: &Function, value: Value) -> bool {
+        let is_known = |&arg: &Value| self.classes.contains_key(&func.resolve(arg));
+        self.lifted.contains(value)
+            && func
+                .inst_of(value)
+                .is_some_and(|inst| func.insts[inst].args.iter().all(is_known))
     }
 
-    /// Counts the operands of a value that had lost all its users as used again.
-    fn revive(&mut self, func: &Function, value: Value) {
-        let mut pending: Vec<Inst> = self.dying(func, value).into_iter().collect();
-        while let Some(inst) = pending.pop() {
-            for arg in func.insts[inst].args.iter().map(|&arg| func.resolve(arg)) {
-                pending.extend(self.dying(func, arg));
-                self.uses[arg] += 1;
-            }
-        }
-    }
-
-    fn release(&mut self, func: &Function, values: &[Value]) {
-        let mut pending = values.to_vec();
-        while let Some(value) = pending.pop().map(|value| func.resolve(value)) {
-            if self.uses[value] > 0 {
-                self.uses[value] -= 1;
-                pending.extend(
-                    self.dying(func, value)
+    /// Makes the new instructions. Each goes as early as the old tree and its operands allow: if all stood at the root, a
+    /// sum of thirty loads would need thirty registers.
+    fn build(&mut self, func: &mut Function, improvement: Improvement, root: Value) -> Value {
+        let Improvement {
+            terms,
+            root: top,
+            start,
+            ..
+        } = improvement;
+        let here = self.places[root];
+        let pos = func.insts[here.inst.expect("it is an operation")].pos;
+        let mut cursor = start;
+        let mut built: HashMap<TermId, Value> = HashMap::default();
+        let mut pending = vec![top];
+        while let Some(&id) = pending.last() {
+            let term = &terms[id];
+            let value = match term.source {
+                Source::Existing(value) => value,
+                Source::New(Node::Int(n)) => func.int(n),
+                Source::New(node) => {
+                    // The larger operand goes first, so that fewer results wait.
+                    let missing = term
+                        .operands
                         .iter()
-                        .flat_map(|&inst| &func.insts[inst].args),
-                );
-            }
+                        .rev()
+                        .filter(|operand| !built.contains_key(*operand));
+                    if let Some(&operand) = missing.max_by_key(|&&operand| terms[operand].size()) {
+                        pending.push(operand);
+                        continue;
+                    }
+                    let args: Values = term.operands.iter().map(|operand| built[operand]).collect();
+                    for &arg in &args {
+                        self.uses.counts[arg] += 1;
+                        if self.places[arg].sequence > cursor.sequence {
+                            cursor = self.places[arg];
+                        }
+                    }
+                    let place = if id == top { here } else { cursor };
+                    let inst = func.new_inst(
+                        node.op().expect("leaves exist already"),
+                        &args,
+                        &[Type::I32],
+                        pos,
+                    );
+                    self.insert(func, inst, place, term)
+                }
+            };
+            self.classes.entry(value).or_insert(term.class);
+            built.insert(id, value);
+            pending.pop();
         }
+        built[&top]
+    }
+
+    fn insert(&mut self, func: &Function, inst: Inst, place: Place, term: &Term) -> Value {
+        let value = func.result(inst);
+        self.inserted
+            .entry(place.inst.expect("it follows an instruction"))
+            .or_default()
+            .push(inst);
+        self.places[value] = place;
+        self.levels.values[value] = term.level;
+        self.lifted.insert(value);
+        self.computed.entry(term.class).or_default().push(value);
+        value
     }
 }

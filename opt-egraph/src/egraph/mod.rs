@@ -1,39 +1,55 @@
-//! The algebra: pure integer operations are lifted into an e-graph, saturated with the rules, and extracted again.
+//! The algebra: pure integer operations are lifted into an e-graph, saturated, and extracted again.
 //!
 //! ```text
 //! c = (a + b) - b; d = c * 8   =>   d = a << 3
 //! ```
 //!
-//! Everything else is the effect skeleton, whose values are the graph's leaves. They bring the facts that hold wherever
-//! they are available, so whatever the graph concludes is true at any point. Equal expressions end up in one class,
-//! which makes this the value numbering too. A large function is cut into regions, so the time stays linear.
+//! | step | files |
+//! |---|---|
+//! | instructions become nodes, and are cut into trees | `lift`, `trees`, `node` |
+//! | each class gets a fact and a normal form, and equal forms are merged | `graph`, `normal/` |
+//! | forms are spelled as nodes, and rules add more | `saturate`, `spell/`, `rules/` |
+//! | each tree is replaced by the cheapest term of its class | `extract`, `choose`, `levels` |
+//!
+//! Equal expressions end up in one class, which makes this the value numbering too. A large function is cut into regions,
+//! so the time stays linear. `docs/egraph.md` explains the design.
 
+pub mod addresses;
+mod choose;
+pub mod cse;
 mod explain;
 mod extract;
 mod graph;
+pub mod levels;
+mod lift;
+pub mod linear;
+mod names;
+mod node;
+pub mod normal;
+pub mod price;
 pub mod rules;
 mod saturate;
 pub mod smt;
+mod spell;
 pub mod term;
+mod trees;
 
-use cranelift_entity::SecondaryMap;
-use egg::Id;
-use mxc_ir::{Function, HashMap, Inst, Op, Shape, Type, Value};
-use smallvec::SmallVec;
+use mxc_ir::{Function, Inst, Shape};
 
-use crate::analysis::fact::Fact;
 use crate::analysis::ranges;
-use crate::analysis::scope::constant_fact;
 use crate::context::Context;
 use crate::pass::Pass;
 use extract::Extractor;
-use graph::{Graph, Node, add_binary, add_leaf};
+pub use graph::NormalForm;
+use graph::Observer;
+use lift::{Lifter, is_algebraic};
+use saturate::{Settings, Stage, saturate};
 
-pub static PASS: Pass = Pass::on_function("egraph", |func, cx| run(func, cx, RuleSet::Early))
+pub static PASS: Pass = Pass::on_function("egraph", |func, cx| run(func, cx, Stage::Early))
     .linear()
     .self_contained();
 /// Also uses the rules that make code cheaper but its meaning harder for other passes to see.
-pub static LATE: Pass = Pass::on_function("egraph", |func, cx| run(func, cx, RuleSet::All))
+pub static LATE: Pass = Pass::on_function("egraph", |func, cx| run(func, cx, Stage::Late))
     .variant("late")
     .linear()
     .self_contained();
@@ -41,27 +57,20 @@ pub static LATE: Pass = Pass::on_function("egraph", |func, cx| run(func, cx, Rul
 /// Bounds the operations in one e-graph.
 const REGION_SIZE: usize = 1500;
 
-#[derive(Clone, Copy, PartialEq)]
-enum RuleSet {
-    Early,
-    All,
+impl Observer for Context<'_> {
+    fn allow(&mut self, reason: &'static str) -> bool {
+        self.may_transform_as(reason)
+    }
 }
 
-fn run(func: &mut Function, cx: &mut Context, rule_set: RuleSet) -> bool {
-    let is_named_enabled = cx.enabled();
-    let is_enabled = |rule: &rules::Rule| {
-        (rule_set == RuleSet::All || !rule.is_late) && is_named_enabled(rule.name)
-    };
+fn run(func: &mut Function, cx: &mut Context, stage: Stage) -> bool {
     let shape = Shape::new(func);
     let order = shape.dominators.preorder(&shape.cfg);
-    let is_algebraic = |&inst: &Inst| {
-        matches!(func.insts[inst].op, Op::Binary(_) | Op::Select)
-            && func.ty(func.result(inst)) == Type::I32
-    };
-    let insts: Vec<Inst> = order
+    let all_insts = order
         .iter()
-        .flat_map(|&block| func.blocks[block].insts.iter().copied())
-        .filter(is_algebraic)
+        .flat_map(|&block| func.blocks[block].insts.iter().copied());
+    let insts: Vec<Inst> = all_insts
+        .filter(|&inst| is_algebraic(func, &cx.effects, inst))
         .collect();
     if insts.is_empty() {
         return false;
@@ -69,84 +78,41 @@ fn run(func: &mut Function, cx: &mut Context, rule_set: RuleSet) -> bool {
     let facts = ranges::analyze(func, &shape, |_, _| {});
     let mut extractor = Extractor::new(func, &shape, &facts, &order);
     for region in insts.chunks(REGION_SIZE) {
-        let mut graph = Graph::default();
-        let roots = lift(&mut graph, func, region, &facts);
-        extractor
-            .lifted
-            .extend(roots.iter().map(|&(inst, _)| func.result(inst)));
+        let settings = Settings::new(cx, stage);
+        let mut lifter = Lifter::new(settings.new_graph(), func, &facts, &extractor.levels.values);
+        let (operations, goals) = trees::lift_region(&mut lifter, func, region, &extractor.uses);
+        let Lifter {
+            mut graph,
+            classes,
+            leaves,
+            ..
+        } = lifter;
 
-        let iterations = cx.budget.saturation_iterations();
-        let stop = saturate::saturate(
-            &mut graph,
-            iterations,
-            cx.extra_rules(),
-            is_enabled,
-            |rule| cx.may_transform_as(rule.name),
-        );
+        let stop = saturate(&mut graph, &goals, &settings, cx);
         cx.budget.egraph_nodes += graph.nodes().len();
-        let nodes = graph.total_number_of_nodes();
-        let classes = graph.number_of_classes();
-        tracing::debug!(target: "mxc::egraph", function = func.name, operations = roots.len(), nodes, classes, stop = stop.name());
-        extractor.extract(func, cx, &graph, &roots, &is_enabled);
-    }
-    let replacements = extractor.replacements;
-    if replacements.is_empty() {
-        return false;
-    }
-    for data in func.blocks.values_mut() {
-        let standing_for = |inst| {
-            replacements
-                .get(inst)
-                .map_or(std::slice::from_ref(inst), Vec::as_slice)
-        };
-        data.insts = data.insts.iter().flat_map(standing_for).copied().collect();
-    }
-    true
-}
+        tracing::debug!(
+            target: "mxc::egraph",
+            function = func.name,
+            operations = operations.len(),
+            nodes = graph.total_number_of_nodes(),
+            classes = graph.number_of_classes(),
+            stop = stop.name()
+        );
 
-/// Adds a region's instructions to the graph, and returns the class of each that is not a leaf.
-fn lift(
-    graph: &mut Graph,
-    func: &Function,
-    region: &[Inst],
-    facts: &SecondaryMap<Value, Fact>,
-) -> Vec<(Inst, Id)> {
-    let mut classes: HashMap<Value, Id> = HashMap::default();
-    let mut roots = Vec::with_capacity(region.len());
-    for &inst in region {
-        let mut class_of = |value: Value| {
-            *classes
-                .entry(value)
-                .or_insert_with(|| match func.as_int(value) {
-                    Some(n) => graph.add_uncanonical(Node::Int(n)),
-                    None => add_leaf(
-                        graph,
-                        value,
-                        constant_fact(func, value).unwrap_or(facts[value]),
-                    ),
-                })
-        };
-        let args: SmallVec<[Id; 3]> = func.insts[inst]
-            .args
-            .iter()
-            .map(|&arg| class_of(func.resolve(arg)))
-            .collect();
-        let class = match func.insts[inst].op {
-            Op::Binary(op)
-                if op.is_division()
-                    && !Fact::can_divide(
-                        op,
-                        graph[args[0]].data.fact,
-                        graph[args[1]].data.fact,
-                    ) =>
-            {
-                continue;
-            }
-            Op::Binary(op) => add_binary(graph, op, args[0], args[1]),
-            _ => graph.add_uncanonical(Node::Select([args[0], args[1], args[2]])),
-        };
-        classes.insert(func.result(inst), class);
-        roots.push((inst, class));
+        extractor.start_region(&graph, classes, &leaves);
+        for operation in operations {
+            extractor.extract(func, cx, &graph, operation, &settings);
+        }
     }
-    roots
+    // The replaced instructions stay for now. They are dead, so tidying removes them.
+    if !extractor.inserted.is_empty() {
+        for data in func.blocks.values_mut() {
+            for inst in std::mem::take(&mut data.insts) {
+                data.insts.push(inst);
+                data.insts
+                    .extend(extractor.inserted.get(&inst).into_iter().flatten());
+            }
+        }
+    }
+    extractor.changed
 }

@@ -1,4 +1,4 @@
-//! Applies the rules until nothing new comes of it, or a bound is reached.
+//! Equality saturation: spells the normal forms and applies the rules, until nothing new comes of it, or a bound is reached.
 //!
 //! This is egg's runner with two economies. An iteration looks only at the classes near those that changed, and egg searches
 //! for a pattern only where the kinds of the root and its operands fit. Commutativity adds no nodes: a rule is searched
@@ -6,20 +6,72 @@
 
 use std::sync::{LazyLock, OnceLock};
 
+use cranelift_entity::EntitySet;
 use egg::{ENodeOrVar, Id, Language, Pattern, PatternAst, Searcher, Subst, Var};
 use smallvec::SmallVec;
 
-use super::graph::{Graph, INT_KIND, KINDS, Node, SELECT_KIND, add_binary};
+use super::graph::{Algebra, Graph, Observer, add_binary, settle, unite};
+use super::node::{INT_KIND, KINDS, Node, SELECT_KIND};
 use super::rules::{self, Rule};
+use super::spell::{Goal, Speller};
 use super::term::Term;
 use crate::analysis::fact::Fact;
+use crate::context::Context;
 
 /// Bounds the matches of one pattern in one class.
 const MAX_MATCHES: usize = 6;
 /// The graph may grow to this many times the region, and a little more.
-const MAX_GROWTH: usize = 5;
+const MAX_GROWTH: usize = 8;
 /// How many operations above a changed class a pattern may start and still be searched again.
 const REACH: usize = 3;
+
+/// The late rules make code cheaper but its meaning harder for other passes to see.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Stage {
+    Early,
+    Late,
+}
+
+#[derive(Clone, Copy)]
+pub struct Settings<'a> {
+    pub stage: Stage,
+    pub iterations: u32,
+    /// Without one, the limit follows the graph's size.
+    pub node_limit: Option<usize>,
+    pub has_built_in_rules: bool,
+    pub extra_rules: &'a [Rule],
+    /// The names of the rules and the normal forms that are not to be used.
+    pub disabled: &'a [String],
+    /// False where a sum may be an address that the collector has to see.
+    pub regroups_sums: bool,
+}
+
+impl<'a> Settings<'a> {
+    pub fn new(cx: &Context<'a>, stage: Stage) -> Settings<'a> {
+        let tables = &cx.module.tables;
+        Settings {
+            stage,
+            iterations: cx.budget.saturation_iterations(),
+            node_limit: None,
+            has_built_in_rules: true,
+            extra_rules: cx.extra_rules(),
+            disabled: cx.disabled(),
+            regroups_sums: !(tables.collected && tables.lowered),
+        }
+    }
+
+    pub fn new_graph(&self) -> Graph {
+        Graph::new(Algebra::new(|name| self.is_enabled(name)))
+    }
+
+    fn is_enabled(&self, name: &str) -> bool {
+        !self.disabled.iter().any(|disabled| disabled == name)
+    }
+
+    fn allows(&self, rule: &Rule) -> bool {
+        (self.stage == Stage::Late || !rule.is_late) && self.is_enabled(rule.name)
+    }
+}
 
 /// Why saturation ended.
 #[derive(Clone, Copy, Debug)]
@@ -72,48 +124,76 @@ fn variants_of(rules: &[Rule]) -> Vec<Vec<Variant<'_>>> {
     variants
 }
 
-/// `allow` is asked before each use of a rule that would tell the graph something new.
 pub fn saturate(
     graph: &mut Graph,
-    iterations: u32,
-    extra_rules: &[Rule],
-    is_enabled: impl Fn(&Rule) -> bool,
-    mut allow: impl FnMut(&Rule) -> bool,
+    goals: &[Goal],
+    settings: &Settings,
+    observer: &mut dyn Observer,
 ) -> Stop {
-    let extra = variants_of(extra_rules);
-    let node_limit = MAX_GROWTH * graph.nodes().len() + 100;
-    for _ in 0..iterations {
-        graph.rebuild();
+    let extra = variants_of(settings.extra_rules);
+    let node_limit = settings
+        .node_limit
+        .unwrap_or(MAX_GROWTH * graph.nodes().len() + 200);
+    let mut spelled = EntitySet::new();
+    graph.analysis.keeps_forms = settings.stage == Stage::Late;
+    settle(graph, observer);
+    for _ in 0..settings.iterations {
+        let mut speller = Speller {
+            graph,
+            observer,
+            spelled: &mut spelled,
+            regroups_sums: settings.regroups_sums,
+        };
+        for &goal in goals {
+            if speller.graph.nodes().len() <= node_limit {
+                speller.spell_goal(goal);
+            }
+        }
+        settle(graph, observer);
+
         let mut matches = Vec::new();
         for class in take_changed(graph) {
-            search(graph, class, &extra, &is_enabled, &mut matches);
+            search(graph, class, &extra, settings, &mut matches);
         }
         let mut changed = false;
-        for (&Variant { rule, ref term, .. }, class, subst) in matches {
-            if graph.nodes().len() > node_limit {
-                graph.rebuild();
-                return Stop::NodeLimit;
-            }
-            let result = instantiate(graph, &rule.result, &subst);
-            if graph.find(result) != graph.find(class) && allow(rule) {
-                // An explanation must start from the very form that matched, not from its class.
-                let matched = if graph.are_explanations_enabled() {
-                    restate(graph, term, &subst)
-                } else {
-                    class
-                };
-                graph.union_trusted(matched, result, rule.symbol());
-                graph[class].data.is_new = true;
-                changed = true;
+        for (variant, class, subst) in matches {
+            if graph.nodes().len() <= node_limit {
+                changed |= apply(graph, variant, class, &subst, observer);
             }
         }
+        settle(graph, observer);
+        observer.end_iteration(graph);
+        if graph.nodes().len() > node_limit {
+            return Stop::NodeLimit;
+        }
         if !changed {
-            graph.rebuild();
             return Stop::Saturated;
         }
     }
-    graph.rebuild();
     Stop::RoundLimit
+}
+
+/// Returns whether the graph has gained a node or learnt an equality.
+fn apply(
+    graph: &mut Graph,
+    variant: &Variant,
+    class: Id,
+    subst: &Subst,
+    observer: &mut dyn Observer,
+) -> bool {
+    let rule = variant.rule;
+    let result = instantiate(graph, &rule.result, subst);
+    if graph.find(result) == graph.find(class) || !observer.allow(rule.name) {
+        return false;
+    }
+    // An explanation must start from the very form that matched, not from its class.
+    let matched = if graph.are_explanations_enabled() {
+        restate(graph, &variant.term, subst)
+    } else {
+        class
+    };
+    unite(graph, matched, result, rule.name);
+    true
 }
 
 /// The classes that changed since the last call, and those a little above them.
@@ -147,7 +227,7 @@ fn search<'r>(
     graph: &Graph,
     class: Id,
     extra: &'r [Vec<Variant<'r>>],
-    is_enabled: impl Fn(&Rule) -> bool,
+    settings: &Settings,
     matches: &mut Vec<(&'r Variant<'r>, Id, Subst)>,
 ) {
     for nodes in graph[class].nodes.chunk_by(|a, b| a.kind() == b.kind()) {
@@ -162,14 +242,19 @@ fn search<'r>(
             .map(|it| it.children().iter().map(kinds).collect())
             .collect();
         let kind = nodes[0].kind();
-        for variant in VARIANTS[kind].iter().chain(&extra[kind]) {
+        let built_in: &[Variant] = if settings.has_built_in_rules {
+            &VARIANTS[kind]
+        } else {
+            &[]
+        };
+        for variant in built_in.iter().chain(&extra[kind]) {
             let fits = |offer: &SmallVec<[u32; 3]>| {
                 offer
                     .iter()
                     .zip(&variant.needs)
                     .all(|(has, needs)| has & needs == *needs)
             };
-            if !offers.iter().any(fits) || !is_enabled(variant.rule) {
+            if !offers.iter().any(fits) || !settings.allows(variant.rule) {
                 continue;
             }
             let pattern = variant.pattern.get_or_init(|| compile(&variant.term));

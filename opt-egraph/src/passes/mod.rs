@@ -3,14 +3,12 @@
 /// Passes on values and control flow within a function.
 pub mod scalar {
     pub mod congruent_params;
-    pub mod cse;
     pub mod div_rem_pairs;
     pub mod evaluate;
     pub mod fold_floats;
     pub mod if_conversion;
     pub mod jump_threading;
     pub mod licm;
-    pub mod merge_conditions;
     pub mod merge_formats;
     pub mod range_propagation;
     pub mod schedule;
@@ -19,7 +17,6 @@ pub mod scalar {
 
 /// Passes that remove loads and stores.
 pub mod memory {
-    pub mod addresses;
     pub mod dead_stores;
     pub mod load_pre;
     pub mod scalar_promotion;

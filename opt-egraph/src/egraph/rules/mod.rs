@@ -15,7 +15,7 @@ mod selects;
 mod shifts;
 
 use std::fmt;
-use std::sync::{LazyLock, OnceLock};
+use std::sync::LazyLock;
 
 use super::term::Term;
 
@@ -47,7 +47,6 @@ pub struct Rule {
     /// Their names, each with its `?` or `#`.
     pub variables: Vec<String>,
     pub is_late: bool,
-    symbol: OnceLock<egg::Symbol>,
 }
 
 pub fn all() -> &'static [Rule] {
@@ -83,10 +82,6 @@ impl Rule {
 
     pub fn is_constant(&self, variable: usize) -> bool {
         self.variables[variable].starts_with('#')
-    }
-
-    pub(super) fn symbol(&self) -> egg::Symbol {
-        *self.symbol.get_or_init(|| self.name.into())
     }
 }
 

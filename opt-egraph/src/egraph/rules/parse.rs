@@ -3,7 +3,6 @@
 //! The limits are part of the format of rule files: a later release may raise them, but never lower them.
 
 use std::ops::Range;
-use std::sync::OnceLock;
 
 use smallvec::SmallVec;
 
@@ -124,7 +123,6 @@ pub fn rule(name: &'static str, is_late: bool, tokens: &mut Tokens) -> Result<Ru
         conditions,
         variables: parser.variables,
         is_late,
-        symbol: OnceLock::new(),
     })
 }
 

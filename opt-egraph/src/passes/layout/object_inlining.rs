@@ -18,9 +18,9 @@ use mxc_ir::{
 };
 
 use super::ownership::{Candidate, Ownership, Proof};
-use crate::analysis::linear::{Linear, Linears};
 use crate::analysis::points_to::AliasSet;
 use crate::context::{Context, apply};
+use crate::egraph::linear::{Linear, Linears};
 use crate::pass::Pass;
 
 pub static PASS: Pass = Pass::on_program("object-inlining", run);

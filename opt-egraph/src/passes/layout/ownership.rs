@@ -21,9 +21,9 @@ use super::single_assignment::{Assignment, MAX_UNPROVEN_BYTES, is_assigned_once,
 use crate::analysis::call_frequency::CallFrequencies;
 use crate::analysis::effects::{Effects, read_class, written_class};
 use crate::analysis::induction::Nest;
-use crate::analysis::linear::Linears;
 use crate::analysis::points_to::{AliasSet, PointsTo, PointsToSet, Targets};
 use crate::budget::is_huge;
+use crate::egraph::linear::Linears;
 
 /// Bounds an array of places that may stay empty: a program that fitted in memory must still fit.
 const MAX_UNPROVEN_ARRAY_BYTES: i32 = 1 << 25;

@@ -11,7 +11,7 @@ use mxc_ir::{
 };
 
 use crate::analysis::induction::Nest;
-use crate::analysis::linear::{Linear, Linears};
+use crate::egraph::linear::{Linear, Linears};
 
 /// Bounds an object that gets a place whether or not it is ever made.
 pub const MAX_UNPROVEN_BYTES: i32 = 32;

@@ -12,8 +12,8 @@ use cranelift_entity::SecondaryMap;
 use mxc_ir::{BinOp, Builder, Edge, Function, Loop, Terminator, Value};
 
 use crate::analysis::induction::{Counted, LoopView, Nest, Recurrence};
-use crate::analysis::linear::{Linear, Linears};
 use crate::context::{Context, apply};
+use crate::egraph::linear::{Linear, Linears};
 use crate::pass::Pass;
 
 pub static PASS: Pass = Pass::on_function("closed-forms", run);

@@ -11,9 +11,9 @@
 use mxc_ir::{Function, Value};
 
 use crate::analysis::induction::{LoopView, Nest};
-use crate::analysis::linear::{Linear, Linears};
 use crate::context::{Context, apply};
 use crate::edit::splice::insert_at;
+use crate::egraph::linear::{Linear, Linears};
 use crate::pass::Pass;
 
 pub static PASS: Pass = Pass::on_function("induction-variables", run);

@@ -13,8 +13,8 @@
 use mxc_ir::{BinOp, Block, Class, Function, Op, Value};
 
 use crate::analysis::induction::LoopView;
-use crate::analysis::linear::Linear;
 use crate::analysis::location::{Location, Locations};
+use crate::egraph::linear::Linear;
 
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
 pub enum Part {

@@ -15,10 +15,10 @@ use mxc_ir::{
 
 use crate::analysis::induction::{Counted, LoopView, Nest};
 use crate::analysis::interference::interference;
-use crate::analysis::linear::{Linear, Linears};
 use crate::analysis::location::{Location, Locations};
 use crate::context::{Context, apply};
 use crate::edit::copy::Copier;
+use crate::egraph::linear::{Linear, Linears};
 use crate::pass::Pass;
 
 pub static PASS: Pass = Pass::on_function("loop-idioms", run);

@@ -10,9 +10,9 @@
 use mxc_ir::{BinOp, Function, Op, Terminator, Value};
 
 use crate::analysis::induction::{LoopView, Nest};
-use crate::analysis::linear::Linears;
 use crate::context::{Context, apply};
 use crate::edit::copy::{Copier, retarget};
+use crate::egraph::linear::Linears;
 use crate::pass::Pass;
 
 pub static PASS: Pass = Pass::on_function("peel", run);

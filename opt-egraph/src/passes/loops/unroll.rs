@@ -10,9 +10,9 @@
 use mxc_ir::{BinOp, Block, Builder, Costs, Edge, Frequencies, Function, Op, Terminator};
 
 use crate::analysis::induction::{Counted, LoopView, Nest, Test};
-use crate::analysis::linear::Linears;
 use crate::context::{Context, apply};
 use crate::edit::copy::{Copier, Renaming, always_take, retarget};
+use crate::egraph::linear::Linears;
 use crate::pass::Pass;
 
 pub static PASS: Pass = Pass::on_function("unroll", run);

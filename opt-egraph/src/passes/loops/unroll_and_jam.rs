@@ -17,12 +17,12 @@ use mxc_ir::{
 use super::jam_legality::{LoopPair, Part};
 use super::unroll::close_unrolled_loop;
 use crate::analysis::induction::{Counted, LoopView, Nest, Test};
-use crate::analysis::linear::{Linear, Linears};
 use crate::analysis::location::Locations;
 use crate::analysis::pressure::spare_registers;
 use crate::context::{Context, apply, missed};
 use crate::edit::copy::{Copier, Renaming, always_take, retarget};
 use crate::edit::splice::insert_at;
+use crate::egraph::linear::{Linear, Linears};
 use crate::pass::Pass;
 
 pub static PASS: Pass = Pass::on_function("unroll-and-jam", run);

@@ -9,9 +9,9 @@
 use mxc_ir::{Frequencies, Function, HashSet, Op, Value};
 
 use crate::analysis::induction::{LoopView, Nest};
-use crate::analysis::linear::{Linear, Linears};
 use crate::context::{Context, apply, missed};
 use crate::edit::copy::{Copier, always_take, retarget};
+use crate::egraph::linear::{Linear, Linears};
 use crate::pass::Pass;
 
 pub static PASS: Pass = Pass::on_function("unroll-fully", run);

@@ -1,43 +1,139 @@
-//! If-conversion: turns a branch whose sides meet again into selects, where computing both sides is cheaper.
+//! If-conversion: turns branches into selects, where computing all sides is cheaper.
 //!
 //! ```text
 //! if c { x = a + 1 } else { x = b }   =>   x = c ? a + 1 : b
+//! if a < b && c < d { .. }            =>   if a < b ? c < d : 0 { .. }      one branch is left
 //! ```
 //!
-//! Both sides then always run, so neither may hold anything that can trap.
+//! A whole region is judged at once, by what the e-graph would make of its selects, since four tests that do not pay one by
+//! one may be a single range check together. Leaves the selects as they are, for the e-graph to simplify.
 
-use mxc_ir::{BinOp, Block, Builder, Cfg, Costs, Edge, Function, Terminator, Type, Value, Values};
+use cranelift_entity::SecondaryMap;
+use mxc_ir::{
+    BinOp, Block, Builder, Edge, Function, HashMap, Inst, Op, Shape, Terminator, Value, Values,
+};
 
-use crate::analysis::speculation::speculation_cost;
+use crate::analysis::effects::can_speculate;
+use crate::analysis::fact::Fact;
+use crate::analysis::ranges;
+use crate::analysis::speculation::{Operand, Plan, Region, Step, Target, ways_on};
 use crate::context::{Context, apply};
-use crate::edit::splice::move_instructions;
+use crate::egraph::levels::Levels;
+use crate::egraph::price::{Code, price};
 use crate::pass::Pass;
 
-pub static PASS: Pass = Pass::on_function("if-conversion", |func, cx| run(func, cx, |_, _| true));
-
+pub static PASS: Pass =
+    Pass::on_function("if-conversion", |func, cx| run(func, cx, Wanted::Values));
 /// Converts only a minimum or a maximum, which hides nothing from the passes on memory.
 pub static MIN_MAX: Pass =
-    Pass::on_function("if-conversion", |func, cx| run(func, cx, is_min_or_max)).variant("min-max");
+    Pass::on_function("if-conversion", |func, cx| run(func, cx, Wanted::MinMax)).variant("min-max");
+/// Converts regions with two exits, so that several branches become one.
+pub static MERGE_CONDITIONS: Pass = Pass::on_function("merge-conditions", |func, cx| {
+    run(func, cx, Wanted::Conditions)
+});
 
-/// One side of a branch.
-struct Side {
-    /// The block that only this side runs, if there is one.
-    block: Option<Block>,
-    cost: u32,
-    /// The edge into the join.
-    onward: Edge,
+/// The guess at how often the next of several conditions is looked at.
+const NEXT_CONDITION: f32 = 0.7;
+/// Bounds the regions of one head that are priced, and the head's instructions that count as part of them.
+const MAX_ATTEMPTS: usize = 3;
+const MAX_PRELUDE: usize = 24;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Wanted {
+    MinMax,
+    Values,
+    Conditions,
 }
 
-fn run(func: &mut Function, cx: &mut Context, is_wanted: fn(&Function, Block) -> bool) -> bool {
-    let cfg = Cfg::new(func);
+/// The analyses, which follow the function as it changes.
+struct Converter<'a> {
+    shape: &'a Shape,
+    facts: SecondaryMap<Value, Fact>,
+    levels: Levels,
+    uses: SecondaryMap<Value, u32>,
+    /// What the e-graph will save in a block that has been given selects.
+    savings: SecondaryMap<Block, f32>,
+}
+
+fn run(func: &mut Function, cx: &mut Context, wanted: Wanted) -> bool {
+    let shape = Shape::new(func);
+    let mut edges_in: SecondaryMap<Block, usize> = SecondaryMap::new();
+    for edge in func.blocks.values().flat_map(|data| data.term.edges()) {
+        edges_in[edge.block] += 1;
+    }
+    // Most functions have no region at all, and need no analysis.
+    let mut converter = None;
     let mut changed = false;
-    // Inner branches go first, so that a nested `if` can be converted in the same run.
-    for &block in cfg.order.iter().rev() {
-        if is_wanted(func, block) {
-            changed |= convert(func, cx, &cfg, block);
+    // Inner branches go first, so that each is judged by itself before it is part of a larger region.
+    for &head in shape.cfg.order.iter().rev() {
+        for region in regions(func, cx, &shape, &edges_in, head, wanted) {
+            let Some(plan) = region.plan(func) else {
+                continue;
+            };
+            let converter = converter.get_or_insert_with(|| Converter::new(func, &shape));
+            let Some(cost) = converter.price_if_cheaper(func, cx, &region, &plan) else {
+                continue;
+            };
+            let remark = if plan.condition.is_some() {
+                "merged conditions into one branch"
+            } else {
+                "replaced a branch by arithmetic"
+            };
+            if !apply!(cx, func.blocks[head].pos, "{remark}") {
+                break;
+            }
+            for edge in region
+                .blocks
+                .iter()
+                .flat_map(|&block| func.blocks[block].term.edges())
+            {
+                edges_in[edge.block] -= 1;
+            }
+            converter.convert(func, cx, &region, &plan, cost);
+            for edge in func.blocks[head].term.edges() {
+                edges_in[edge.block] += 1;
+            }
+            changed = true;
+            break;
         }
     }
     changed
+}
+
+/// The regions that are worth pricing, the smallest first.
+fn regions(
+    func: &Function,
+    cx: &Context,
+    shape: &Shape,
+    edges_in: &SecondaryMap<Block, usize>,
+    head: Block,
+    wanted: Wanted,
+) -> Vec<Region> {
+    let mut found = Vec::new();
+    let is_branch = matches!(func.blocks[head].term, Terminator::Branch(..));
+    if !is_branch || (wanted == Wanted::MinMax && !is_min_or_max(func, head)) {
+        return found;
+    }
+    let mut region = Region::new(func, head);
+    let mut branches = 1;
+    loop {
+        let exits = region.exits().len();
+        if exits == 1 {
+            if wanted != Wanted::Conditions {
+                found.push(region);
+            }
+            return found;
+        }
+        let has_two_edges = exits == 2 && !region.exits().contains(&Target::Return);
+        if wanted == Wanted::Conditions && has_two_edges && region.branch_count(func) > branches {
+            branches = region.branch_count(func);
+            found.truncate(MAX_ATTEMPTS - 1);
+            found.push(region.clone());
+        }
+        if !region.grow(func, shape, &cx.costs, edges_in) {
+            return found;
+        }
+    }
 }
 
 fn is_min_or_max(func: &Function, block: Block) -> bool {
@@ -52,86 +148,195 @@ fn is_min_or_max(func: &Function, block: Block) -> bool {
         && choices.all(|(&x, &y)| x == y || (x, y) == (a, b) || (x, y) == (b, a))
 }
 
-fn convert(func: &mut Function, cx: &mut Context, cfg: &Cfg, block: Block) -> bool {
-    let Terminator::Branch(condition, edges) = func.blocks[block].term.clone() else {
-        return false;
-    };
-    let [if_true, if_false] = edges.map(|edge| side(func, &cx.costs, cfg, edge));
-    let join = if_true.onward.block;
-    let choices: Vec<(Value, Value)> = if_true
-        .onward
-        .args
-        .iter()
-        .copied()
-        .zip(if_false.onward.args.iter().copied())
-        .collect();
-    if join != if_false.onward.block
-        || choices
-            .iter()
-            .any(|&(x, y)| x != y && func.ty(x) != Type::I32)
-    {
-        return false;
-    }
-    let selects: u32 = choices
-        .iter()
-        .map(|&(x, y)| select_cost(func, &cx.costs, x, y))
-        .sum();
-    // In half cycles: each side ran half of the time already, and a comparison was free in the branch.
-    let added = 2 * (selects + cx.costs.alu) + if_true.cost + if_false.cost;
-    if !cx.pays(added <= 2 * cx.costs.branch + 1)
-        || !apply!(
-            cx,
-            func.blocks[block].pos,
-            "replaced a branch by arithmetic"
-        )
-    {
-        return false;
-    }
-
-    for side in [if_true.block, if_false.block].into_iter().flatten() {
-        move_instructions(func, side, block);
-    }
-    let mut args = Values::new();
-    Builder::append(func, block, |b| {
-        for (x, y) in choices {
-            args.push(if x == y { x } else { b.select(condition, x, y) });
+impl<'a> Converter<'a> {
+    fn new(func: &Function, shape: &'a Shape) -> Converter<'a> {
+        Converter {
+            shape,
+            facts: ranges::analyze(func, shape, |_, _| {}),
+            levels: Levels::new(func, shape),
+            uses: func.use_counts(),
+            savings: SecondaryMap::new(),
         }
-    });
-    func.blocks[block].term = Terminator::Jump(Edge { block: join, args });
-    true
-}
+    }
 
-fn side(func: &Function, costs: &Costs, cfg: &Cfg, edge: Edge) -> Side {
-    if let Terminator::Jump(onward) = &func.blocks[edge.block].term
-        && let Some(cost) = speculation_cost(func, costs, cfg, edge.block)
-    {
-        return Side {
-            block: Some(edge.block),
-            cost,
-            onward: onward.clone(),
+    /// What the head's instructions would cost with the plan, if that beats the branches.
+    fn price_if_cheaper(
+        &self,
+        func: &Function,
+        cx: &mut Context,
+        region: &Region,
+        plan: &Plan,
+    ) -> Option<f32> {
+        let head = region.blocks[0];
+        let mut inner_uses: HashMap<Value, u32> = HashMap::default();
+        let later_uses = region.blocks[1..]
+            .iter()
+            .flat_map(|&block| func.uses(block));
+        for value in func.blocks[head].term.uses().chain(later_uses) {
+            *inner_uses.entry(func.resolve(value)).or_default() += 1;
+        }
+        let mut prelude = Vec::new();
+        for &inst in func.blocks[head].insts.iter().rev().take(MAX_PRELUDE) {
+            let is_integer =
+                matches!(func.insts[inst].op, Op::Binary(_)) && can_speculate(func, inst);
+            if is_integer
+                && inner_uses.get(&func.result(inst)) == Some(&self.uses[func.result(inst)])
+            {
+                prelude.insert(0, inst);
+                for &arg in &func.insts[inst].args {
+                    *inner_uses.entry(func.resolve(arg)).or_default() += 1;
+                }
+            }
+        }
+        let defined = region.blocks[1..]
+            .iter()
+            .flat_map(|&block| func.defs(block));
+        let escaping: Vec<Value> = defined
+            .filter(|value| inner_uses.get(value) != Some(&self.uses[*value]))
+            .collect();
+
+        let code = Code {
+            prelude: &prelude,
+            plan,
+            escaping: &escaping,
+            loops: self.levels.loops_around(self.shape, head),
         };
+        let straight = price(func, cx, &self.facts, &self.levels.values, code);
+        let branch_left = if plan.condition.is_some() {
+            cx.costs.branch
+        } else {
+            0
+        };
+        let prelude_cost = self.cost_of(func, cx, head, &prelude);
+        let branching = prelude_cost + self.expected_cost(func, cx, region);
+        if !cx.pays(straight + branch_left as f32 <= branching) {
+            return None;
+        }
+        Some(self.cost_of(func, cx, head, &func.blocks[head].insts) - prelude_cost + straight)
     }
-    Side {
-        block: None,
-        cost: 0,
-        onward: edge,
-    }
-}
 
-/// The rules make a choice cheaper if a side is 0, if both are constants, or if one is a step from the other.
-fn select_cost(func: &Function, costs: &Costs, a: Value, b: Value) -> u32 {
-    if a == b {
-        return 0;
+    /// What the region costs on average, from its head's branch on.
+    fn expected_cost(&self, func: &Function, cx: &Context, region: &Region) -> f32 {
+        let mut chances: HashMap<Block, f32> = HashMap::default();
+        // Sides that meet again need a jump, or a move, half of the time.
+        let mut total = if region.exits().len() == 1 { 0.5 } else { 0.0 };
+        for (index, &block) in region.blocks.iter().enumerate() {
+            let chance = chances.get(&block).copied().unwrap_or(1.0);
+            if index > 0 {
+                total += chance
+                    * (self.cost_of(func, cx, block, &func.blocks[block].insts)
+                        - self.savings[block]);
+            }
+            let edges = func.blocks[block].term.edges();
+            let leads_to_test = |edge: &Edge| {
+                region.blocks[1..].contains(&edge.block) && ways_on(func, edge.block).len() == 2
+            };
+            if edges.len() == 2 {
+                total += chance * cx.costs.branch as f32;
+            }
+            for edge in edges {
+                let share = match edges.iter().filter(|edge| leads_to_test(edge)).count() {
+                    _ if edges.len() == 1 => 1.0,
+                    1 if leads_to_test(edge) => NEXT_CONDITION,
+                    1 => 1.0 - NEXT_CONDITION,
+                    _ => 0.5,
+                };
+                *chances.entry(edge.block).or_default() += chance * share;
+            }
+        }
+        total
     }
-    let is_step = |from: Value, to: Value| match func.as_binary(to) {
-        Some((BinOp::Add | BinOp::Sub | BinOp::Xor | BinOp::Or, x, y)) => x == from || y == from,
-        _ => false,
-    };
-    let has_zero = func.as_int(a) == Some(0) || func.as_int(b) == Some(0);
-    let are_constants = func.is_constant(a) && func.is_constant(b);
-    if has_zero || are_constants || is_step(a, b) || is_step(b, a) {
-        costs.select.min(2 * costs.alu)
-    } else {
-        costs.select
+
+    /// Some instructions of a block, as they stand.
+    fn cost_of(&self, func: &Function, cx: &Context, block: Block, insts: &[Inst]) -> f32 {
+        let is_only_tested = |value: Value| {
+            matches!(func.blocks[block].term, Terminator::Branch(condition, _) if condition == value)
+                && self.uses[value] == 1
+        };
+        let cost = |&inst: &Inst| match func.insts[inst].op {
+            Op::Binary(op) if op.is_comparison() && is_only_tested(func.result(inst)) => 0,
+            Op::Binary(op) => cx.costs.of(op),
+            Op::Select => cx.costs.select,
+            _ => cx.costs.alu,
+        };
+        insts.iter().map(cost).sum::<u32>() as f32
+    }
+
+    /// `cost` is what the head's instructions will come to.
+    fn convert(
+        &mut self,
+        func: &mut Function,
+        cx: &Context,
+        region: &Region,
+        plan: &Plan,
+        cost: f32,
+    ) {
+        let head = region.blocks[0];
+        for &block in &region.blocks {
+            for value in std::mem::take(&mut func.blocks[block].term).uses() {
+                self.uses[func.resolve(value)] -= 1;
+            }
+            if block != head {
+                func.blocks[block].insts.clear();
+            }
+        }
+        let term = Builder::append(func, head, |b| self.emit(b, plan));
+        func.blocks[head].term = term;
+        self.savings[head] = self.cost_of(func, cx, head, &func.blocks[head].insts) - cost;
+    }
+
+    fn emit(&mut self, b: &mut Builder, plan: &Plan) -> Terminator {
+        let mut selects: HashMap<usize, Value> = HashMap::default();
+        for (index, step) in plan.steps.iter().enumerate() {
+            match *step {
+                Step::Run(inst) => b.place(inst),
+                Step::Select(operands) => {
+                    let [condition, if_true, if_false] =
+                        operands.map(|operand| self.use_operand(b, &selects, operand));
+                    let select = b.select(condition, if_true, if_false);
+                    self.levels.values[select] = self.levels.of_block(b.block);
+                    selects.insert(index, select);
+                }
+                Step::Define(param, operand) => {
+                    let value = self.use_operand(b, &selects, operand);
+                    self.uses[value] += self.uses[param];
+                    self.uses[value] -= 1;
+                    b.func.replace(param, value);
+                }
+            }
+        }
+        let mut edges = Vec::new();
+        for exit in &plan.exits {
+            let mut args = Values::new();
+            for &operand in &exit.args {
+                args.push(self.use_operand(b, &selects, operand));
+            }
+            match exit.target {
+                Target::Block(block) => edges.push(Edge { block, args }),
+                Target::Return => return Terminator::Return(args),
+            }
+        }
+        match plan.condition {
+            Some(condition) => Terminator::Branch(
+                self.use_operand(b, &selects, condition),
+                [edges.remove(0), edges.remove(0)],
+            ),
+            None => Terminator::Jump(edges.remove(0)),
+        }
+    }
+
+    fn use_operand(
+        &mut self,
+        b: &mut Builder,
+        selects: &HashMap<usize, Value>,
+        operand: Operand,
+    ) -> Value {
+        let value = match operand {
+            Operand::Value(value) => b.func.resolve(value),
+            Operand::Flag(flag) => b.int(flag.into()),
+            Operand::Step(index) => selects[&index],
+        };
+        self.uses[value] += 1;
+        value
     }
 }

@@ -13,9 +13,9 @@ use mxc_ir::{
     Variable,
 };
 
-use crate::analysis::linear::{Linear, Linears};
 use crate::context::{Context, apply};
 use crate::edit::splice::{change_operands, change_terminator, insert_at};
+use crate::egraph::linear::{Linear, Linears};
 use crate::pass::Pass;
 use crate::passes::calls::rematerialize_at_calls;
 

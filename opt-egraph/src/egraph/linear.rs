@@ -6,92 +6,17 @@
 
 use cranelift_entity::SecondaryMap;
 use mxc_ir::{BinOp, Builder, Function, Value};
-use smallvec::{SmallVec, smallvec};
+
+use super::normal::sum::Sum;
 
 /// A value that would take more terms stands for itself.
 const MAX_TERMS: usize = 5;
 /// Bounds the recursion into values that have not been seen yet.
 const MAX_DEPTH: u32 = 40;
 
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct Linear {
-    /// In the order of the values, with no factor 0.
-    pub terms: SmallVec<[(Value, i32); 2]>,
-    pub constant: i32,
-}
+pub type Linear = Sum<Value>;
 
 impl Linear {
-    pub fn constant(constant: i32) -> Linear {
-        Linear {
-            terms: SmallVec::new(),
-            constant,
-        }
-    }
-
-    pub fn atom(value: Value) -> Linear {
-        Linear {
-            terms: smallvec![(value, 1)],
-            constant: 0,
-        }
-    }
-
-    pub fn as_constant(&self) -> Option<i32> {
-        self.terms.is_empty().then_some(self.constant)
-    }
-
-    pub fn atoms(&self) -> impl Iterator<Item = Value> {
-        self.terms.iter().map(|term| term.0)
-    }
-
-    pub fn factor(&self, value: Value) -> i32 {
-        self.terms
-            .iter()
-            .find(|term| term.0 == value)
-            .map_or(0, |term| term.1)
-    }
-
-    /// `self + other * factor`
-    pub fn plus(mut self, other: &Linear, factor: i32) -> Linear {
-        self.constant = self
-            .constant
-            .wrapping_add(other.constant.wrapping_mul(factor));
-        for &(value, own) in &other.terms {
-            let added = own.wrapping_mul(factor);
-            match self.terms.binary_search_by_key(&value, |term| term.0) {
-                Ok(index) => self.terms[index].1 = self.terms[index].1.wrapping_add(added),
-                Err(index) => self.terms.insert(index, (value, added)),
-            }
-        }
-        self.terms.retain(|term| term.1 != 0);
-        self
-    }
-
-    pub fn times(&self, factor: i32) -> Linear {
-        Linear::default().plus(self, factor)
-    }
-
-    pub fn offset(mut self, by: i32) -> Linear {
-        self.constant = self.constant.wrapping_add(by);
-        self
-    }
-
-    /// `self - other`, if that is a constant.
-    pub fn distance(&self, other: &Linear) -> Option<i32> {
-        (self.terms == other.terms).then(|| self.constant.wrapping_sub(other.constant))
-    }
-
-    /// Puts in what `change` gives for each value, all at once.
-    pub fn substitute(&self, mut change: impl FnMut(Value) -> Option<Linear>) -> Linear {
-        self.terms
-            .iter()
-            .fold(Linear::constant(self.constant), |sum, &(value, factor)| {
-                sum.plus(
-                    &change(value).unwrap_or_else(|| Linear::atom(value)),
-                    factor,
-                )
-            })
-    }
-
     /// Plain code for the sum, which the e-graph improves.
     pub fn emit(&self, b: &mut Builder) -> Value {
         let mut sum = b.int(0);
@@ -104,7 +29,7 @@ impl Linear {
     }
 }
 
-pub fn scale(b: &mut Builder, value: Value, factor: i32) -> Value {
+fn scale(b: &mut Builder, value: Value, factor: i32) -> Value {
     match factor {
         1 => value,
         _ if factor.count_ones() == 1 => {

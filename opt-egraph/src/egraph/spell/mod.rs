@@ -1,0 +1,159 @@
+//! Spelling: adds a few good ways to compute a normal form to its class, as nodes.
+//!
+//! ```text
+//! a * b + a * c + n      is spelled as      (a * b + a * c) + n      and      a * (b + c) + n
+//! ```
+//!
+//! Each spelling is one operation on the classes of smaller forms, which are spelled in turn. Operands are grouped by the
+//! loop in which they last change, so that the invariant part is a class of its own. Nothing is priced here.
+
+mod conditions;
+mod sums;
+
+use cranelift_entity::EntitySet;
+use egg::Id;
+use mxc_ir::BinOp;
+
+use super::graph::{Graph, NormalForm, Observer, add_binary, merge_equal_forms};
+use super::node::Node;
+use super::normal::{Form, Forms, Operands, Shape};
+
+/// Bounds the operands of a form that is spelled although its class has other nodes. Without it, a running total of n
+/// terms would take n² nodes.
+const MAX_OPERANDS: usize = 8;
+
+/// Something that extraction will ask for.
+#[derive(Clone, Copy)]
+pub enum Goal {
+    /// This form, however many operands it has.
+    Form(Form),
+    /// Whichever form the class has by now.
+    Class(Id),
+}
+
+pub struct Speller<'a> {
+    pub graph: &'a mut Graph,
+    pub observer: &'a mut dyn Observer,
+    pub spelled: &'a mut EntitySet<Form>,
+    pub regroups_sums: bool,
+}
+
+impl Speller<'_> {
+    pub fn spell_goal(&mut self, goal: Goal) {
+        match goal {
+            Goal::Form(form) => self.spell(form),
+            Goal::Class(class) => {
+                self.class(self.graph[class].data.form);
+            }
+        }
+    }
+
+    /// The class of a form, with the form's spellings in it.
+    fn class(&mut self, form: Form) -> Id {
+        if let Some(n) = self.forms().as_constant(form) {
+            return self.int(n);
+        }
+        let is_known = self.graph.analysis.class_of(form).is_some();
+        if !is_known || self.forms().shape(form).width() <= MAX_OPERANDS {
+            self.spell(form);
+        }
+        self.graph
+            .analysis
+            .class_of(form)
+            .expect("it has a spelling")
+    }
+
+    fn spell(&mut self, form: Form) {
+        if self.spelled.contains(form) || self.forms().as_constant(form).is_some() {
+            return;
+        }
+        self.spelled.insert(form);
+        let is_known = self.graph.analysis.class_of(form).is_some();
+        match self.forms().shape(form).clone() {
+            Shape::Leaf | Shape::Call(..) => {}
+            Shape::Sum(sum) if is_known && !self.regroups_sums && sum.terms.len() > 1 => {}
+            Shape::Sum(sum) => self.spell_sum(form, &sum),
+            Shape::Product(factors) => self.spell_product(form, &factors),
+            Shape::Chain(op, operands) if self.forms().is_condition(form) => {
+                self.spell_connective(form, op, operands)
+            }
+            Shape::Chain(op, operands) => self.spell_chain(form, op, operands),
+            Shape::Member(value, set) => self.spell_member(form, value, &set),
+            Shape::Compare(a, b, outcomes) => self.spell_comparison(form, a, b, outcomes),
+            Shape::Select(condition, if_true, if_false) => {
+                self.spell_select(form, condition, if_true, if_false)
+            }
+            Shape::Binary(op, a, b) => self.offer_binary(form, op, a, b),
+        }
+    }
+
+    /// A constant goes last, or with the invariant operands.
+    fn spell_chain(&mut self, form: Form, op: BinOp, mut operands: Operands) {
+        operands.sort_by_key(|&operand| self.forms().level(operand));
+        let constant = operands
+            .iter()
+            .position(|&operand| self.forms().as_constant(operand).is_some());
+        let variables = operands
+            .iter()
+            .filter(|&&operand| self.forms().as_constant(operand).is_none());
+        let has_invariants = variables
+            .into_iter()
+            .any(|&operand| self.forms().level(operand) < self.forms().level(form));
+        let last = match constant {
+            Some(index) if !has_invariants => operands.remove(index),
+            _ => operands.remove(operands.len() - 1),
+        };
+        let rest = self.forms_mut().plain_chain(op, operands);
+        self.offer_binary(form, op, rest, last);
+    }
+
+    fn spell_select(&mut self, form: Form, condition: Form, if_true: Form, if_false: Form) {
+        let opposite = self.forms_mut().not(condition);
+        for operands in [
+            [condition, if_true, if_false],
+            [opposite, if_false, if_true],
+        ] {
+            let mut classes = [Id::from(0); 3];
+            for (class, operand) in classes.iter_mut().zip(operands) {
+                *class = self.class(operand);
+            }
+            let select = self.graph.add_uncanonical(Node::Select(classes));
+            self.offer(form, select);
+        }
+    }
+
+    /// Says that a node computes the form.
+    fn offer(&mut self, form: Form, node: Id) {
+        let reason = NormalForm::of(self.graph, self.graph.id_to_node(node));
+        self.graph.analysis.add_finding(node, form, reason);
+        merge_equal_forms(self.graph, self.observer);
+    }
+
+    fn offer_binary(&mut self, form: Form, op: BinOp, a: Form, b: Form) {
+        let a = self.class(a);
+        let b = self.class(b);
+        let node = self.binary(op, a, b);
+        self.offer(form, node);
+    }
+
+    fn binary(&mut self, op: BinOp, a: Id, b: Id) -> Id {
+        add_binary(self.graph, op, a, b)
+    }
+
+    fn binary_imm(&mut self, op: BinOp, a: Id, n: i32) -> Id {
+        let b = self.int(n);
+        self.binary(op, a, b)
+    }
+
+    fn int(&mut self, n: i32) -> Id {
+        self.graph.add_uncanonical(Node::Int(n))
+    }
+
+    fn forms(&self) -> &Forms {
+        &self.graph.analysis.forms
+    }
+
+    fn forms_mut(&mut self) -> &mut Forms {
+        &mut self.graph.analysis.forms
+    }
+}
