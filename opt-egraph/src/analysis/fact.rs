@@ -140,7 +140,7 @@ impl Fact {
             .unwrap_or(0);
         self.zeros |= shared & !self.low as u32;
         self.ones |= shared & self.low as u32;
-        self.nonzero |= self.ones != 0;
+        self.nonzero |= self.ones != 0 || self.low > 0;
         (self.low <= self.high && self.zeros & self.ones == 0).then_some(self)
     }
 

@@ -60,6 +60,7 @@ pub struct Available {
 }
 
 /// The point of the program at which terms are wanted.
+#[derive(Clone)]
 pub struct Site {
     pub costs: Costs,
     pub loops: LoopsAround,
@@ -91,12 +92,12 @@ impl<'a> Chooser<'a> {
         self.best.get(&self.graph.find(class)).copied()
     }
 
-    /// What some terms cost together.
-    pub fn total_cost(&self, terms: &[TermId]) -> f32 {
-        self.parts_of(terms)
+    /// The operations that a term is made of, itself included.
+    pub fn parts(&self, term: TermId) -> impl Iterator<Item = &Term> {
+        self.terms[term]
+            .parts
             .iter()
-            .map(|&part| self.terms[part as usize].own_cost)
-            .sum()
+            .map(|&part| &self.terms[part as usize])
     }
 
     /// Adds a term that costs nothing.
@@ -244,7 +245,7 @@ impl<'a> Chooser<'a> {
         let operation = if is_fused {
             FUSED
         } else {
-            self.operation_cost(node) as f32 * self.site.loops.weight(level)
+            self.operation_cost(node) * self.site.loops.weight(level)
         };
         let own_cost = operation * distortion + self.constants_cost(node, is_fused);
         let mut parts = self.parts_of(operands);
@@ -279,36 +280,34 @@ impl<'a> Chooser<'a> {
         self.graph[class].data.fact.as_constant()
     }
 
-    fn operation_cost(&self, node: &Node) -> u32 {
+    fn operation_cost(&self, node: &Node) -> f32 {
         let costs = &self.site.costs;
-        match *node {
+        let cost = match *node {
             Node::Binary(BinOp::Eq | BinOp::Ne, [_, b]) if self.constant(b) != Some(0) => {
                 costs.flag
             }
             Node::Binary(BinOp::Le | BinOp::LeUnsigned, _) => costs.flag,
             Node::Binary(op, _) => costs.of(op),
-            Node::Select([condition, a, b]) => {
-                let has_zero = self.constant(a) == Some(0) || self.constant(b) == Some(0);
-                let choice = if has_zero {
-                    2 * costs.alu
-                } else {
-                    4 * costs.alu
-                };
-                let test = if self.graph[condition].data.fact.is_bool() {
-                    0
-                } else {
-                    costs.alu
-                };
-                // A machine with an instruction for it does better than masks.
-                if costs.select < 4 * costs.alu {
-                    costs.select
-                } else {
-                    choice + test
-                }
+            Node::Select(operands) if costs.select >= 4 * costs.alu => {
+                return self.masks_cost(operands);
             }
+            Node::Select(_) => costs.select,
             Node::Call(..) => costs.call,
             Node::Int(_) | Node::Leaf(_) => 0,
-        }
+        };
+        cost as f32
+    }
+
+    /// A select on a machine that makes it of masks. It loses a tie against those, which others can then share.
+    fn masks_cost(&self, [condition, a, b]: [Id; 3]) -> f32 {
+        let has_zero = self.constant(a) == Some(0) || self.constant(b) == Some(0);
+        let choice = if has_zero { 2.01 } else { 4.01 };
+        let test = if self.graph[condition].data.fact.is_bool() {
+            0.0
+        } else {
+            1.0
+        };
+        (choice + test) * self.site.costs.alu as f32
     }
 
     /// A constant that needs a register is loaded outside the loops.

@@ -6,7 +6,7 @@
 
 use cranelift_entity::{EntitySet, SecondaryMap};
 use egg::Id;
-use mxc_ir::{Block, Function, HashMap, Inst, Op, Shape, Type, Value, Values};
+use mxc_ir::{Block, Frequencies, Function, HashMap, Inst, Op, Shape, Type, Value, Values};
 use smallvec::SmallVec;
 
 use super::choose::{Available, Chooser, MARGIN, Site, Source, Term, TermId};
@@ -14,6 +14,7 @@ use super::explain::Replacement;
 use super::graph::Graph;
 use super::levels::Levels;
 use super::node::Node;
+use super::places::{Place, Places};
 use super::saturate::Settings;
 use super::trees::{Operation, Uses};
 use crate::analysis::fact::Fact;
@@ -26,26 +27,16 @@ const MAX_CANDIDATES: usize = 8;
 /// Once the program's graphs have had this many nodes, replacements are no longer described.
 const MAX_EXPLAINED_NODES: usize = 150_000;
 
-/// Where a value is defined.
-#[derive(Clone, Copy, Default)]
-struct Place {
-    block: Block,
-    /// Counts instructions down the dominator tree.
-    sequence: u32,
-    /// Its instruction, or for a new value the old instruction that it follows.
-    inst: Option<Inst>,
-}
-
 /// What extraction knows about a function, from region to region.
 pub struct Extractor<'a> {
     pub levels: Levels,
     pub uses: Uses,
-    /// The new instructions that follow each old one.
-    pub inserted: HashMap<Inst, Vec<Inst>>,
+    pub places: Places,
     pub changed: bool,
     shape: &'a Shape,
     facts: &'a SecondaryMap<Value, Fact>,
-    places: SecondaryMap<Value, Place>,
+    /// Estimated only if a replacement needs it.
+    frequencies: Option<Frequencies>,
     /// The values of operations that are in a graph, rather than leaves.
     lifted: EntitySet<Value>,
     /// The class of each value in the current region, and the values of each class so far.
@@ -58,8 +49,8 @@ struct Improvement {
     terms: Vec<Term>,
     root: TermId,
     saving: f32,
-    /// Where the old tree began in its root's block.
-    start: Place,
+    /// The instructions of the old tree.
+    dying: Vec<Inst>,
 }
 
 impl<'a> Extractor<'a> {
@@ -69,26 +60,14 @@ impl<'a> Extractor<'a> {
         facts: &'a SecondaryMap<Value, Fact>,
         order: &[Block],
     ) -> Extractor<'a> {
-        let mut places = SecondaryMap::with_capacity(func.value_count());
-        let mut sequence = 0;
-        for &block in order {
-            for value in func.defs(block) {
-                sequence += 1;
-                places[value] = Place {
-                    block,
-                    sequence,
-                    inst: func.inst_of(value),
-                };
-            }
-        }
         Extractor {
             levels: Levels::new(func, shape),
             uses: Uses::new(func, shape),
-            inserted: HashMap::default(),
+            places: Places::new(func, order),
             changed: false,
             shape,
             facts,
-            places,
+            frequencies: None,
             lifted: EntitySet::new(),
             classes: HashMap::default(),
             computed: HashMap::default(),
@@ -144,7 +123,7 @@ impl<'a> Extractor<'a> {
         };
 
         let saving = improvement.saving;
-        let new = self.build(func, improvement, result);
+        let new = self.build(func, cx, &improvement, result);
         if tracing::enabled!(target: "mxc::remark", tracing::Level::INFO)
             && cx.budget.egraph_nodes < MAX_EXPLAINED_NODES
         {
@@ -168,9 +147,9 @@ impl<'a> Extractor<'a> {
 
     /// A value of the class that is computed before `user`, and is needed anyway.
     fn available(&self, class: Id, user: Value) -> Option<Available> {
-        let here = self.places[user];
+        let here = self.places.of(user);
         let is_available = |&&value: &&Value| {
-            let place = self.places[value];
+            let place = self.places.of(value);
             let is_alive = self.uses.counts[value] > 0 || !self.lifted.contains(value);
             is_alive
                 && place.sequence < here.sequence
@@ -198,7 +177,7 @@ impl<'a> Extractor<'a> {
     ) -> Option<Improvement> {
         let inst = func.inst_of(root).expect("it is an operation");
         let class = graph.find(self.classes[&root]);
-        let here = self.places[root];
+        let here = self.places.of(root);
         // For the moment the instruction is gone, and with it what only it uses.
         let dying = self.release_operands(func, inst, MAX_DYING);
 
@@ -218,14 +197,9 @@ impl<'a> Extractor<'a> {
             cx.distortion()
         });
 
-        let mut start = here;
         for &inst in &dying {
             for &arg in &func.insts[inst].args {
                 self.uses.counts[func.resolve(arg)] += 1;
-            }
-            let place = self.places[func.result(inst)];
-            if place.block == here.block && place.sequence < start.sequence {
-                start = place;
             }
         }
         let best = chooser
@@ -239,7 +213,7 @@ impl<'a> Extractor<'a> {
             terms: chooser.terms,
             root: best,
             saving,
-            start,
+            dying,
         })
     }
 
@@ -300,21 +274,26 @@ impl<'a> Extractor<'a> {
                 .is_some_and(|inst| func.insts[inst].args.iter().all(is_known))
     }
 
-    /// Makes the new instructions. Each goes as early as the old tree and its operands allow: if all stood at the root, a
-    /// sum of thirty loads would need thirty registers.
-    fn build(&mut self, func: &mut Function, improvement: Improvement, root: Value) -> Value {
+    /// Makes the instructions of the new term.
+    fn build(
+        &mut self,
+        func: &mut Function,
+        cx: &Context,
+        improvement: &Improvement,
+        root: Value,
+    ) -> Value {
         let Improvement {
             terms,
             root: top,
-            start,
+            dying,
             ..
         } = improvement;
-        let here = self.places[root];
-        let pos = func.insts[here.inst.expect("it is an operation")].pos;
-        let mut cursor = start;
+        let here = self.places.of(root);
+        let pos = func.insts[dying[0]].pos;
+        let ready = self.earliest_places(func, cx, improvement, here);
         let mut built: HashMap<TermId, Value> = HashMap::default();
-        let mut pending = vec![top];
-        while let Some(&id) = pending.last() {
+        let mut pending = vec![(*top, here)];
+        while let Some(&(id, mut place)) = pending.last() {
             let term = &terms[id];
             let value = match term.source {
                 Source::Existing(value) => value,
@@ -327,43 +306,76 @@ impl<'a> Extractor<'a> {
                         .rev()
                         .filter(|operand| !built.contains_key(*operand));
                     if let Some(&operand) = missing.max_by_key(|&&operand| terms[operand].size()) {
-                        pending.push(operand);
+                        pending.push((operand, ready[operand].unwrap_or(place)));
                         continue;
                     }
                     let args: Values = term.operands.iter().map(|operand| built[operand]).collect();
                     for &arg in &args {
                         self.uses.counts[arg] += 1;
-                        if self.places[arg].sequence > cursor.sequence {
-                            cursor = self.places[arg];
-                        }
+                        place = place.later(self.places.of(arg));
                     }
-                    let place = if id == top { here } else { cursor };
-                    let inst = func.new_inst(
-                        node.op().expect("leaves exist already"),
-                        &args,
-                        &[Type::I32],
-                        pos,
-                    );
-                    self.insert(func, inst, place, term)
+                    let op = node.op().expect("leaves exist already");
+                    let inst = func.new_inst(op, &args, &[Type::I32], pos);
+                    let value = func.result(inst);
+                    self.places.insert(func, inst, place);
+                    self.levels.values[value] = term.level;
+                    self.lifted.insert(value);
+                    self.computed.entry(term.class).or_default().push(value);
+                    value
                 }
             };
             self.classes.entry(value).or_insert(term.class);
             built.insert(id, value);
             pending.pop();
         }
-        built[&top]
+        built[top]
     }
 
-    fn insert(&mut self, func: &Function, inst: Inst, place: Place, term: &Term) -> Value {
-        let value = func.result(inst);
-        self.inserted
-            .entry(place.inst.expect("it follows an instruction"))
-            .or_default()
-            .push(inst);
-        self.places[value] = place;
-        self.levels.values[value] = term.level;
-        self.lifted.insert(value);
-        self.computed.entry(term.class).or_default().push(value);
-        value
+    /// If all new instructions stood at the root, a sum of thirty loads would need thirty registers. So each follows the
+    /// last of its operands, if that is within the old tree's span and runs no more often than the root.
+    fn earliest_places(
+        &mut self,
+        func: &Function,
+        cx: &Context,
+        improvement: &Improvement,
+        here: Place,
+    ) -> Vec<Option<Place>> {
+        let old_places = improvement
+            .dying
+            .iter()
+            .map(|&inst| self.places.of(func.result(inst)));
+        let start = old_places
+            .map(|place| place.sequence)
+            .min()
+            .unwrap_or(here.sequence);
+        let mut last_operand: Vec<Place> = Vec::new();
+        let mut earliest = Vec::new();
+        for term in &improvement.terms {
+            let place = match term.source {
+                Source::Existing(value) => self.places.of(value),
+                Source::New(_) => term
+                    .operands
+                    .iter()
+                    .fold(Place::default(), |last, &operand| {
+                        last.later(last_operand[operand])
+                    }),
+            };
+            last_operand.push(place);
+            let fits =
+                place.sequence >= start && self.runs_as_often(func, cx, place.block, here.block);
+            earliest.push(fits.then_some(place));
+        }
+        earliest
+    }
+
+    fn runs_as_often(&mut self, func: &Function, cx: &Context, block: Block, other: Block) -> bool {
+        if block == other {
+            return true;
+        }
+        let frequencies = self
+            .frequencies
+            .get_or_insert_with(|| cx.frequencies(func, self.shape));
+        self.shape.loops.innermost(block) == self.shape.loops.innermost(other)
+            && frequencies.block(block) < 1.01 * frequencies.block(other)
     }
 }

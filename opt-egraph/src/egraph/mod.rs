@@ -9,7 +9,7 @@
 //! | instructions become nodes, and are cut into trees | `lift`, `trees`, `node` |
 //! | each class gets a fact and a normal form, and equal forms are merged | `graph`, `normal/` |
 //! | forms are spelled as nodes, and rules add more | `saturate`, `spell/`, `rules/` |
-//! | each tree is replaced by the cheapest term of its class | `extract`, `choose`, `levels` |
+//! | each tree is replaced by the cheapest term of its class | `extract`, `choose`, `levels`, `places` |
 //!
 //! Equal expressions end up in one class, which makes this the value numbering too. A large function is cut into regions,
 //! so the time stays linear. `docs/egraph.md` explains the design.
@@ -26,6 +26,7 @@ pub mod linear;
 mod names;
 mod node;
 pub mod normal;
+mod places;
 pub mod price;
 pub mod rules;
 mod saturate;
@@ -104,15 +105,6 @@ fn run(func: &mut Function, cx: &mut Context, stage: Stage) -> bool {
             extractor.extract(func, cx, &graph, operation, &settings);
         }
     }
-    // The replaced instructions stay for now. They are dead, so tidying removes them.
-    if !extractor.inserted.is_empty() {
-        for data in func.blocks.values_mut() {
-            for inst in std::mem::take(&mut data.insts) {
-                data.insts.push(inst);
-                data.insts
-                    .extend(extractor.inserted.get(&inst).into_iter().flatten());
-            }
-        }
-    }
+    extractor.places.finish(func);
     extractor.changed
 }

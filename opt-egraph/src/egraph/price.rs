@@ -8,7 +8,7 @@ use cranelift_entity::SecondaryMap;
 use egg::Id;
 use mxc_ir::{Function, HashMap, Inst, Value};
 
-use super::choose::{Available, Chooser, Site, TermId};
+use super::choose::{Available, Chooser, Site};
 use super::graph::Unobserved;
 use super::levels::LoopsAround;
 use super::lift::{Lifter, is_algebraic};
@@ -118,15 +118,30 @@ pub fn price(
         loops: code.loops,
         tested: tested.map(|class| graph.find(class)),
     };
-    let mut chooser = Chooser::new(&graph, site);
-    chooser.search(
-        &wanted,
-        &|class| available.get(&class).copied(),
-        &mut || 1.0,
-    );
-    let terms: Option<Vec<TermId>> = wanted.iter().map(|&class| chooser.best(class)).collect();
-    terms.map_or(f32::INFINITY, |terms| chooser.total_cost(&terms))
-        + (other_instructions * cx.costs.alu) as f32
+    // As in extraction, each value may use what the earlier ones have computed. Nothing is built, so any value will do.
+    let mut total = (other_instructions * cx.costs.alu) as f32;
+    for class in wanted {
+        let mut chooser = Chooser::new(&graph, site.clone());
+        chooser.search(
+            &[class],
+            &|class| available.get(&class).copied(),
+            &mut || 1.0,
+        );
+        let Some(best) = chooser.best(class) else {
+            return f32::INFINITY;
+        };
+        total += chooser.terms[best].cost;
+        for part in chooser.parts(best) {
+            available.insert(
+                part.class,
+                Available {
+                    value: Value::from_u32(0),
+                    level: part.level,
+                },
+            );
+        }
+    }
+    total
 }
 
 /// The values that the code computes with, and does not define.

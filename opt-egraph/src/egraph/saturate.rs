@@ -142,7 +142,7 @@ pub fn saturate(
             graph,
             observer,
             spelled: &mut spelled,
-            regroups_sums: settings.regroups_sums,
+            settings,
         };
         for &goal in goals {
             if speller.graph.nodes().len() <= node_limit {

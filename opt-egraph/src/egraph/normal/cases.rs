@@ -23,6 +23,8 @@ const MAX_DEPTH: u32 = 6;
 const MAX_TEST_DEPTH: u8 = 3;
 /// Bounds the conditions that are collected from one form.
 const MAX_TESTS: usize = 8;
+/// The fuel that one split takes.
+const SPLIT_FUEL: u32 = 8;
 
 impl Forms {
     /// A select without any reasoning about its arms. The condition must be 0 or 1.
@@ -83,11 +85,45 @@ impl Forms {
         if_true: Form,
         if_false: Form,
     ) -> Form {
-        // Between truth values, the normal form of conditions does better.
-        if self.is_bool(if_true) && self.is_bool(if_false) {
-            return self.select(condition, if_true, if_false);
+        if let Some(form) = self.select_between_flags(condition, if_true, if_false) {
+            return form;
         }
         self.select_under(condition, if_true, if_false, &Assumptions::default())
+    }
+
+    /// Between truth values, the normal form of conditions does better. So it does if the arms are such values times a
+    /// constant, plus something in common: `c ? n + 2 * d : n` is `n + 2 * (c && d)`.
+    fn select_between_flags(
+        &mut self,
+        condition: Form,
+        if_true: Form,
+        if_false: Form,
+    ) -> Option<Form> {
+        if self.is_bool(if_true) && self.is_bool(if_false) {
+            return Some(self.select(condition, if_true, if_false));
+        }
+        let difference = self
+            .polynomial(if_true)
+            .plus(&self.polynomial(if_false), -1);
+        let [(flag, factor)] = difference.terms[..] else {
+            return None;
+        };
+        if !self.is_bool(flag) {
+            return None;
+        }
+        // The arm that has the flag is the other one, with a step added if some condition holds.
+        let (gets_there, other, sign) = if self.polynomial(if_true).factor(flag) != 0 {
+            (condition, if_false, 1)
+        } else {
+            (self.not(condition), if_true, -1)
+        };
+        let (adds_step, step) = match difference.constant {
+            0 => (flag, factor),
+            constant if constant == factor.wrapping_neg() => (self.not(flag), constant),
+            _ => return None,
+        };
+        let both = self.binary(BinOp::And, gets_there, adds_step);
+        Some(self.add(other, both, step.wrapping_mul(sign)))
     }
 
     fn select_under(
@@ -98,12 +134,11 @@ impl Forms {
         outer: &Assumptions,
     ) -> Form {
         if outer.count() >= MAX_ASSUMPTIONS
-            || self.fuel == 0
             || self.as_constant(condition).is_some()
+            || !self.take_fuel(SPLIT_FUEL)
         {
             return self.select(condition, if_true, if_false);
         }
-        self.fuel -= 1;
         let Some(when_true) = outer.and(self, condition, true) else {
             return self.simplify_under(if_false, outer);
         };
@@ -180,17 +215,34 @@ impl Forms {
             (0..tests.len())
                 .any(|other| other != index && self.are_related(tests[index], tests[other]))
         };
-        let Some(index) =
-            (0..tests.len()).find(|&index| tests[index] != form && has_relative(index))
+        let related = (0..tests.len()).find(|&index| tests[index] != form && has_relative(index));
+        let Some(test) = related
+            .map(|index| tests[index])
+            .or_else(|| self.test_of_related_arm(form))
         else {
             return form;
         };
-        let split = self.select_under(tests[index], form, form, assumptions);
+        let split = self.select_under(test, form, form, assumptions);
         if self.is_cheaper(split, form) {
             split
         } else {
             form
         }
+    }
+
+    /// The condition of a select among the operands whose arm is another operand, as in `a + b - min(a, b)`.
+    fn test_of_related_arm(&self, form: Form) -> Option<Form> {
+        let operands = self.shape(form).operands();
+        operands
+            .iter()
+            .find_map(|&operand| match *self.shape(operand) {
+                Shape::Select(condition, a, b)
+                    if operands.contains(&a) || operands.contains(&b) =>
+                {
+                    Some(condition)
+                }
+                _ => None,
+            })
     }
 
     /// The comparisons near the top of a form, as often as they occur.
@@ -223,7 +275,6 @@ impl Forms {
             return self.rebuild(equal, assumptions, rebuilt, depth);
         }
         if depth == MAX_DEPTH
-            || self.fuel == 0
             || assumptions
                 .oldest_subject()
                 .is_none_or(|oldest| form <= oldest)
@@ -232,6 +283,9 @@ impl Forms {
         }
         if let Some(&known) = rebuilt.get(&form) {
             return known;
+        }
+        if !self.take_fuel(1) {
+            return form;
         }
         if self.data[form].is_condition
             && let Some(truth) = assumptions.decide(self, form)

@@ -9,8 +9,10 @@
 //! Equality survives wrapping, so terms cancel across `==` freely. Across `<` they cancel only with exact ranges.
 
 use mxc_ir::BinOp;
+use smallvec::smallvec;
 
 use super::intervals::Intervals;
+use super::sum::Sum;
 use super::{Form, Forms, Polynomial, Shape};
 
 /// A set of the three outcomes of comparing two values.
@@ -130,6 +132,7 @@ impl Forms {
         let right = self.polynomial(b);
         let simpler = if !outcomes.is_ordering() {
             self.cancel_in_equation(&left, &right, outcomes)
+                .or_else(|| self.cancel_in_xor(a, b, outcomes))
         } else if outcomes.is_unsigned {
             None
         } else if outcomes.less {
@@ -171,6 +174,20 @@ impl Forms {
         let a = self.sum(positive);
         let b = self.sum(negative.times(-1));
         Some(self.plain_compare(a, b, outcomes))
+    }
+
+    /// `x ^ y == x` is `y == 0`.
+    fn cancel_in_xor(&mut self, a: Form, b: Form, outcomes: Outcomes) -> Option<Form> {
+        let operands = |form: Form| match self.shape(form) {
+            Shape::Chain(BinOp::Xor, operands) => operands.clone(),
+            _ => smallvec![form],
+        };
+        let ours = operands(a);
+        if a == b || !operands(b).iter().any(|operand| ours.contains(operand)) {
+            return None;
+        }
+        let difference = self.binary(BinOp::Xor, a, b);
+        Some(self.plain_member(difference, &outcomes.against(0)))
     }
 
     /// `left < right`, or `left <= right`.
@@ -255,6 +272,14 @@ impl Forms {
             Shape::Chain(BinOp::Xor, operands) if is_zero_test && operands.len() == 2 => {
                 return self.compare(operands[0], operands[1], outcomes);
             }
+            // A bound on a quotient is a bound on the dividend.
+            Shape::Binary(op @ (BinOp::Div | BinOp::Sar | BinOp::Shr), dividend, by)
+                if set.boundaries() == 1 || op == BinOp::Div =>
+            {
+                if let Some(set) = self.dividends(op, dividend, by, &set) {
+                    return self.member(dividend, set);
+                }
+            }
             // Whether a number is a multiple of a power of two does not depend on its sign.
             Shape::Binary(BinOp::Rem, dividend, divisor) if is_zero_test => {
                 if let Some(n @ 1..) = self.as_constant(divisor)
@@ -279,6 +304,34 @@ impl Forms {
         self.plain_member(value, &set)
     }
 
+    /// The dividends for which a division or a shift by a constant gives a member of the set.
+    fn dividends(&self, op: BinOp, dividend: Form, by: Form, set: &Intervals) -> Option<Intervals> {
+        let by = i64::from(self.as_constant(by)?);
+        match op {
+            BinOp::Div if by > 0 => {
+                Some(set.preimage(|n| if n > 0 { n * by } else { (n - 1) * by + 1 }))
+            }
+            BinOp::Shr if self.fact(dividend).low < 0 => None,
+            BinOp::Shr | BinOp::Sar => Some(set.preimage(|n| n << (by & 31))),
+            _ => None,
+        }
+    }
+
+    /// `x - y < 0` as a comparison of `x` with `y`, if nothing wraps.
+    fn as_inequality(&mut self, sum: &Polynomial, set: &Intervals) -> Option<Form> {
+        let (positive, negative) = sum.partition(|_, factor| factor > 0);
+        if positive.terms.is_empty() || negative.terms.is_empty() {
+            return None;
+        }
+        match *set.intervals() {
+            [(i32::MIN, high @ -1..=0)] => {
+                self.cancel_in_inequality(sum, &Sum::constant(high), true)
+            }
+            [(low @ 0..=1, i32::MAX)] => self.cancel_in_inequality(&Sum::constant(low), sum, true),
+            _ => None,
+        }
+    }
+
     fn member_of_sum(&mut self, sum: &Polynomial, set: &Intervals) -> Option<Form> {
         let (simpler, set) = if sum.constant != 0 {
             (
@@ -297,7 +350,7 @@ impl Forms {
                 set.divided_by(sum.common_factor()),
             )
         } else {
-            return None;
+            return self.as_inequality(sum, set);
         };
         let value = self.plain_sum(simpler);
         Some(self.member(value, set))

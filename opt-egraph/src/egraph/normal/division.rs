@@ -54,11 +54,36 @@ impl Forms {
         {
             return self.binary_imm(BinOp::Div, inner, both);
         }
+        if let Some(whole) = self.as_rounded(dividend, divisor) {
+            return self.binary(BinOp::Div, whole, divisor);
+        }
+        // A digit has one form: `x % 1000 / 100` is `x / 100 % 10`.
+        if let Shape::Binary(BinOp::Rem, inner, modulus) = *self.shape(dividend)
+            && let (Some(modulus @ 1..), Some(unit)) =
+                (self.as_constant(modulus), self.as_constant(divisor))
+            && modulus % unit == 0
+        {
+            let units = self.binary(BinOp::Div, inner, divisor);
+            return self.binary_imm(BinOp::Rem, units, modulus / unit);
+        }
         if let Some(Split { quotient, rest }) = self.split_for_truncation(dividend, divisor) {
             let more = self.binary(BinOp::Div, rest, divisor);
             return self.binary(BinOp::Add, quotient, more);
         }
         self.intern(Shape::Binary(BinOp::Div, dividend, divisor))
+    }
+
+    /// `x`, if the form is `x - x % divisor`.
+    fn as_rounded(&self, form: Form, divisor: Form) -> Option<Form> {
+        let sum = self.polynomial(form);
+        sum.atoms().find_map(|atom| match *self.shape(atom) {
+            Shape::Binary(BinOp::Rem, whole, own)
+                if own == divisor && self.polynomial(whole).plus(&Sum::atom(atom), -1) == sum =>
+            {
+                Some(whole)
+            }
+            _ => None,
+        })
     }
 
     fn remainder(&mut self, dividend: Form, divisor: Form) -> Form {
@@ -178,16 +203,55 @@ impl Forms {
     /// The same for the terms of a sum whose factors are multiples of their constant divisors.
     pub(super) fn replace_multiples_of_quotients(&mut self, mut sum: Polynomial) -> Polynomial {
         for (atom, factor) in sum.terms.clone() {
-            if let Shape::Binary(BinOp::Div, _, divisor) = *self.shape(atom)
-                && let Some(n @ 1..) = self.as_constant(divisor)
-                && factor % n == 0
-                && let Some(product) = self.quotient_times_divisor(atom, divisor)
-            {
+            if let Some((multiple, n)) = self.multiple_by_remainders(atom, factor, &sum) {
                 sum.add_term(atom, factor.wrapping_neg());
-                sum = sum.plus(&self.polynomial(product), factor / n);
+                sum = sum.plus(&self.polynomial(multiple), factor / n);
             }
         }
         sum
+    }
+
+    /// `atom * n` in terms of remainders, and that `n`, which divides the factor.
+    fn multiple_by_remainders(
+        &mut self,
+        atom: Form,
+        factor: i32,
+        sum: &Polynomial,
+    ) -> Option<(Form, i32)> {
+        // `x / 60 % 24 * 60` is `x % 1440 - x % 60`.
+        if let Shape::Binary(BinOp::Rem, units, modulus) = *self.shape(atom) {
+            let (whole, n) = self
+                .as_constant_quotient(units)
+                .filter(|&(_, n)| factor % n == 0)?;
+            let both = self
+                .as_constant(modulus)
+                .filter(|&modulus| modulus > 0)?
+                .checked_mul(n)?;
+            let larger = self.binary_imm(BinOp::Rem, whole, both);
+            let smaller = self.binary_imm(BinOp::Rem, whole, n);
+            return Some((self.binary(BinOp::Sub, larger, smaller), n));
+        }
+        let (dividend, n) = self.as_constant_quotient(atom)?;
+        // Beside `x / 100`, the quotient `x / 1000` counts as `x / 100 / 10`.
+        let as_finer = |other: Form| {
+            let (same, unit) = self.as_constant_quotient(other)?;
+            (same == dividend && unit < n && n % unit == 0).then(|| (other, n / unit))
+        };
+        let finer = sum.atoms().filter_map(as_finer);
+        let (whole, n) = [(dividend, n)]
+            .into_iter()
+            .chain(finer)
+            .find(|&(_, n)| factor % n == 0)?;
+        let remainder = self.binary_imm(BinOp::Rem, whole, n);
+        Some((self.binary(BinOp::Sub, whole, remainder), n))
+    }
+
+    /// The dividend and the positive constant divisor.
+    fn as_constant_quotient(&self, form: Form) -> Option<(Form, i32)> {
+        let Shape::Binary(BinOp::Div, dividend, divisor) = *self.shape(form) else {
+            return None;
+        };
+        Some((dividend, self.as_constant(divisor).filter(|&n| n > 0)?))
     }
 }
 

@@ -111,6 +111,22 @@ impl Intervals {
         Intervals::of(self.0.iter().map(|&(low, high)| (!high, !low))).plus(1)
     }
 
+    /// The numbers that a rising function takes to members. `least` gives the least number that it takes to `n` or above.
+    pub fn preimage(&self, least: impl Fn(i64) -> i64) -> Intervals {
+        let bounds = self
+            .0
+            .iter()
+            .map(|&(low, high)| (least(low.into()), least(i64::from(high) + 1) - 1));
+        let inside =
+            bounds.filter(|&(low, high)| low <= i32::MAX.into() && high >= i32::MIN.into());
+        Intervals::of(inside.map(|(low, high)| {
+            (
+                low.max(i32::MIN.into()) as i32,
+                high.min(i32::MAX.into()) as i32,
+            )
+        }))
+    }
+
     /// The numbers whose product with a positive factor, over the integers, is a member.
     pub fn divided_by(&self, factor: i32) -> Intervals {
         let round_up = |n: i32| n.div_euclid(factor) + i32::from(n.rem_euclid(factor) != 0);

@@ -68,6 +68,7 @@ impl Forms {
             self.collect_operands(op, inner, operands, constant);
         } else if let Shape::Chain(own, own_operands) = self.shape(form)
             && *own == op
+            && !self.data[form].is_condition
         {
             for operand in own_operands.clone() {
                 self.collect_operands(op, operand, operands, constant);
@@ -102,7 +103,9 @@ impl Forms {
         let mut all = Operands::new();
         for operand in operands {
             match self.shape(operand) {
-                Shape::Chain(own, inner) if *own == op => all.extend_from_slice(inner),
+                Shape::Chain(own, inner) if *own == op && !self.data[operand].is_condition => {
+                    all.extend_from_slice(inner)
+                }
                 _ => all.push(operand),
             }
         }

@@ -49,8 +49,10 @@ pub use comparisons::Outcomes;
 use intervals::Intervals;
 use sum::Sum;
 
-/// Bounds the operations that normalizing one node may take, and how deep they may nest.
-const FUEL: u32 = 600;
+/// Each node adds this many steps to the fuel, up to a limit. A few nodes can take long, but not all of them.
+const FUEL_PER_NODE: u32 = 40;
+const MAX_FUEL: u32 = 1500;
+/// Bounds how deep the steps may nest.
 const MAX_NESTING: u32 = 12;
 /// Bounds the forms that [`Forms::is_cheaper`] looks at.
 const MAX_COMPARED: usize = 64;
@@ -100,7 +102,8 @@ pub struct Forms {
     data: PrimaryMap<Form, FormData>,
     by_shape: HashMap<Shape, Form>,
     results: HashMap<(BinOp, Form, Form), Form>,
-    fuel: u32,
+    /// How far the fuel is below its limit.
+    spent_fuel: u32,
     nesting: u32,
 }
 
@@ -128,7 +131,7 @@ impl Forms {
         if let Some(&known) = self.results.get(&(op, a, b)) {
             return known;
         }
-        self.fuel = FUEL;
+        self.refuel();
         let plain = self.binary(op, a, b);
         let form = self.split_cases(plain);
         self.results.insert((op, a, b), form);
@@ -136,7 +139,7 @@ impl Forms {
     }
 
     pub fn of_select(&mut self, condition: Form, if_true: Form, if_false: Form) -> Form {
-        self.fuel = FUEL;
+        self.refuel();
         let condition = self.truth(condition);
         let form = self.select_with_assumptions(condition, if_true, if_false);
         self.learn(
@@ -173,16 +176,28 @@ impl Forms {
         self.fact(form).is_bool()
     }
 
+    fn refuel(&mut self) {
+        self.spent_fuel = self.spent_fuel.saturating_sub(FUEL_PER_NODE);
+    }
+
+    /// Returns false, and takes nothing, if too little is left.
+    fn take_fuel(&mut self, steps: u32) -> bool {
+        let has_enough = self.spent_fuel + steps <= MAX_FUEL;
+        if has_enough {
+            self.spent_fuel += steps;
+        }
+        has_enough
+    }
+
     /// The recursive step of all the normal forms. When the fuel has run out, it simplifies nothing.
     fn binary(&mut self, op: BinOp, a: Form, b: Form) -> Form {
         let fact = Fact::binary(op, self.fact(a), self.fact(b));
         if let Some(n) = fact.as_constant() {
             return self.constant(n);
         }
-        if self.fuel == 0 || self.nesting == MAX_NESTING {
+        if self.nesting == MAX_NESTING || !self.take_fuel(1) {
             return self.intern(Shape::Binary(op, a, b));
         }
-        self.fuel -= 1;
         self.nesting += 1;
         let form = match op {
             BinOp::Add => self.add(a, b, 1),

@@ -10,10 +10,11 @@ pub const RULES: Table = &[
 
 #[rustfmt::skip]
 pub const LATE: Table = &[
+    // Written out, two choices by one condition share the mask.
+    ("select-by-mask", "(select ?c ?x ?y) => (xor ?y (and (xor ?x ?y) (neg ?c))) if (bool ?c)"),
     ("select-mask", "(select ?c ?x 0) => (and ?x (neg ?c)) if (bool ?c)"),
     ("select-inverse-mask", "(select ?c 0 ?x) => (and ?x (add ?c -1)) if (bool ?c)"),
     ("select-all-ones", "(select ?c -1 ?x) => (or ?x (neg ?c)) if (bool ?c)"),
-    ("select-by-sign", "(select (lt ?a 0) ?x ?y) => (xor ?y (and (xor ?x ?y) (sar ?a TOP)))"),
     ("select-add", "(select ?c (add ?x ?y) ?x) => (add ?x (select ?c ?y 0))"),
     ("select-else-add", "(select ?c ?x (add ?x ?y)) => (add ?x (select ?c 0 ?y))"),
     ("select-sub", "(select ?c (sub ?x ?y) ?x) => (sub ?x (select ?c ?y 0))"),

@@ -148,12 +148,14 @@ impl Speller<'_> {
         let second = self.forms_mut().chain_of_conditions(op, second.into());
         self.offer_binary(form, op, first, second);
 
-        if op != BinOp::Xor {
-            let opposite = self.forms_mut().not(form);
-            let opposite = self.class(opposite);
-            let node = self.binary_imm(BinOp::Eq, opposite, 0);
-            self.offer(form, node);
+        if op == BinOp::Xor {
+            let (first, second) = (self.forms_mut().not(first), self.forms_mut().not(second));
+            self.offer_binary(form, op, first, second);
         }
+        let opposite = self.forms_mut().not(form);
+        let opposite = self.class(opposite);
+        let node = self.binary_imm(BinOp::Eq, opposite, 0);
+        self.offer(form, node);
     }
 
     fn kind_of_test(&self, test: Form) -> TestKind {

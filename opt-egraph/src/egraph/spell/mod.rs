@@ -17,6 +17,7 @@ use mxc_ir::BinOp;
 use super::graph::{Graph, NormalForm, Observer, add_binary, merge_equal_forms};
 use super::node::Node;
 use super::normal::{Form, Forms, Operands, Shape};
+use super::saturate::{Settings, Stage};
 
 /// Bounds the operands of a form that is spelled although its class has other nodes. Without it, a running total of n
 /// terms would take n² nodes.
@@ -35,7 +36,7 @@ pub struct Speller<'a> {
     pub graph: &'a mut Graph,
     pub observer: &'a mut dyn Observer,
     pub spelled: &'a mut EntitySet<Form>,
-    pub regroups_sums: bool,
+    pub settings: &'a Settings<'a>,
 }
 
 impl Speller<'_> {
@@ -54,7 +55,8 @@ impl Speller<'_> {
             return self.int(n);
         }
         let is_known = self.graph.analysis.class_of(form).is_some();
-        if !is_known || self.forms().shape(form).width() <= MAX_OPERANDS {
+        let is_small = self.forms().shape(form).width() <= MAX_OPERANDS;
+        if !is_known || (is_small && !self.keeps_products(form)) {
             self.spell(form);
         }
         self.graph
@@ -71,7 +73,10 @@ impl Speller<'_> {
         let is_known = self.graph.analysis.class_of(form).is_some();
         match self.forms().shape(form).clone() {
             Shape::Leaf | Shape::Call(..) => {}
-            Shape::Sum(sum) if is_known && !self.regroups_sums && sum.terms.len() > 1 => {}
+            Shape::Sum(sum) if is_known && !self.settings.regroups_sums && sum.terms.len() > 1 => {}
+            Shape::Sum(sum) if is_known && self.keeps_products(form) => {
+                self.spell_factored(form, &sum)
+            }
             Shape::Sum(sum) => self.spell_sum(form, &sum),
             Shape::Product(factors) => self.spell_product(form, &factors),
             Shape::Chain(op, operands) if self.forms().is_condition(form) => {
@@ -85,6 +90,15 @@ impl Speller<'_> {
             }
             Shape::Binary(op, a, b) => self.offer_binary(form, op, a, b),
         }
+    }
+
+    /// The analyses of memory tell rows apart by products such as `(i + 1) * n`, so those are multiplied out only late.
+    fn keeps_products(&self, form: Form) -> bool {
+        let Shape::Sum(sum) = self.forms().shape(form) else {
+            return false;
+        };
+        let is_product = |atom: Form| matches!(self.forms().shape(atom), Shape::Product(_));
+        self.settings.stage == Stage::Early && sum.atoms().any(is_product)
     }
 
     /// A constant goes last, or with the invariant operands.
@@ -119,6 +133,33 @@ impl Speller<'_> {
             }
             let select = self.graph.add_uncanonical(Node::Select(classes));
             self.offer(form, select);
+        }
+        let first = self.forms().polynomial(if_true);
+        let second = self.forms().polynomial(if_false);
+        // The terms that both arms have are added afterwards.
+        let (common, _) = first.partition(|atom, factor| second.factor(atom) == factor);
+        if !common.terms.is_empty() && self.settings.regroups_sums {
+            let mut arms = [first.plus(&common, -1), second.plus(&common, -1)];
+            let mut op = BinOp::Add;
+            if arms
+                .iter()
+                .flat_map(|arm| &arm.terms)
+                .all(|&(_, factor)| factor < 0)
+            {
+                arms = arms.map(|arm| arm.times(-1));
+                op = BinOp::Sub;
+            }
+            let [if_true, if_false] = arms.map(|arm| self.forms_mut().plain_sum(arm));
+            let choice = self
+                .forms_mut()
+                .intern(Shape::Select(condition, if_true, if_false));
+            let common = self.forms_mut().plain_sum(common);
+            self.offer_binary(form, op, common, choice);
+        } else if first == second.times(-1) {
+            // As a negation, the rules for an absolute value can see it.
+            let (zero, operand) = (self.int(0), self.class(if_false));
+            let negation = self.binary(BinOp::Sub, zero, operand);
+            self.offer(if_true, negation);
         }
     }
 

@@ -26,9 +26,7 @@ impl Speller<'_> {
         if has_invariants {
             self.offer_sum(form, &invariant, &changing);
         }
-        if sum.terms.len() <= MAX_TERMS_FOR_FACTORING {
-            self.spell_factored(form, sum);
-        }
+        self.spell_factored(form, sum);
         if has_invariants && !is_small {
             return;
         }
@@ -48,8 +46,8 @@ impl Speller<'_> {
         }
     }
 
-    /// Takes off the terms with the least factor, since the others may then have a greater one in common. If all factors
-    /// are equal, it takes off the last term.
+    /// Takes off the terms with the least factor, since the others may then have a greater one in common. If that gains
+    /// nothing, it takes off the last term, so that the terms are added in the program's order.
     fn split_terms(&mut self, form: Form, sum: &Polynomial) {
         let least = sum
             .terms
@@ -57,7 +55,13 @@ impl Speller<'_> {
             .map(|(_, factor)| factor.unsigned_abs())
             .min();
         let (mut taken, mut rest) = sum.partition(|_, factor| Some(factor.unsigned_abs()) == least);
-        if rest.terms.is_empty() {
+        let helps = taken.terms.len() > 1 || rest.common_factor() > sum.common_factor();
+        let has_equal_factors = |&(atom, factor): &(Form, i32)| {
+            sum.terms
+                .iter()
+                .any(|term| term.0 != atom && term.1.unsigned_abs() == factor.unsigned_abs())
+        };
+        if rest.terms.is_empty() || !(helps || sum.terms.iter().any(has_equal_factors)) {
             let last = sum.atoms().last();
             (taken, rest) = sum.partition(|atom, _| Some(atom) == last);
         }
@@ -155,7 +159,10 @@ impl Speller<'_> {
     }
 
     /// Takes out the factors that occur in most terms.
-    fn spell_factored(&mut self, form: Form, sum: &Polynomial) {
+    pub(super) fn spell_factored(&mut self, form: Form, sum: &Polynomial) {
+        if !(2..=MAX_TERMS_FOR_FACTORING).contains(&sum.terms.len()) {
+            return;
+        }
         let mut occurrences = Operands::new();
         for atom in sum.atoms() {
             let mut factors = self.forms().factors(atom);

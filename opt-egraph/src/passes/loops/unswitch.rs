@@ -4,11 +4,12 @@
 //! loop { if c { a() } else { b() } }   =>   if c { loop { a() } } else { loop { b() } }
 //! ```
 //!
-//! Needs LICM to have moved the condition out. One run copies a block at most once, so the pipeline repeats the pass.
+//! The invariant tests of a long `&&` or `||` count as one condition. Needs LICM to have moved them out. One run copies a block at most once, so the pipeline repeats the pass.
 
 use cranelift_entity::EntitySet;
-use mxc_ir::{Block, Edge, Frequencies, Function, Terminator, Value};
+use mxc_ir::{BinOp, Block, Builder, Edge, Frequencies, Function, Terminator, Value};
 
+use crate::analysis::effects::can_speculate;
 use crate::analysis::induction::{LoopView, Nest};
 use crate::context::{Context, apply};
 use crate::edit::copy::{Copier, always_take};
@@ -32,7 +33,7 @@ fn run(func: &mut Function, cx: &mut Context) -> bool {
         if view.blocks.iter().any(|&block| copied.contains(block)) {
             continue;
         }
-        let Some(condition) = invariant_condition(func, &view, &frequencies) else {
+        let Some(tests) = invariant_tests(func, &nest, &view, &frequencies) else {
             continue;
         };
         let size = view.size(func);
@@ -45,7 +46,7 @@ fn run(func: &mut Function, cx: &mut Context) -> bool {
             && cx.budget.try_grow(size)
             && apply!(cx, view.pos, "took an invariant branch out of a loop")
         {
-            unswitch(func, &mut copier, &view, condition);
+            unswitch(func, &mut copier, &view, &tests);
             copied.extend(view.blocks.iter().copied());
         }
     }
@@ -59,32 +60,120 @@ fn condition_of(func: &Function, block: Block) -> Option<Value> {
     }
 }
 
-fn invariant_condition(
-    func: &Function,
-    view: &LoopView,
-    frequencies: &Frequencies,
-) -> Option<Value> {
-    let is_frequent =
-        |&block: &Block| frequencies.block(block) > MIN_SHARE * frequencies.block(view.header);
-    let mut conditions = view
-        .blocks
-        .iter()
-        .copied()
-        .filter(is_frequent)
-        .filter_map(|block| condition_of(func, block));
-    conditions.find(|&condition| view.is_invariant(condition))
+/// Branches on invariant conditions that all leave a chain of tests by the same edge.
+struct Tests {
+    /// The first block of the chain.
+    start: Block,
+    way_out: Edge,
+    /// Each branch's block, and the index of the edge that goes on with the chain.
+    branches: Vec<(Block, usize)>,
 }
 
-/// The original loop is for a true condition, and the copy for a false one.
-fn unswitch(func: &mut Function, copier: &mut Copier, view: &LoopView, condition: Value) {
-    let copy = copier.copy(func, view.blocks);
-    for &block in view.blocks {
-        if condition_of(func, block) == Some(condition) {
-            always_take(func, block, 0);
-            always_take(func, copy.block(block), 1);
+fn invariant_tests(
+    func: &Function,
+    nest: &Nest,
+    view: &LoopView,
+    frequencies: &Frequencies,
+) -> Option<Tests> {
+    let is_frequent =
+        |&block: &Block| frequencies.block(block) > MIN_SHARE * frequencies.block(view.header);
+    let starts = view.blocks.iter().copied().filter(is_frequent);
+    let chains = starts
+        .flat_map(|start| [0, 1].map(|onward| chain(func, nest, view, start, onward)))
+        .flatten();
+    // A single test must be frequent itself. Of equally long chains, the first is taken.
+    let worthwhile =
+        chains.filter(|tests| tests.branches.len() > 1 || tests.branches[0].0 == tests.start);
+    worthwhile.min_by_key(|tests| std::cmp::Reverse(tests.branches.len()))
+}
+
+/// Follows edge `onward` through blocks that do nothing but test, and that may therefore be skipped.
+fn chain(
+    func: &Function,
+    nest: &Nest,
+    view: &LoopView,
+    start: Block,
+    mut onward: usize,
+) -> Option<Tests> {
+    condition_of(func, start)?;
+    let way_out = func.blocks[start].term.edges()[1 - onward].clone();
+    let mut branches = Vec::new();
+    let mut block = start;
+    for _ in 0..MAX_SIZE {
+        if condition_of(func, block).is_some_and(|condition| view.is_invariant(condition)) {
+            branches.push((block, onward));
+        }
+        block = func.blocks[block].term.edges()[onward].block;
+        let data = &func.blocks[block];
+        let only_tests = nest.shape.cfg.preds[block].len() == 1
+            && nest.shape.loops.contains(view.id, block)
+            && condition_of(func, block).is_some()
+            && data.insts.iter().all(|&inst| can_speculate(func, inst));
+        match data.term.edges().iter().position(|edge| *edge == way_out) {
+            Some(out) if only_tests => onward = 1 - out,
+            _ => break,
         }
     }
-    let if_true = view.entry(func).clone();
-    let if_false = Edge::new(copy.block(view.header), &if_true.args);
-    func.blocks[view.preheader].term = Terminator::Branch(condition, [if_true, if_false]);
+    (!branches.is_empty()).then_some(Tests {
+        start,
+        way_out,
+        branches,
+    })
+}
+
+/// The original loop is for the case that all the tests go on, and the copy for the other.
+fn unswitch(func: &mut Function, copier: &mut Copier, view: &LoopView, tests: &Tests) {
+    // Each condition, and the edge that a branch on it takes in the original.
+    let decided: Vec<(Value, usize)> = tests
+        .branches
+        .iter()
+        .filter_map(|&(block, onward)| Some((condition_of(func, block)?, onward)))
+        .collect();
+    let copy = copier.copy(func, view.blocks);
+    let out = func.blocks[tests.start]
+        .term
+        .edges()
+        .iter()
+        .position(|edge| *edge == tests.way_out);
+    always_take(
+        func,
+        copy.block(tests.start),
+        out.expect("the chain starts with a way out"),
+    );
+    for &block in view.blocks {
+        if let Some(&(_, onward)) = decided
+            .iter()
+            .find(|&&(condition, _)| condition_of(func, block) == Some(condition))
+        {
+            always_take(func, block, onward);
+            if decided.len() == 1 && block != tests.start {
+                always_take(func, copy.block(block), 1 - onward);
+            }
+        }
+    }
+
+    let mut edges = [
+        view.entry(func).clone(),
+        Edge::new(copy.block(view.header), &view.entry(func).args),
+    ];
+    let condition = if let [(only, onward)] = decided[..] {
+        edges.rotate_left(onward);
+        only
+    } else {
+        Builder::append(func, view.preheader, |b| all_go_on(b, &decided))
+    };
+    func.blocks[view.preheader].term = Terminator::Branch(condition, edges);
+}
+
+fn all_go_on(b: &mut Builder, decided: &[(Value, usize)]) -> Value {
+    let mut all = b.int(1);
+    for &(condition, onward) in decided {
+        let goes_on = b.binary_imm(
+            if onward == 0 { BinOp::Ne } else { BinOp::Eq },
+            condition,
+            0,
+        );
+        all = b.binary(BinOp::And, all, goes_on);
+    }
+    all
 }

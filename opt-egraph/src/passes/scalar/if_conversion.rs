@@ -255,6 +255,10 @@ impl<'a> Converter<'a> {
         };
         let cost = |&inst: &Inst| match func.insts[inst].op {
             Op::Binary(op) if op.is_comparison() && is_only_tested(func.result(inst)) => 0,
+            // The divisor is a constant, so the late rules can multiply instead.
+            Op::Binary(op) if op.is_division() => {
+                cx.costs.divide.min(cx.costs.multiply + 4 * cx.costs.alu)
+            }
             Op::Binary(op) => cx.costs.of(op),
             Op::Select => cx.costs.select,
             _ => cx.costs.alu,

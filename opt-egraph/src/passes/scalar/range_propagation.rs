@@ -5,7 +5,7 @@
 //! if 0 <= i && i < 8 { check i < 10; y = i / 4 }   =>   if 0 <= i && i < 8 { y = i /u 4 }
 //! ```
 //!
-//! It folds constants, branches and checks, and drops the sign from divisions. The e-graph cannot, since its conclusions
+//! It folds constants, branches and checks, and drops needless masks and the sign from divisions. The e-graph cannot, since its conclusions
 //! must hold everywhere. The edits are collected during the analysis, and made after it.
 
 use mxc_ir::{BinOp, Block, Function, HashSet, Inst, Op, Shape, Terminator, Type, Value};
@@ -27,6 +27,8 @@ enum Edit {
     Operand(Inst, usize, i32),
     /// A cheaper operation gives the same result.
     Operation(Inst, BinOp),
+    /// The division is exact, and so a shift by this count.
+    Shift(Inst, i32),
     /// The result is the operand with this index.
     Forward(Inst, usize),
     DropCheck(Inst),
@@ -52,6 +54,10 @@ fn run(func: &mut Function, cx: &mut Context) -> bool {
         match edit {
             Edit::Operand(inst, index, n) => func.insts[inst].args[index] = func.int(n),
             Edit::Operation(inst, op) => func.insts[inst].op = Op::Binary(op),
+            Edit::Shift(inst, count) => {
+                func.insts[inst].op = Op::Binary(BinOp::Sar);
+                func.insts[inst].args[1] = func.int(count);
+            }
             Edit::Forward(inst, index) => func.replace(func.result(inst), func.arg(inst, index)),
             Edit::DropCheck(inst) => {
                 dropped.insert(inst);
@@ -88,6 +94,9 @@ fn is_allowed(func: &Function, cx: &mut Context, edit: Edit) -> bool {
             "the ranges allow a cheaper `{}`",
             op.name()
         ),
+        Edit::Shift(inst, _) => {
+            apply!(cx, func.insts[inst].pos, "an exact division became a shift")
+        }
         Edit::DropCheck(inst) => {
             apply!(cx, func.insts[inst].pos, "removed a check that cannot fail")
         }
@@ -128,6 +137,11 @@ fn inspect_instruction(scope: &Scope, inst: Inst, edits: &mut Vec<Edit>) {
             Some(false) => edits.push(Edit::Forward(inst, 2)),
             None => {}
         },
+        Op::Binary(BinOp::And)
+            if scope.fact(data.args[0]).zeros | scope.fact(data.args[1]).ones == !0 =>
+        {
+            edits.push(Edit::Forward(inst, 0));
+        }
         Op::Binary(op) => edits.extend(simplify_division(scope, inst, op)),
         _ => {}
     }
@@ -142,14 +156,23 @@ fn simplify_division(scope: &Scope, inst: Inst, op: BinOp) -> Option<Edit> {
     let args = &scope.func.insts[inst].args;
     let dividend = scope.fact(args[0]);
     let divisor = scope.fact(args[1]);
+    let power = divisor
+        .as_constant()
+        .filter(|&n| n > 0 && n.count_ones() == 1);
+    if non_wrapping == BinOp::Div
+        && let Some(n) = power
+        && dividend.zeros.trailing_ones() >= n.trailing_zeros()
+    {
+        return Some(Edit::Shift(inst, n.trailing_zeros() as i32));
+    }
     if dividend.low >= 0 {
-        if non_wrapping == BinOp::Rem && scope.compare(BinOp::Lt, args[0], args[1]) == Some(true) {
+        if non_wrapping == BinOp::Rem
+            && (dividend.high < divisor.low
+                || scope.compare(BinOp::Lt, args[0], args[1]) == Some(true))
+        {
             return Some(Edit::Forward(inst, 0));
         }
-        if divisor
-            .as_constant()
-            .is_some_and(|n| n > 0 && n.count_ones() == 1)
-        {
+        if power.is_some() {
             return Some(Edit::Operation(inst, unsigned));
         }
     }
