@@ -53,16 +53,12 @@ impl Replacement<'_> {
         };
         lifter.expressions(&[old], MAX_OPERATIONS, is_wanted);
         let from = lifter.class(old);
+        let goal = Goal::Form(lifter.graph[from].data.form);
         let settings = Settings {
             iterations: ITERATIONS,
             ..*settings
         };
-        saturate(
-            &mut lifter.graph,
-            &[Goal::Class(from)],
-            &settings,
-            &mut Unobserved,
-        );
+        saturate(&mut lifter.graph, &[goal], &settings, &mut Unobserved);
         lifter.expressions(&[new], MAX_OPERATIONS, is_wanted);
         let to = lifter.class(new);
         let mut graph = lifter.graph;

@@ -99,7 +99,10 @@ pub fn price(
         leaves,
         ..
     } = lifter;
-    let goals: Vec<Goal> = wanted.iter().map(|&class| Goal::Class(class)).collect();
+    let goals: Vec<Goal> = wanted
+        .iter()
+        .map(|&class| Goal::Form(graph[class].data.form))
+        .collect();
     saturate(&mut graph, &goals, &settings, &mut Unobserved);
     cx.budget.egraph_nodes += graph.nodes().len();
 

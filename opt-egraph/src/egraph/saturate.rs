@@ -13,7 +13,7 @@ use smallvec::SmallVec;
 use super::graph::{Algebra, Graph, Observer, add_binary, settle, unite};
 use super::node::{INT_KIND, KINDS, Node, SELECT_KIND};
 use super::rules::{self, Rule};
-use super::spell::{Goal, Speller};
+use super::spell::{Goal, spell};
 use super::term::Term;
 use crate::analysis::fact::Fact;
 use crate::context::Context;
@@ -138,15 +138,9 @@ pub fn saturate(
     graph.analysis.keeps_forms = settings.stage == Stage::Late;
     settle(graph, observer);
     for _ in 0..settings.iterations {
-        let mut speller = Speller {
-            graph,
-            observer,
-            spelled: &mut spelled,
-            settings,
-        };
         for &goal in goals {
-            if speller.graph.nodes().len() <= node_limit {
-                speller.spell_goal(goal);
+            if graph.nodes().len() <= node_limit {
+                spell(graph, goal, settings, &mut spelled, observer);
             }
         }
         settle(graph, observer);

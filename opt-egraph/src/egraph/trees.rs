@@ -13,11 +13,13 @@ use mxc_ir::{Function, HashMap, Inst, Op, Terminator, Value};
 
 use super::graph::NormalForm;
 use super::lift::Lifter;
-use super::normal::{Form, Operands, Shape};
+use super::normal::{Form, Operands, Shape, operations_of};
 use super::spell::Goal;
 
 /// Bounds the operations of a tree.
 const MAX_TREE_SIZE: u32 = 48;
+/// How many more operations than a tree its class's form may take, and still be spelled. Parts of it may exist already.
+const SLACK: i32 = 2;
 
 /// An instruction that is in the graph.
 #[derive(Clone, Copy)]
@@ -63,6 +65,8 @@ struct Tree {
     /// Its form down to the shared values.
     form: Form,
     size: u32,
+    /// Its rough cost, in the unit of the forms.
+    operations: i32,
 }
 
 /// Lifts a region. Returns its operations in order, and a goal for each tree.
@@ -84,6 +88,7 @@ pub fn lift_region(
         let mut tree = Tree {
             form: lifter.graph[class].data.form,
             size: 1,
+            operations: operations_of(data.op),
         };
         let node = *lifter.graph.id_to_node(class);
         let reason = NormalForm::of(&lifter.graph, &node);
@@ -101,6 +106,7 @@ pub fn lift_region(
                     let operand: &mut Operation = &mut operations[index];
                     operand.is_root = false;
                     tree.size += trees[index].size;
+                    tree.operations += trees[index].operations;
                     operands.push(trees[index].form);
                 }
                 _ => operands.push(stand_in(lifter, &mut stand_ins, arg)),
@@ -121,13 +127,15 @@ pub fn lift_region(
 
     let mut goals = Vec::new();
     for (operation, tree) in operations.iter().zip(&trees) {
+        let class = operation.class;
         if operation.is_root {
-            // Seen through `i + 1`, a loop's test would keep the old counter alive beside the new one.
-            let is_latch_test = uses.latch_tests.contains(func.result(operation.inst));
             goals.push(Goal::Form(tree.form));
-            if !is_latch_test {
-                goals.push(Goal::Class(operation.class));
-            }
+        }
+        // Seen through `i + 1`, a loop's test would keep the old counter alive beside the new one.
+        let is_latch_test = uses.latch_tests.contains(func.result(operation.inst));
+        if !is_latch_test && (operation.is_root || tree.form != lifter.graph[class].data.form) {
+            let slack = if operation.is_root { SLACK } else { 0 };
+            goals.push(Goal::Class { class, limit: tree.operations + slack });
         }
     }
     (operations, goals)

@@ -41,7 +41,7 @@ mod truth_table;
 use std::collections::BTreeMap;
 
 use cranelift_entity::{PrimaryMap, entity_impl};
-use mxc_ir::{BinOp, FuncId, HashMap};
+use mxc_ir::{BinOp, FuncId, HashMap, Op};
 use smallvec::{SmallVec, smallvec};
 
 use crate::analysis::fact::Fact;
@@ -54,7 +54,7 @@ const FUEL_PER_NODE: u32 = 40;
 const MAX_FUEL: u32 = 1500;
 /// Bounds how deep the steps may nest.
 const MAX_NESTING: u32 = 12;
-/// Bounds the forms that [`Forms::is_cheaper`] looks at.
+/// Bounds the forms that [`Forms::operations`] and [`Forms::is_cheaper`] look at.
 const MAX_COMPARED: usize = 64;
 
 /// A normal form. Equal ones have one index, and a form's index is greater than those of its operands.
@@ -300,6 +300,24 @@ impl Forms {
         }
     }
 
+    /// Roughly how many instructions a form takes, apart from those of its parts that are free.
+    pub fn operations(&self, form: Form, is_free: &dyn Fn(Form) -> bool) -> i32 {
+        let mut parts: SmallVec<[Form; 16]> = smallvec![form];
+        let mut total = 0;
+        let mut next = 0;
+        while next < parts.len().min(MAX_COMPARED) {
+            let shape = self.shape(parts[next]);
+            total += shape.operations();
+            for operand in shape.operands() {
+                if !is_free(operand) && !parts.contains(&operand) {
+                    parts.push(operand);
+                }
+            }
+            next += 1;
+        }
+        total
+    }
+
     /// Whether one form takes fewer operations than another. What both need does not count.
     pub fn is_cheaper(&self, a: Form, b: Form) -> bool {
         const IN_A: u8 = 1;
@@ -376,15 +394,24 @@ impl Shape {
                     sum.constant != 0 || sum.terms.iter().all(|&(_, factor)| factor < 0);
                 (sum.terms.len() - 1 + scaled + usize::from(starts_from_constant)) as i32
             }
-            Shape::Product(factors) => 3 * (factors.len() as i32 - 1),
+            Shape::Product(factors) => operations_of(Op::Binary(BinOp::Mul)) * (factors.len() as i32 - 1),
             Shape::Chain(_, operands) => operands.len() as i32 - 1,
             Shape::Member(_, set) => set.boundaries().max(1) as i32,
             Shape::Compare(..) => 1,
-            Shape::Select(..) => 4,
-            Shape::Call(..) => 20,
-            Shape::Binary(op, ..) if op.is_division() => 8,
-            Shape::Binary(BinOp::Mul | BinOp::MulHigh | BinOp::MulHighUnsigned, ..) => 4,
-            Shape::Binary(..) => 1,
+            Shape::Select(..) => operations_of(Op::Select),
+            Shape::Call(callee, _) => operations_of(Op::Call(*callee)),
+            Shape::Binary(op, ..) => operations_of(Op::Binary(*op)),
         }
+    }
+}
+
+/// The same count for an instruction.
+pub fn operations_of(op: Op) -> i32 {
+    match op {
+        Op::Call(_) => 20,
+        Op::Binary(op) if op.is_division() => 8,
+        Op::Select | Op::Binary(BinOp::MulHigh | BinOp::MulHighUnsigned) => 4,
+        Op::Binary(BinOp::Mul) => 3,
+        _ => 1,
     }
 }

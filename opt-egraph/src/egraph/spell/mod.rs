@@ -19,44 +19,58 @@ use super::node::Node;
 use super::normal::{Form, Forms, Operands, Shape};
 use super::saturate::{Settings, Stage};
 
-/// Bounds the operands of a form that is spelled although its class has other nodes. Without it, a running total of n
-/// terms would take n² nodes.
+/// Bounds the operands of an inner form that is spelled although its class has other nodes.
 const MAX_OPERANDS: usize = 8;
 
 /// Something that extraction will ask for.
 #[derive(Clone, Copy)]
 pub enum Goal {
-    /// This form, however many operands it has.
+    /// This form, with all its parts.
     Form(Form),
-    /// Whichever form the class has by now.
-    Class(Id),
+    /// Whichever form the class has by now, if that takes at most so many new operations. Without the limit, a running
+    /// total of n terms would take n² nodes.
+    Class { class: Id, limit: i32 },
 }
 
-pub struct Speller<'a> {
-    pub graph: &'a mut Graph,
-    pub observer: &'a mut dyn Observer,
-    pub spelled: &'a mut EntitySet<Form>,
-    pub settings: &'a Settings<'a>,
+struct Speller<'a> {
+    graph: &'a mut Graph,
+    observer: &'a mut dyn Observer,
+    settings: &'a Settings<'a>,
+    spelled: &'a mut EntitySet<Form>,
+    /// Whether an operand is spelled although it has a class already.
+    is_thorough: bool,
 }
 
-impl Speller<'_> {
-    pub fn spell_goal(&mut self, goal: Goal) {
-        match goal {
-            Goal::Form(form) => self.spell(form),
-            Goal::Class(class) => {
-                self.class(self.graph[class].data.form);
+/// `spelled` remembers the forms from one call to the next.
+pub fn spell(
+    graph: &mut Graph,
+    goal: Goal,
+    settings: &Settings,
+    spelled: &mut EntitySet<Form>,
+    observer: &mut dyn Observer,
+) {
+    let is_thorough = matches!(goal, Goal::Form(_));
+    let mut speller = Speller { graph, observer, settings, spelled, is_thorough };
+    match goal {
+        Goal::Form(form) => speller.spell(form),
+        Goal::Class { class, limit } => {
+            let form = speller.graph[class].data.form;
+            let exists = |operand: Form| speller.graph.analysis.class_of(operand).is_some();
+            if !speller.spelled.contains(form) && !speller.keeps_products(form) && speller.forms().operations(form, &exists) <= limit {
+                speller.spell(form);
             }
         }
     }
+}
 
+impl Speller<'_> {
     /// The class of a form, with the form's spellings in it.
     fn class(&mut self, form: Form) -> Id {
         if let Some(n) = self.forms().as_constant(form) {
             return self.int(n);
         }
         let is_known = self.graph.analysis.class_of(form).is_some();
-        let is_small = self.forms().shape(form).width() <= MAX_OPERANDS;
-        if !is_known || (is_small && !self.keeps_products(form)) {
+        if !is_known || (self.is_thorough && self.forms().shape(form).width() <= MAX_OPERANDS) {
             self.spell(form);
         }
         self.graph
