@@ -3,7 +3,8 @@
 //! A budget that runs out lowers the optimization; it never changes what the program does. All of them count
 //! instructions or nodes rather than seconds, so the same input always gives the same output.
 
-use mxc_ir::{Function, Module};
+use cranelift_entity::SecondaryMap;
+use mxc_ir::{FuncId, Function, Module};
 
 /// The instructions that copying may add to any program. A large one gets a quarter of its size on top.
 const BASE_GROWTH: usize = 12_000;
@@ -13,6 +14,8 @@ const EVALUATION_STEPS: u64 = 600_000;
 /// the last only value numbering and constant folding are left.
 const SATURATION_ITERATIONS: [u32; 4] = [7, 7, 2, 1];
 const NODES_PER_ENTRY: usize = 50_000;
+/// A function with more operations is not saturated again and again to little purpose.
+const MANY_OPERATIONS: usize = 300;
 /// A program with more instructions, about 8,000 lines, gets little more than -O1 does.
 const HUGE_PROGRAM: usize = 60_000;
 /// A function with more instructions gets only the passes whose time is linear in its size.
@@ -26,6 +29,8 @@ pub struct Budget {
     pub evaluation_steps: u64,
     /// The nodes of all the e-graphs so far.
     pub egraph_nodes: usize,
+    /// The operations that each function had when an e-graph last improved hardly any of them.
+    settled_at: SecondaryMap<FuncId, usize>,
 }
 
 impl Budget {
@@ -33,7 +38,7 @@ impl Budget {
         Budget {
             growth: BASE_GROWTH + program_size(module) / 4,
             evaluation_steps: EVALUATION_STEPS,
-            egraph_nodes: 0,
+            ..Budget::default()
         }
     }
 
@@ -44,6 +49,19 @@ impl Budget {
         }
         self.growth -= instructions;
         true
+    }
+
+    pub fn note_saturation(&mut self, func: FuncId, operations: usize, improved: usize) {
+        self.settled_at[func] = if 100 * improved < operations {
+            operations
+        } else {
+            0
+        };
+    }
+
+    /// Whether a large function has hardly changed in size since the e-graph had hardly anything to do in it.
+    pub fn is_settled(&self, func: FuncId, operations: usize) -> bool {
+        operations > MANY_OPERATIONS && 50 * operations.abs_diff(self.settled_at[func]) < operations
     }
 
     pub fn saturation_iterations(&self) -> u32 {

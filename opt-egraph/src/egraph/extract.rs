@@ -32,7 +32,7 @@ pub struct Extractor<'a> {
     pub levels: Levels,
     pub uses: Uses,
     pub places: Places,
-    pub changed: bool,
+    pub replacements: usize,
     shape: &'a Shape,
     facts: &'a SecondaryMap<Value, Fact>,
     /// Estimated only if a replacement needs it.
@@ -64,7 +64,7 @@ impl<'a> Extractor<'a> {
             levels: Levels::new(func, shape),
             uses: Uses::new(func, shape),
             places: Places::new(func, order),
-            changed: false,
+            replacements: 0,
             shape,
             facts,
             frequencies: None,
@@ -142,7 +142,7 @@ impl<'a> Extractor<'a> {
         self.uses.counts[new] += std::mem::take(&mut self.uses.counts[result]);
         func.replace(result, new);
         self.release_operands(func, inst, usize::MAX);
-        self.changed = true;
+        self.replacements += 1;
     }
 
     /// A value of the class that is computed before `user`, and is needed anyway.

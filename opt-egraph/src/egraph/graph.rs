@@ -299,6 +299,7 @@ pub fn settle(graph: &mut Graph, observer: &mut dyn Observer) {
         if graph.clean {
             return;
         }
-        graph.rebuild();
+        // egg times each rebuild, and its real clock would first spend milliseconds on calibrating itself.
+        quanta::with_clock(&quanta::Clock::mock().0, || graph.rebuild());
     }
 }

@@ -73,7 +73,8 @@ fn run(func: &mut Function, cx: &mut Context, stage: Stage) -> bool {
     let insts: Vec<Inst> = all_insts
         .filter(|&inst| is_algebraic(func, &cx.effects, inst))
         .collect();
-    if insts.is_empty() {
+    if insts.is_empty() || (stage == Stage::Early && cx.budget.is_settled(cx.current, insts.len()))
+    {
         return false;
     }
     let facts = ranges::analyze(func, &shape, |_, _| {});
@@ -106,5 +107,7 @@ fn run(func: &mut Function, cx: &mut Context, stage: Stage) -> bool {
         }
     }
     extractor.places.finish(func);
-    extractor.changed
+    cx.budget
+        .note_saturation(cx.current, insts.len(), extractor.replacements);
+    extractor.replacements > 0
 }

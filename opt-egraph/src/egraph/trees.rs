@@ -128,14 +128,24 @@ pub fn lift_region(
     let mut goals = Vec::new();
     for (operation, tree) in operations.iter().zip(&trees) {
         let class = operation.class;
+        let result = func.result(operation.inst);
+        let forms = &lifter.graph.analysis.forms;
+        let class_form = lifter.graph[class].data.form;
+        // One cheap instruction is beaten only by a value that exists, or by one that can leave a loop.
+        let is_flag = forms.is_condition(tree.form) && !uses.tested.contains(result);
+        if tree.operations == 1 && !is_flag && forms.level(class_form) == forms.level(tree.form) {
+            continue;
+        }
         if operation.is_root {
             goals.push(Goal::Form(tree.form));
         }
         // Seen through `i + 1`, a loop's test would keep the old counter alive beside the new one.
-        let is_latch_test = uses.latch_tests.contains(func.result(operation.inst));
-        if !is_latch_test && (operation.is_root || tree.form != lifter.graph[class].data.form) {
+        if !uses.latch_tests.contains(result) && (operation.is_root || tree.form != class_form) {
             let slack = if operation.is_root { SLACK } else { 0 };
-            goals.push(Goal::Class { class, limit: tree.operations + slack });
+            goals.push(Goal::Class {
+                class,
+                limit: tree.operations + slack,
+            });
         }
     }
     (operations, goals)

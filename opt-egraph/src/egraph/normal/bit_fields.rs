@@ -249,9 +249,18 @@ impl Forms {
 
     /// Demanded bits: a form that agrees with this one in the bits of `mask`, and may be simpler.
     fn demand(&mut self, form: Form, mask: u32, depth: u32) -> Form {
-        if mask == 0 || mask == !0 || depth == MAX_DEPTH {
+        if mask == 0 || mask == !0 || depth == MAX_DEPTH || self.data[form].operations == 0 {
             return form;
         }
+        if let Some(&known) = self.demanded.get(&(form, mask)) {
+            return known;
+        }
+        let simpler = self.demand_of_shape(form, mask, depth);
+        self.demanded.insert((form, mask), simpler);
+        simpler
+    }
+
+    fn demand_of_shape(&mut self, form: Form, mask: u32, depth: u32) -> Form {
         // In arithmetic, a bit depends on all the bits below it.
         let width = 32 - mask.leading_zeros();
         let low_bits = !0 >> mask.leading_zeros();

@@ -38,8 +38,6 @@ pub mod sum;
 mod tests;
 mod truth_table;
 
-use std::collections::BTreeMap;
-
 use cranelift_entity::{PrimaryMap, entity_impl};
 use mxc_ir::{BinOp, FuncId, HashMap, Op};
 use smallvec::{SmallVec, smallvec};
@@ -54,8 +52,8 @@ const FUEL_PER_NODE: u32 = 40;
 const MAX_FUEL: u32 = 1500;
 /// Bounds how deep the steps may nest.
 const MAX_NESTING: u32 = 12;
-/// Bounds the forms that [`Forms::operations`] and [`Forms::is_cheaper`] look at.
-const MAX_COMPARED: usize = 64;
+/// Bounds the forms that [`Forms::is_cheaper`] looks at.
+const MAX_COMPARED: usize = 32;
 
 /// A normal form. Equal ones have one index, and a form's index is greater than those of its operands.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -88,6 +86,9 @@ pub enum Shape {
 
 struct FormData {
     shape: Shape,
+    /// What the shape gives for these two, which are asked for often.
+    operands: Operands,
+    operations: i32,
     fact: Fact,
     /// The greatest level of its leaves.
     level: u32,
@@ -102,6 +103,8 @@ pub struct Forms {
     data: PrimaryMap<Form, FormData>,
     by_shape: HashMap<Shape, Form>,
     results: HashMap<(BinOp, Form, Form), Form>,
+    /// What each form came to when only some of its bits were demanded.
+    demanded: HashMap<(Form, u32), Form>,
     /// How far the fuel is below its limit.
     spent_fuel: u32,
     nesting: u32,
@@ -115,6 +118,8 @@ impl Forms {
         }
         self.data.push(FormData {
             shape: Shape::Leaf,
+            operands: Operands::new(),
+            operations: 0,
             fact,
             level,
             is_condition: false,
@@ -277,6 +282,8 @@ impl Forms {
                 nearest.unwrap_or(u8::MAX).saturating_add(1)
             },
             shape: shape.clone(),
+            operations: shape.operations(),
+            operands,
         });
         self.by_shape.insert(shape, form);
         form
@@ -300,22 +307,23 @@ impl Forms {
         }
     }
 
-    /// Roughly how many instructions a form takes, apart from those of its parts that are free.
-    pub fn operations(&self, form: Form, is_free: &dyn Fn(Form) -> bool) -> i32 {
+    /// Whether a form takes at most so many operations, apart from those of its parts that are free.
+    pub fn fits(&self, form: Form, mut limit: i32, is_free: impl Fn(Form) -> bool) -> bool {
         let mut parts: SmallVec<[Form; 16]> = smallvec![form];
-        let mut total = 0;
         let mut next = 0;
-        while next < parts.len().min(MAX_COMPARED) {
-            let shape = self.shape(parts[next]);
-            total += shape.operations();
-            for operand in shape.operands() {
+        while let Some(&part) = parts.get(next) {
+            limit -= self.data[part].operations;
+            if limit < 0 {
+                return false;
+            }
+            for &operand in &self.data[part].operands {
                 if !is_free(operand) && !parts.contains(&operand) {
                     parts.push(operand);
                 }
             }
             next += 1;
         }
-        total
+        true
     }
 
     /// Whether one form takes fewer operations than another. What both need does not count.
@@ -326,22 +334,29 @@ impl Forms {
             return false;
         }
         // Users come before their operands in this order, so a form is known to be shared by the time it is taken.
-        let mut pending = BTreeMap::from([(a, IN_A), (b, IN_B)]);
+        let mut pending: SmallVec<[(Form, u8); 16]> = smallvec![(a, IN_A), (b, IN_B)];
+        pending.sort_unstable();
         let mut saved = 0;
         for _ in 0..MAX_COMPARED {
-            if pending.values().all(|&users| users == IN_A | IN_B) {
+            if pending
+                .iter()
+                .all(|&(form, users)| users == IN_A | IN_B || self.data[form].operations == 0)
+            {
                 return saved > 0;
             }
-            let Some((form, users)) = pending.pop_last() else {
+            let Some((form, users)) = pending.pop() else {
                 break;
             };
             match users {
-                IN_A => saved -= self.shape(form).operations(),
-                IN_B => saved += self.shape(form).operations(),
+                IN_A => saved -= self.data[form].operations,
+                IN_B => saved += self.data[form].operations,
                 _ => {}
             }
-            for operand in self.shape(form).operands() {
-                *pending.entry(operand).or_default() |= users;
+            for &operand in &self.data[form].operands {
+                match pending.binary_search_by_key(&operand, |&(form, _)| form) {
+                    Ok(index) => pending[index].1 |= users,
+                    Err(index) => pending.insert(index, (operand, users)),
+                }
             }
         }
         false
@@ -394,7 +409,9 @@ impl Shape {
                     sum.constant != 0 || sum.terms.iter().all(|&(_, factor)| factor < 0);
                 (sum.terms.len() - 1 + scaled + usize::from(starts_from_constant)) as i32
             }
-            Shape::Product(factors) => operations_of(Op::Binary(BinOp::Mul)) * (factors.len() as i32 - 1),
+            Shape::Product(factors) => {
+                operations_of(Op::Binary(BinOp::Mul)) * (factors.len() as i32 - 1)
+            }
             Shape::Chain(_, operands) => operands.len() as i32 - 1,
             Shape::Member(_, set) => set.boundaries().max(1) as i32,
             Shape::Compare(..) => 1,

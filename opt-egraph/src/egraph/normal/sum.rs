@@ -7,7 +7,7 @@ use smallvec::{SmallVec, smallvec};
 #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Sum<Atom> {
     /// Each atom with its factor, in the order of the atoms. No factor is 0.
-    pub terms: SmallVec<[(Atom, i32); 2]>,
+    pub terms: SmallVec<[(Atom, i32); 4]>,
     pub constant: i32,
 }
 

@@ -50,13 +50,22 @@ pub fn spell(
     observer: &mut dyn Observer,
 ) {
     let is_thorough = matches!(goal, Goal::Form(_));
-    let mut speller = Speller { graph, observer, settings, spelled, is_thorough };
+    let mut speller = Speller {
+        graph,
+        observer,
+        settings,
+        spelled,
+        is_thorough,
+    };
     match goal {
         Goal::Form(form) => speller.spell(form),
         Goal::Class { class, limit } => {
             let form = speller.graph[class].data.form;
             let exists = |operand: Form| speller.graph.analysis.class_of(operand).is_some();
-            if !speller.spelled.contains(form) && !speller.keeps_products(form) && speller.forms().operations(form, &exists) <= limit {
+            if !speller.spelled.contains(form)
+                && !speller.keeps_products(form)
+                && speller.forms().fits(form, limit, exists)
+            {
                 speller.spell(form);
             }
         }
