@@ -130,13 +130,25 @@ pub fn saturate(
     settings: &Settings,
     observer: &mut dyn Observer,
 ) -> Stop {
+    graph.analysis.keeps_forms = settings.stage == Stage::Late;
+    settle(graph, observer);
+    graph.analysis.forms.skips_cases = true;
+    let stop = iterate(graph, goals, settings, observer);
+    graph.analysis.forms.skips_cases = false;
+    stop
+}
+
+fn iterate(
+    graph: &mut Graph,
+    goals: &[Goal],
+    settings: &Settings,
+    observer: &mut dyn Observer,
+) -> Stop {
     let extra = variants_of(settings.extra_rules);
     let node_limit = settings
         .node_limit
         .unwrap_or(MAX_GROWTH * graph.nodes().len() + 200);
     let mut spelled = EntitySet::new();
-    graph.analysis.keeps_forms = settings.stage == Stage::Late;
-    settle(graph, observer);
     for _ in 0..settings.iterations {
         for &goal in goals {
             if graph.nodes().len() <= node_limit {

@@ -255,6 +255,9 @@ impl Forms {
         if let Some(&known) = self.demanded.get(&(form, mask)) {
             return known;
         }
+        if !self.take_fuel(self.data[form].operands.len() as u32) {
+            return form;
+        }
         let simpler = self.demand_of_shape(form, mask, depth);
         self.demanded.insert((form, mask), simpler);
         simpler

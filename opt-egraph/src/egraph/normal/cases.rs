@@ -133,7 +133,8 @@ impl Forms {
         if_false: Form,
         outer: &Assumptions,
     ) -> Form {
-        if outer.count() >= MAX_ASSUMPTIONS
+        if self.skips_cases
+            || outer.count() >= MAX_ASSUMPTIONS
             || self.as_constant(condition).is_some()
             || !self.take_fuel(SPLIT_FUEL)
         {
@@ -206,7 +207,7 @@ impl Forms {
             Shape::Chain(..) => self.data[form].is_condition,
             _ => false,
         };
-        if is_settled || self.data[form].distance_to_test > MAX_TEST_DEPTH {
+        if self.skips_cases || is_settled || self.data[form].distance_to_test > MAX_TEST_DEPTH {
             return form;
         }
         let mut tests = Operands::new();

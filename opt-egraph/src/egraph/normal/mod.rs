@@ -48,8 +48,8 @@ use intervals::Intervals;
 use sum::Sum;
 
 /// Each node adds this many steps to the fuel, up to a limit. A few nodes can take long, but not all of them.
-const FUEL_PER_NODE: u32 = 40;
-const MAX_FUEL: u32 = 1500;
+const FUEL_PER_NODE: u32 = 24;
+const MAX_FUEL: u32 = 800;
 /// Bounds how deep the steps may nest.
 const MAX_NESTING: u32 = 12;
 /// Bounds the forms that [`Forms::is_cheaper`] looks at.
@@ -100,6 +100,8 @@ struct FormData {
 
 #[derive(Default)]
 pub struct Forms {
+    /// Splitting into cases takes long, and tells nothing new about a node that a rule or a spelling has made.
+    pub skips_cases: bool,
     data: PrimaryMap<Form, FormData>,
     by_shape: HashMap<Shape, Form>,
     results: HashMap<(BinOp, Form, Form), Form>,
