@@ -28,6 +28,8 @@ pub struct Trace {
     pub last_transformation: Option<&'static str>,
     /// The text that `print_after` asked for.
     pub printed: String,
+    /// What `watch` asked for.
+    pub watched: Option<mxc_opt::workbench::Watched>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

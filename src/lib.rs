@@ -116,6 +116,7 @@ fn pipeline(
     trace.transformations = outcome.transformations;
     trace.last_transformation = outcome.last_transformation;
     trace.printed = outcome.printed;
+    trace.watched = outcome.watched;
 
     let _span = info_span!("back end").entered();
     Some(match (options.emit, options.effective_target()) {

@@ -20,6 +20,7 @@ fn main() -> ExitCode {
         Some("sim") => cli::sim::run(&args[1..]),
         Some("judge") => cli::judge::run(&args[1..]),
         Some("fuzz") => cli::fuzz::run(&args[1..]),
+        Some("egraph") => cli::egraph::run(&args[1..]),
         _ => cli::compile::run(&args),
     }
 }

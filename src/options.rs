@@ -49,6 +49,8 @@ pub struct Debugging {
     pub collect_every: Option<NonZeroU32>,
     pub verify: bool,
     pub print_after: Option<String>,
+    /// Keeps an account of one function's e-graphs.
+    pub watch: Option<mxc_opt::workbench::Watch>,
 }
 
 /// Declares an option's values with their spellings on the command line.
@@ -253,6 +255,7 @@ impl Options {
             stress,
             verify,
             print_after,
+            watch,
             collect_every: _,
         } = self.debugging.clone();
         mxc_opt::Options {
@@ -265,6 +268,7 @@ impl Options {
             stress,
             verify,
             print_after,
+            watch,
         }
     }
 

@@ -10,6 +10,7 @@ use crate::analysis::effects::Effects;
 use crate::budget::Budget;
 use crate::edit::tidy::tidy;
 use crate::egraph::rules::Rule;
+use crate::egraph::workbench::{Saturated, Watched};
 use crate::former_names::current_name;
 use crate::options::{Level, Options, Outcome};
 
@@ -58,6 +59,13 @@ pub(crate) use {apply, missed};
 
 impl<'a> Context<'a> {
     pub fn new(module: &'a mut Module, options: &'a Options) -> Context<'a> {
+        let outcome = Outcome {
+            watched: options
+                .watch
+                .as_ref()
+                .map(|watch| Watched::new(watch, module)),
+            ..Outcome::default()
+        };
         Context {
             current: module.entry,
             module,
@@ -67,15 +75,25 @@ impl<'a> Context<'a> {
             call_counts: SecondaryMap::new(),
             budget: Budget::default(),
             options,
-            outcome: Outcome::default(),
+            outcome,
             pass: "",
             revisions: SecondaryMap::new(),
             random: options.stress.map(fastrand::Rng::with_seed),
         }
     }
 
-    pub fn into_outcome(self) -> Outcome {
+    pub fn into_outcome(mut self) -> Outcome {
+        if let Some(watched) = &mut self.outcome.watched {
+            watched.finish(self.module);
+        }
         self.outcome
+    }
+
+    /// Shows a graph to the workbench, if that is watching.
+    pub fn show_graph(&mut self, func: &Function, saturated: Saturated) {
+        if let Some(watched) = &mut self.outcome.watched {
+            watched.note(func, self.module, self.costs, saturated);
+        }
     }
 
     /// The transformations and remarks from now on are this pass's.

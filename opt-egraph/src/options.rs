@@ -4,6 +4,7 @@ use mxc_ir::Costs;
 
 use crate::custom_pipeline::PassList;
 use crate::egraph::rules::Rule;
+use crate::egraph::workbench::{Watch, Watched};
 
 /// How hard to optimize.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -34,6 +35,8 @@ pub struct Options {
     pub verify: bool,
     /// Records the IR after each run of the pass with this name, or of every pass for `all`.
     pub print_after: Option<String>,
+    /// Keeps an account of one function's e-graphs, for the workbench.
+    pub watch: Option<Watch>,
 }
 
 impl Options {
@@ -48,6 +51,7 @@ impl Options {
             stress: None,
             verify: false,
             print_after: None,
+            watch: None,
         }
     }
 }
@@ -61,4 +65,6 @@ pub struct Outcome {
     pub last_transformation: Option<&'static str>,
     /// The text that [`Options::print_after`] asked for.
     pub printed: String,
+    /// What [`Options::watch`] asked for.
+    pub watched: Option<Watched>,
 }

@@ -22,7 +22,8 @@ mxc --target=rv32 --run prog.mx       simulate it and count the cycles
 mxc -O2 --report prog.mx              say what the optimizer did
 mxc --emit=quads prog.pas             list a Pascal program's quadruples
 mxc -fsyntax-only < prog.mx           only check it",
-    note = "`mxc sim` simulates assembly, `mxc judge` runs test cases and `mxc fuzz` tests the compiler. Each has a --help.
+    note = "`mxc sim` simulates assembly, `mxc judge` runs test cases and `mxc fuzz` tests the compiler.
+`mxc egraph` shows the e-graph at work on an expression. Each has a --help.
 The exit status is the program's own, or 1 for a compile error, 2 for wrong usage, 70 for a run-time fault."
 )]
 pub struct Arguments {
@@ -243,6 +244,7 @@ impl Arguments {
             stress: self.stress,
             verify: self.verify,
             print_after: self.print_after.clone(),
+            watch: None,
             collect_every: self.collect_every,
         }
     }

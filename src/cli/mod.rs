@@ -2,6 +2,7 @@
 
 mod arguments;
 pub mod compile;
+pub mod egraph;
 mod fault;
 mod files;
 pub mod fuzz;

@@ -13,6 +13,7 @@ mod rules;
 mod rv32;
 mod tour;
 mod usage;
+mod workbench;
 
 use std::fs;
 use std::process::{Command, Stdio};

@@ -10,6 +10,8 @@ indices!(ExprId, StmtId, VarId, RoutineId, ClassId);
 pub struct Ast<'s> {
     /// In the order of the source.
     pub items: Vec<Item>,
+    /// What the source holds in place of items, if it is not a program.
+    pub lone_expression: Option<ExprId>,
     pub classes: PrimaryMap<ClassId, Class<'s>>,
     pub routines: PrimaryMap<RoutineId, Routine<'s>>,
     pub vars: PrimaryMap<VarId, Var<'s>>,

@@ -5,6 +5,7 @@
 mod ast;
 mod builtins;
 mod check;
+mod expression;
 mod lexer;
 mod listing;
 mod lower;
@@ -14,6 +15,8 @@ mod types;
 
 use mxc_frontend::{Diagnostics, Goal, Language, Listing, Product, Request, Source};
 use mxc_ir::Module;
+
+pub use expression::translate_expression;
 
 pub const LANGUAGE: Language = Language {
     name: "mx",

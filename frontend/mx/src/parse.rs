@@ -100,6 +100,29 @@ pub fn parse<'s>(
     Some(parser.ast)
 }
 
+/// Parses a source that is one expression.
+pub fn parse_expression<'s>(
+    source: &'s Source,
+    tokens: &[(Token, Span)],
+    diagnostics: &mut Diagnostics,
+) -> Option<(Ast<'s>, ExprId)> {
+    // A syntax error after one of the lexer's would only be its effect.
+    if diagnostics.has_errors() {
+        return None;
+    }
+    let tokens = [&[(Token::LoneExpression, Span::default())], tokens].concat();
+    let mut errors = Diagnostics::default();
+    let ast = parse(source, &tokens, &mut errors);
+    // Recovery takes the rest for a program, so only the first error counts.
+    if let Some(error) = errors.errors().first() {
+        let title = error.title.replace("the end of the file", "the end");
+        diagnostics.report(Diagnostic::error(error.span, title));
+    }
+    let ast = ast?;
+    let root = ast.lone_expression?;
+    Some((ast, root))
+}
+
 pub struct Parser<'s, 'p> {
     pub ast: Ast<'s>,
     source: &'s Source,

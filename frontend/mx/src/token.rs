@@ -74,6 +74,9 @@ pub enum Token {
     #[token("$")] HoleEnd,
     FormatEnd,
 
+    /// Stands before the tokens of a lone expression, so that one parser serves for those and for programs.
+    LoneExpression,
+
     // The parser never sees these.
     #[token("/*")] Comment,
     #[regex(r"([-+*/%&|^]|<<|>>)=")] CompoundAssign,

@@ -147,7 +147,7 @@ impl Replacement<'_> {
 }
 
 /// The rules of an explanation, once each, in the order of their first use. Its parts may be shared.
-fn name_rules(
+pub fn name_rules(
     term: &TreeTerm<Node>,
     seen: &mut HashSet<*const TreeTerm<Node>>,
     rules: &mut Vec<&'static str>,

@@ -34,6 +34,7 @@ pub mod smt;
 mod spell;
 pub mod term;
 mod trees;
+pub mod workbench;
 
 use mxc_ir::{Function, Inst, Shape};
 
@@ -99,6 +100,17 @@ fn run(func: &mut Function, cx: &mut Context, stage: Stage) -> bool {
             nodes = graph.total_number_of_nodes(),
             classes = graph.number_of_classes(),
             stop = stop.name()
+        );
+
+        cx.show_graph(
+            func,
+            workbench::Saturated {
+                graph: &graph,
+                operations: &operations,
+                is_first_region: region[0] == insts[0],
+                stage,
+                stop,
+            },
         );
 
         extractor.start_region(&graph, classes, &leaves);

@@ -26,7 +26,7 @@ const MAX_GROWTH: usize = 8;
 const REACH: usize = 3;
 
 /// The late rules make code cheaper but its meaning harder for other passes to see.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Stage {
     Early,
     Late,

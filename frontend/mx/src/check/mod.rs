@@ -60,24 +60,24 @@ pub fn check(
     dialect: Dialect,
     diagnostics: &mut Diagnostics,
 ) -> Option<Analysis> {
-    let mut checker = Checker {
-        ast,
-        edition,
-        dialect,
-        diagnostics,
-        analysis: Analysis::default(),
-        classes: HashMap::default(),
-        routines: HashMap::default(),
-        fields: HashMap::default(),
-        scopes: Names::new(Case::Sensitive),
-        body: Body::default(),
-        nesting: Nesting::default(),
-    };
+    let mut checker = Checker::new(ast, edition, dialect, diagnostics);
     checker.program();
-    if checker.diagnostics.has_errors() {
-        return None;
+    checker.finish()
+}
+
+/// Checks a lone expression, which sees all the tree's variables.
+pub fn check_expression(
+    ast: &Ast,
+    root: ExprId,
+    diagnostics: &mut Diagnostics,
+) -> Option<Analysis> {
+    let mut checker = Checker::new(ast, None, Dialect::User, diagnostics);
+    for var in ast.vars.keys() {
+        checker.type_vars(&[var]);
+        checker.declare(var);
     }
-    Some(checker.analysis)
+    checker.expr(root);
+    checker.finish()
 }
 
 struct Checker<'a> {
@@ -119,7 +119,35 @@ enum BodyKind {
     Lambda,
 }
 
-impl Checker<'_> {
+impl<'a> Checker<'a> {
+    fn new(
+        ast: &'a Ast<'a>,
+        edition: Option<Edition>,
+        dialect: Dialect,
+        diagnostics: &'a mut Diagnostics,
+    ) -> Checker<'a> {
+        Checker {
+            ast,
+            edition,
+            dialect,
+            diagnostics,
+            analysis: Analysis::default(),
+            classes: HashMap::default(),
+            routines: HashMap::default(),
+            fields: HashMap::default(),
+            scopes: Names::new(Case::Sensitive),
+            body: Body::default(),
+            nesting: Nesting::default(),
+        }
+    }
+
+    fn finish(self) -> Option<Analysis> {
+        if self.diagnostics.has_errors() {
+            return None;
+        }
+        Some(self.analysis)
+    }
+
     /// Returns [`Type::UNKNOWN`], for the caller to give to the faulty expression.
     fn report(&mut self, diagnostic: Diagnostic) -> Type {
         if !self.nesting.has_refused() {

@@ -76,7 +76,7 @@ impl Lowering<'_> {
         ids.iter().map(|&id| self.expr(id)).collect()
     }
 
-    fn unary(&mut self, op: UnaryOp, operand: Value) -> Value {
+    pub(super) fn unary(&mut self, op: UnaryOp, operand: Value) -> Value {
         match op {
             UnaryOp::Plus => operand,
             UnaryOp::Not => self.builder.binary_imm(BinOp::Eq, operand, 0),
@@ -115,7 +115,7 @@ impl Lowering<'_> {
         value
     }
 
-    fn binary(&mut self, op: BinaryOp, a: Value, b: Value) -> Value {
+    pub(super) fn binary(&mut self, op: BinaryOp, a: Value, b: Value) -> Value {
         let checked = self.module.tables.checks;
         match op {
             BinaryOp::Div if checked => self.checks().divide(BinOp::Div, a, b),

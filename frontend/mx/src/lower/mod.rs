@@ -7,6 +7,7 @@
 //! Locals become builder variables, and lambdas are expanded where they are called. `memory` says how objects are laid
 //! out. Nothing here optimizes, except that neighbouring pieces of a string are gathered into one format.
 
+mod branchless;
 mod calls;
 mod expressions;
 mod memory;
@@ -24,6 +25,7 @@ use crate::Dialect;
 use crate::ast::{Ast, Item, RoutineId, VarId};
 use crate::check::Analysis;
 use crate::types::Type;
+pub use branchless::lower_expression;
 
 pub fn lower(
     source: &Source,
@@ -32,23 +34,7 @@ pub fn lower(
     checks: bool,
     dialect: Dialect,
 ) -> Module {
-    let module = Module::new(checks);
-    let builder = Builder::new(&module.funcs[module.entry], &[], &[ir::Type::I32]);
-    let mut lowering = Lowering {
-        source,
-        ast,
-        analysis,
-        dialect,
-        module,
-        funcs: Default::default(),
-        globals: Default::default(),
-        locals: Default::default(),
-        builder,
-        routine: Default::default(),
-        this: Default::default(),
-        exit: Default::default(),
-        loops: Default::default(),
-    };
+    let mut lowering = Lowering::new(source, ast, analysis, checks, dialect);
     lowering.declare_routines();
     lowering.entry();
     for routine in ast.routines.keys() {
@@ -81,7 +67,34 @@ struct LoopTargets {
     done: Block,
 }
 
-impl Lowering<'_> {
+impl<'a> Lowering<'a> {
+    /// Starts in the entry function.
+    fn new(
+        source: &'a Source,
+        ast: &'a Ast<'a>,
+        analysis: &'a Analysis,
+        checks: bool,
+        dialect: Dialect,
+    ) -> Lowering<'a> {
+        let module = Module::new(checks);
+        let builder = Builder::new(&module.funcs[module.entry], &[], &[ir::Type::I32]);
+        Lowering {
+            source,
+            ast,
+            analysis,
+            dialect,
+            module,
+            funcs: Default::default(),
+            globals: Default::default(),
+            locals: Default::default(),
+            builder,
+            routine: Default::default(),
+            this: Default::default(),
+            exit: Default::default(),
+            loops: Default::default(),
+        }
+    }
+
     /// No name of the user's has a dot, so none can clash with the runtime's.
     fn qualified(&self, name: &str) -> String {
         match self.dialect {
