@@ -8,6 +8,8 @@
 //! Each distinct operation is defined once, so a query is as large as the graph of its terms. Running the solver is
 //! left to the caller.
 
+use std::collections::BTreeSet;
+
 use mxc_ir::{BinOp, HashMap};
 
 use super::term::{Function, Literal, Term, sign_extend, zero_extend};
@@ -29,16 +31,22 @@ pub struct Query {
 #[derive(Clone)]
 struct Written {
     value: String,
-    /// The condition that none of its divisions is forbidden.
-    may_run: String,
+    /// What its divisions need in order to run. This is a set because z3 flattens nested conjunctions without dropping
+    /// what repeats, which takes as long as the term's tree is large.
+    needs: BTreeSet<String>,
 }
 
 impl Written {
     fn total(value: String) -> Written {
         Written {
             value,
-            may_run: "true".to_owned(),
+            needs: BTreeSet::new(),
         }
+    }
+
+    fn may_run(&self) -> String {
+        let needs: Vec<&str> = self.needs.iter().map(String::as_str).collect();
+        format!("(and true {})", needs.join(" "))
     }
 }
 
@@ -70,7 +78,8 @@ impl Query {
 
     /// Considers only the inputs for which a condition may run and is not 0.
     pub fn assume(&mut self, condition: &Term) {
-        let Written { value, may_run } = self.write(condition);
+        let written = self.write(condition);
+        let (may_run, value) = (written.may_run(), written.value);
         let zero = self.int(0);
         self.text += &format!("(assert (and {may_run} (distinct {value} {zero})))\n");
     }
@@ -79,10 +88,10 @@ impl Query {
     pub fn finish(mut self, original: &Term, replacement: &Term) -> String {
         let old = self.write(original);
         let new = self.write(replacement);
-        let same = format!("(and {} (= {} {}))", new.may_run, old.value, new.value);
+        let same = format!("(and {} (= {} {}))", new.may_run(), old.value, new.value);
         self.text += &format!(
             "(assert {})\n(assert (not {same}))\n(check-sat)\n",
-            old.may_run
+            old.may_run()
         );
         for index in 0..self.input_count {
             self.text += &format!("(get-value (v{index}))\n");
@@ -92,11 +101,11 @@ impl Query {
 
     fn write(&mut self, term: &Term) -> Written {
         let mut operands = Vec::new();
-        let mut needs = Vec::new();
+        let mut needs = BTreeSet::new();
         for operand in term.operands() {
             let written = self.write(operand);
             operands.push(written.value);
-            needs.push(written.may_run);
+            needs.extend(written.needs);
         }
         let value = match term {
             Term::Variable(index) => return self.variables[*index].clone(),
@@ -114,22 +123,18 @@ impl Query {
             }
             Term::Apply(function, _) => self.function(*function, &operands[0]),
         };
-        let value = self.define(&format!("(_ BitVec {})", self.bits), value);
-        needs.retain(|need| need != "true");
-        if needs.is_empty() {
-            return Written::total(value);
-        }
-        let may_run = self.define("Bool", format!("(and true {})", needs.join(" ")));
-        Written { value, may_run }
+        let value = self.define(value);
+        Written { value, needs }
     }
 
     /// The name of an expression, which is defined if it is new.
-    fn define(&mut self, sort: &str, expression: String) -> String {
+    fn define(&mut self, expression: String) -> String {
         if let Some(name) = self.names.get(&expression) {
             return name.clone();
         }
         let name = format!("t{}", self.names.len());
-        self.text += &format!("(define-fun {name} () {sort} {expression})\n");
+        let bits = self.bits;
+        self.text += &format!("(define-fun {name} () (_ BitVec {bits}) {expression})\n");
         self.names.insert(expression, name.clone());
         name
     }
