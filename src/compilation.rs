@@ -30,6 +30,8 @@ pub struct Trace {
     pub printed: String,
     /// What `watch` asked for.
     pub watched: Option<mxc_opt::workbench::Watched>,
+    /// What `records_claims` asked for.
+    pub claims: Vec<mxc_opt::claim::Claim>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

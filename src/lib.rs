@@ -117,6 +117,7 @@ fn pipeline(
     trace.last_transformation = outcome.last_transformation;
     trace.printed = outcome.printed;
     trace.watched = outcome.watched;
+    trace.claims = outcome.claims;
 
     let _span = info_span!("back end").entered();
     Some(match (options.emit, options.effective_target()) {

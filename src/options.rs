@@ -51,6 +51,8 @@ pub struct Debugging {
     pub print_after: Option<String>,
     /// Keeps an account of one function's e-graphs.
     pub watch: Option<mxc_opt::workbench::Watch>,
+    /// Records a claim for each expression that the e-graph replaces.
+    pub records_claims: bool,
 }
 
 /// Declares an option's values with their spellings on the command line.
@@ -256,6 +258,7 @@ impl Options {
             verify,
             print_after,
             watch,
+            records_claims,
             collect_every: _,
         } = self.debugging.clone();
         mxc_opt::Options {
@@ -269,6 +272,7 @@ impl Options {
             verify,
             print_after,
             watch,
+            records_claims,
         }
     }
 

@@ -9,6 +9,7 @@ use crate::analysis::call_frequency::{CallFrequencies, block_frequencies};
 use crate::analysis::effects::Effects;
 use crate::budget::Budget;
 use crate::edit::tidy::tidy;
+use crate::egraph::claim::Claim;
 use crate::egraph::rules::Rule;
 use crate::egraph::workbench::{Saturated, Watched};
 use crate::former_names::current_name;
@@ -137,6 +138,13 @@ impl<'a> Context<'a> {
         self.outcome.transformations += 1;
         self.outcome.last_transformation = Some(name);
         true
+    }
+
+    /// Makes and keeps a claim only if the options ask for claims.
+    pub fn record_claim(&mut self, make: impl FnOnce() -> Claim) {
+        if self.options.records_claims {
+            self.outcome.claims.push(make());
+        }
     }
 
     pub fn remark(&self, pos: Pos, applied: bool, message: fmt::Arguments) {

@@ -19,7 +19,7 @@ use mxc_ir::Module;
 
 pub use analysis::fact::Fact;
 pub use custom_pipeline::PassList;
-pub use egraph::{NormalForm, rules, smt, term, workbench};
+pub use egraph::{NormalForm, claim, rules, smt, term, workbench};
 pub use former_names::{current_name, is_removed_rule};
 use manager::PassManager;
 pub use options::{Level, Options, Outcome};

@@ -3,6 +3,7 @@
 use mxc_ir::Costs;
 
 use crate::custom_pipeline::PassList;
+use crate::egraph::claim::Claim;
 use crate::egraph::rules::Rule;
 use crate::egraph::workbench::{Watch, Watched};
 
@@ -37,6 +38,8 @@ pub struct Options {
     pub print_after: Option<String>,
     /// Keeps an account of one function's e-graphs, for the workbench.
     pub watch: Option<Watch>,
+    /// Records a claim for each expression that the e-graph replaces.
+    pub records_claims: bool,
 }
 
 impl Options {
@@ -52,6 +55,7 @@ impl Options {
             verify: false,
             print_after: None,
             watch: None,
+            records_claims: false,
         }
     }
 }
@@ -67,4 +71,6 @@ pub struct Outcome {
     pub printed: String,
     /// What [`Options::watch`] asked for.
     pub watched: Option<Watched>,
+    /// What [`Options::records_claims`] asked for.
+    pub claims: Vec<Claim>,
 }

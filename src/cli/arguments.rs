@@ -245,6 +245,7 @@ impl Arguments {
             verify: self.verify,
             print_after: self.print_after.clone(),
             watch: None,
+            records_claims: false,
             collect_every: self.collect_every,
         }
     }

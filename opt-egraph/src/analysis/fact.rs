@@ -9,7 +9,7 @@
 use mxc_ir::BinOp;
 
 /// A set of values. It is never empty.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Fact {
     pub low: i32,
     pub high: i32,

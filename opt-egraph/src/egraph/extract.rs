@@ -10,6 +10,7 @@ use mxc_ir::{Block, Frequencies, Function, HashMap, Inst, Op, Shape, Type, Value
 use smallvec::SmallVec;
 
 use super::choose::{Available, Chooser, MARGIN, Site, Source, Term, TermId};
+use super::claim::Region;
 use super::explain::Replacement;
 use super::graph::Graph;
 use super::levels::Levels;
@@ -139,6 +140,13 @@ impl<'a> Extractor<'a> {
             };
             replacement.announce(settings);
         }
+        let region = Region {
+            func,
+            graph,
+            classes: &self.classes,
+            facts: self.facts,
+        };
+        cx.record_claim(|| region.claim(result, new));
         self.uses.counts[new] += std::mem::take(&mut self.uses.counts[result]);
         func.replace(result, new);
         self.release_operands(func, inst, usize::MAX);

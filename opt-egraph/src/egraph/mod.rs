@@ -16,6 +16,7 @@
 
 pub mod addresses;
 mod choose;
+pub mod claim;
 pub mod cse;
 mod explain;
 mod extract;

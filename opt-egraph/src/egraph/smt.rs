@@ -53,7 +53,12 @@ impl Written {
 impl Query {
     /// A query about a machine of 4, 8, 16 or 32 bits. The variables below `input_count` can have any values.
     pub fn new(bits: u32, input_count: usize) -> Query {
-        let mut text = format!("(set-option :rlimit {Z3_RESOURCES})\n(set-logic QF_BV)\n");
+        Query::with_resources(bits, input_count, Z3_RESOURCES)
+    }
+
+    /// The same, with another bound on z3's work.
+    pub fn with_resources(bits: u32, input_count: usize, resources: u64) -> Query {
+        let mut text = format!("(set-option :rlimit {resources})\n(set-logic QF_BV)\n");
         let mut variables = Vec::new();
         for index in 0..input_count {
             text += &format!("(declare-const v{index} (_ BitVec {bits}))\n");
