@@ -1,4 +1,4 @@
-//! The budgets that keep compile time and code size in proportion to the program.
+//! The budgets that keep compile time, code size and memory in proportion to the program.
 //!
 //! A budget that runs out lowers the optimization; it never changes what the program does. All of them count
 //! instructions or nodes rather than seconds, so the same input always gives the same output.
@@ -8,6 +8,8 @@ use mxc_ir::{FuncId, Function, Module};
 
 /// The instructions that copying may add to any program. A large one gets a quarter of its size on top.
 const BASE_GROWTH: usize = 12_000;
+/// Bounds the memory that is reserved for objects that the program may never make, or would have freed.
+const SPARE_BYTES: u64 = 8 << 20;
 /// Bounds the instructions that are run at compile time.
 const EVALUATION_STEPS: u64 = 600_000;
 /// The iterations of equality saturation that an e-graph gets. Each entry lasts for [`NODES_PER_ENTRY`] nodes, and after
@@ -25,6 +27,8 @@ const HUGE_FUNCTION: usize = 12_000;
 pub struct Budget {
     /// How many more instructions the passes that copy code may add.
     growth: usize,
+    /// How much more memory the program may take than it would unoptimized.
+    spare_bytes: u64,
     /// How many more instructions may be run at compile time.
     pub evaluation_steps: u64,
     /// The nodes of all the e-graphs so far.
@@ -37,6 +41,7 @@ impl Budget {
     pub fn new(module: &Module) -> Budget {
         Budget {
             growth: BASE_GROWTH + program_size(module) / 4,
+            spare_bytes: SPARE_BYTES,
             evaluation_steps: EVALUATION_STEPS,
             ..Budget::default()
         }
@@ -48,6 +53,15 @@ impl Budget {
             return false;
         }
         self.growth -= instructions;
+        true
+    }
+
+    /// Takes memory that the program may not need. Returns false, and takes nothing, if too little is left.
+    pub fn try_reserve(&mut self, bytes: u64) -> bool {
+        if bytes > self.spare_bytes {
+            return false;
+        }
+        self.spare_bytes -= bytes;
         true
     }
 

@@ -5,10 +5,10 @@
 //! ```
 //!
 //! Going from callers to callees, each call adds its caller's frequency times that of its block. These are guesses for
-//! heuristics. Only [`CallFrequencies::runs_once`] is certain.
+//! heuristics. Only [`CallFrequencies::runs_once`] and [`CallFrequencies::surely_runs`] are certain.
 
 use cranelift_entity::{EntitySet, SecondaryMap};
-use mxc_ir::{CallGraph, Frequencies, FuncId, Function, Module, Op, Shape};
+use mxc_ir::{Block, CallGraph, Frequencies, FuncId, Function, Module, Op, Shape, Terminator};
 
 /// The calls that one call from outside is guessed to cause in a recursion.
 const RECURSION: f64 = 50.0;
@@ -20,6 +20,8 @@ pub struct CallFrequencies {
     pub calls: SecondaryMap<FuncId, f64>,
     /// The functions that run at most once.
     pub runs_once: EntitySet<FuncId>,
+    /// The functions that run at least once if the program gets to its end.
+    pub surely_runs: EntitySet<FuncId>,
 }
 
 impl Default for CallFrequencies {
@@ -27,6 +29,7 @@ impl Default for CallFrequencies {
         CallFrequencies {
             calls: SecondaryMap::with_default(UNKNOWN),
             runs_once: EntitySet::new(),
+            surely_runs: EntitySet::new(),
         }
     }
 }
@@ -41,6 +44,7 @@ impl CallFrequencies {
         }
         this.calls[module.entry] = 1.0;
         this.runs_once.insert(module.entry);
+        this.surely_runs.insert(module.entry);
 
         for component in graph.components.iter().rev() {
             if graph.is_recursive(component[0]) {
@@ -62,6 +66,7 @@ impl CallFrequencies {
         let func = &module.funcs[caller];
         let shape = Shape::new(func);
         let frequencies = block_frequencies(module, func, &shape);
+        let unavoidable = unavoidable_blocks(func, &shape);
         for (block, inst) in func.placed_insts() {
             let Op::Call(callee) = func.insts[inst].op else {
                 continue;
@@ -70,12 +75,32 @@ impl CallFrequencies {
                 let added = self.calls[caller] * frequencies.block(block);
                 self.calls[callee] = (self.calls[callee] + added).min(MAX_CALLS);
             }
+            if self.surely_runs.contains(caller) && unavoidable.contains(block) {
+                self.surely_runs.insert(callee);
+            }
             let is_only_call = graph.call_counts[callee] == 1 && !graph.exposed.contains(callee);
             if is_only_call && self.runs_once.contains(caller) && shape.loops.depth(block) == 0 {
                 self.runs_once.insert(callee);
             }
         }
     }
+}
+
+/// The blocks that a function cannot return without running.
+pub fn unavoidable_blocks(func: &Function, shape: &Shape) -> EntitySet<Block> {
+    let returns = shape
+        .cfg
+        .order
+        .iter()
+        .copied()
+        .filter(|&block| matches!(func.blocks[block].term, Terminator::Return(_)));
+    let last = returns
+        .reduce(|a, b| shape.dominators.common(a, b))
+        .unwrap_or(Block::ENTRY);
+    let mut blocks = EntitySet::new();
+    blocks.insert(last);
+    blocks.extend(shape.dominators.ancestors(last));
+    blocks
 }
 
 /// How often each block is likely to run in one call of its function.

@@ -7,7 +7,7 @@
 //! A value that only lives through a loop does not count, since the allocator can leave it in memory meanwhile.
 
 use cranelift_entity::SecondaryMap;
-use mxc_ir::{Block, Costs, Function, HashSet, Liveness, Loop, Shape, Value};
+use mxc_ir::{Block, Cfg, Costs, Function, HashSet, Liveness, Loop, Shape, Value};
 
 /// The registers that are left for the values within a block.
 const TEMPORARIES: usize = 4;
@@ -18,6 +18,38 @@ pub fn spare_registers(func: &Function, shape: &Shape, costs: &Costs) -> Seconda
         *count = (costs.registers as usize).saturating_sub(*count);
     }
     counts
+}
+
+/// A guess at the bytes that a function's frame holds beside its objects: the values that are live at once, less the
+/// registers.
+pub fn spilled_bytes(func: &Function, costs: &Costs) -> usize {
+    if func.insts.len() <= costs.registers as usize {
+        return 0;
+    }
+    let liveness = Liveness::new(func, &Cfg::new(func));
+    let mut most = 0;
+    for block in func.blocks.values() {
+        let live_out = block
+            .term
+            .edges()
+            .iter()
+            .flat_map(|edge| liveness.live_in[edge.block].iter().copied());
+        let mut live: HashSet<Value> = live_out.collect();
+        for &inst in block.insts.iter().rev() {
+            for result in &func.insts[inst].results {
+                live.remove(result);
+            }
+            live.extend(
+                func.insts[inst]
+                    .args
+                    .iter()
+                    .copied()
+                    .filter(|&arg| !func.is_constant(arg)),
+            );
+            most = most.max(live.len());
+        }
+    }
+    4 * most.saturating_sub(costs.registers as usize)
 }
 
 /// A loop is measured without the loops inside it.

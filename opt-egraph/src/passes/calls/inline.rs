@@ -11,6 +11,7 @@ use mxc_ir::{
     Builder, FuncId, Function, HashSet, Inst, Op, Rewrite, Shape, Tables, Type, Value, ValueDef,
 };
 
+use crate::analysis::pressure::spilled_bytes;
 use crate::context::{Context, apply, missed};
 use crate::edit::splice;
 use crate::pass::Pass;
@@ -35,8 +36,8 @@ const MAX_CALLER: usize = 5000;
 const MAX_DEPTH: usize = 32;
 /// The size that a function may reach by being inlined into itself.
 const MAX_UNFOLDED: usize = 260;
-/// The bytes that the objects in a recursion's frame may reach by inlining: it must still go deep.
-const MAX_RECURSIVE_FRAME: usize = 1024;
+/// The bytes that the objects and the spills in a recursion's frame may reach by inlining: it must still go deep.
+const MAX_RECURSIVE_FRAME: usize = 128;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Eagerness {
@@ -135,14 +136,14 @@ impl Caller {
                 return false;
             }
             if self.may_be_in_recursion {
-                added_bytes = frame_bytes(callee);
+                added_bytes = frame_bytes(callee) + spilled_bytes(callee, &cx.costs);
             }
         }
         if added_bytes > 0 && self.frame_bytes + added_bytes > MAX_RECURSIVE_FRAME {
             missed!(
                 cx,
                 pos,
-                "`{name}` is not inlined: its {added_bytes} bytes of objects would be in every frame"
+                "`{name}` is not inlined: its {added_bytes} bytes of objects and spills would be in every frame"
             );
             return false;
         }

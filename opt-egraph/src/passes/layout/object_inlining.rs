@@ -18,8 +18,9 @@ use mxc_ir::{
 };
 
 use super::ownership::{Candidate, Ownership, Proof};
+use super::single_assignment::Filling;
 use crate::analysis::points_to::AliasSet;
-use crate::context::{Context, apply};
+use crate::context::{Context, apply, missed};
 use crate::egraph::linear::{Linear, Linears};
 use crate::pass::Pass;
 
@@ -33,10 +34,14 @@ const FLAT_HEADER: i32 = 2 * HEADER_BYTES;
 enum Layout {
     /// At this offset in the owner.
     Field(i32),
-    /// One after another, each of this size.
-    Elements(i32),
-    /// The same with a size that is known only at run time.
-    Strided(Stride),
+    /// One after another, from the one whose pointer was at offset `start`.
+    Elements { start: i32, size: Size },
+}
+
+#[derive(Clone, Copy)]
+enum Size {
+    Constant(i32),
+    Stored(Stride),
 }
 
 /// Where the size of an element is kept: in a global if there is only one owner, and otherwise in the owner's header.
@@ -49,10 +54,11 @@ struct Stride {
 enum Edit {
     /// An owner's allocation grows to this size.
     Resize(i32),
-    /// An owner's allocation gets room for an object of this size in the place of each element.
+    /// An owner's allocation gets room for an object of this size in the place of each element that is filled.
     Flatten {
         layout: Layout,
         size: Linear,
+        filling: Filling,
     },
     /// An allocation becomes the place for the pointer at this owner and offset.
     Place {
@@ -100,11 +106,15 @@ fn run(cx: &mut Context) -> bool {
         } else {
             "an array is flattened"
         };
-        if apply!(
-            cx,
-            cx.module.funcs[first.func].insts[first.alloc].pos,
-            "{what}"
-        ) {
+        let pos = cx.module.funcs[first.func].insts[first.alloc].pos;
+        if !cx.budget.try_reserve(candidate.spare_bytes) {
+            missed!(
+                cx,
+                pos,
+                "objects stay outside their owner, since {} bytes might be reserved in vain",
+                candidate.spare_bytes
+            );
+        } else if apply!(cx, pos, "{what}") {
             let layout = plan.lay_out(&mut cx.module.tables, &candidate);
             plan.add_edits(cx.module, candidate, layout);
         }
@@ -139,7 +149,10 @@ impl Plan {
                 *end = start + size;
                 Layout::Field(start)
             }
-            (None, Some(size)) => Layout::Elements(size),
+            (None, Some(size)) => Layout::Elements {
+                start: candidate.start,
+                size: Size::Constant(size),
+            },
             (_, None) => {
                 let class = tables.class(
                     ClassKind::Field,
@@ -151,10 +164,14 @@ impl Plan {
                 } else {
                     None
                 };
-                Layout::Strided(Stride {
+                let size = Size::Stored(Stride {
                     access: Access::word(class),
                     global,
-                })
+                });
+                Layout::Elements {
+                    start: candidate.start,
+                    size,
+                }
             }
         };
         self.layouts.insert(candidate.class, layout);
@@ -162,7 +179,7 @@ impl Plan {
     }
 
     fn add_edits(&mut self, module: &Module, candidate: Candidate, layout: Layout) {
-        for &(id, alloc) in &candidate.owners {
+        for (&(id, alloc), filling) in candidate.owners.iter().zip(candidate.fillings) {
             let edit = if let Layout::Field(_) = layout {
                 Edit::Resize(self.owner_sizes[&candidate.owner_set])
             } else {
@@ -174,6 +191,7 @@ impl Plan {
                 Edit::Flatten {
                     layout,
                     size: own.unwrap_or(&candidate.assignments[0]).size.clone(),
+                    filling,
                 }
             };
             self.edits.entry(id).or_default().insert(alloc, edit);
@@ -226,8 +244,12 @@ fn rewrite(func: &mut Function, layouts: &HashMap<Class, Layout>, edits: &HashMa
                 b.func.insts[inst].args[0] = b.int(*size);
                 Rewrite::Keep
             }
-            Some(Edit::Flatten { layout, size }) => {
-                flatten(b, &mut linears, inst, *layout, size);
+            Some(Edit::Flatten {
+                layout,
+                size,
+                filling,
+            }) => {
+                flatten(b, inst, *layout, size, filling);
                 Rewrite::Placed
             }
             Some(Edit::Place {
@@ -257,22 +279,24 @@ fn rewrite(func: &mut Function, layouts: &HashMap<Class, Layout>, edits: &HashMa
 }
 
 /// Enlarges the allocation of an array of pointers, and places it.
-fn flatten(b: &mut Builder, linears: &mut Linears, alloc: Inst, layout: Layout, size: &Linear) {
-    let size = size.emit(b);
-    let old_bytes = linears.of(&b.func, b.func.arg(alloc, 0));
-    let Layout::Strided(stride) = layout else {
-        b.func.insts[alloc].args[0] = new_offset(b, &old_bytes, size);
-        b.place(alloc);
-        return;
+fn flatten(b: &mut Builder, alloc: Inst, layout: Layout, size: &Linear, filling: &Filling) {
+    let Layout::Elements { start, size: kept } = layout else {
+        unreachable!("a field's owner is only resized")
     };
-    // An array with a few spare places may get no object at all, and then the size may be negative.
-    let is_negative = b.binary_imm(BinOp::Lt, size, 0);
-    let zero = b.int(0);
-    let room = b.select(is_negative, zero, size);
-    b.func.insts[alloc].args[0] = new_offset(b, &old_bytes, room);
+    let size = size.emit(b);
+    // If the loop that fills it is skipped or runs just once, the count may be negative or may have wrapped.
+    let count = emit_index(b, &filling.end, start);
+    let last = b.binary_imm(BinOp::Add, count, -1);
+    let length = b.binary_imm(BinOp::Shr, b.func.arg(alloc, 0), 2);
+    let is_in_range = b.binary(BinOp::LtUnsigned, last, length);
+    let least = b.int(filling.is_never_empty.into());
+    let count = b.select(is_in_range, count, least);
+    b.func.insts[alloc].args[0] = new_offset(b, count, size);
     b.place(alloc);
-    let (object, offset) = stride.emit_place(b, b.func.result(alloc));
-    b.store(stride.access, object, offset, size);
+    if let Size::Stored(stride) = kept {
+        let (object, offset) = stride.emit_place(b, b.func.result(alloc));
+        b.store(stride.access, object, offset, size);
+    }
 }
 
 /// The address of the object whose pointer a load or a store accesses.
@@ -285,32 +309,32 @@ fn accessed_place(b: &mut Builder, linears: &mut Linears, layout: Layout, access
 fn place(b: &mut Builder, layout: Layout, owner: Value, offset: &Linear) -> Value {
     let inner = match layout {
         Layout::Field(start) => b.int(start),
-        Layout::Elements(size) => {
-            let size = b.int(size);
-            new_offset(b, offset, size)
-        }
-        Layout::Strided(stride) => {
-            let (object, at) = stride.emit_place(b, owner);
-            let size = b.load(stride.access, object, at);
-            new_offset(b, offset, size)
+        Layout::Elements { start, size } => {
+            let size = match size {
+                Size::Constant(size) => b.int(size),
+                Size::Stored(stride) => {
+                    let (object, at) = stride.emit_place(b, owner);
+                    b.load(stride.access, object, at)
+                }
+            };
+            let index = emit_index(b, offset, start);
+            new_offset(b, index, size)
         }
     };
     b.value(Op::Interior, &[owner, inner], Type::I32)
 }
 
-/// Where an offset among pointers ends up among objects of this size.
-fn new_offset(b: &mut Builder, offset: &Linear, size: Value) -> Value {
-    let mut bytes = offset.clone().offset(-HEADER_BYTES);
-    let index = if bytes.terms.iter().all(|(_, factor)| factor % 4 == 0) {
-        for (_, factor) in &mut bytes.terms {
-            *factor /= 4;
-        }
-        bytes.constant /= 4;
-        bytes.emit(b)
-    } else {
-        let bytes = bytes.emit(b);
-        b.binary_imm(BinOp::Shr, bytes, 2)
-    };
+/// How many pointers lie between `start` and an offset.
+fn emit_index(b: &mut Builder, offset: &Linear, start: i32) -> Value {
+    let bytes = offset.clone().offset(-start);
+    if bytes.terms.iter().all(|(_, factor)| factor % 4 == 0) {
+        return bytes.divided_by(4).emit(b);
+    }
+    let bytes = bytes.emit(b);
+    b.binary_imm(BinOp::Sar, bytes, 2)
+}
+
+fn new_offset(b: &mut Builder, index: Value, size: Value) -> Value {
     let product = b.binary(BinOp::Mul, index, size);
     b.binary_imm(BinOp::Add, product, FLAT_HEADER)
 }

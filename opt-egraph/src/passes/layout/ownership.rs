@@ -13,20 +13,22 @@ use std::collections::BTreeMap;
 
 use cranelift_entity::{EntityRef, EntitySet};
 use mxc_ir::{
-    Access, Block, CallGraph, Cfg, Class, ClassKind, FuncId, Function, HashMap, HashSet, Inst,
-    Liveness, Module, Op, Value, Width,
+    Access, Block, CallGraph, Cfg, Class, ClassKind, FuncId, Function, HEADER_BYTES, HashMap,
+    HashSet, Inst, Liveness, Module, Op, Value, Width,
 };
 
-use super::single_assignment::{Assignment, MAX_UNPROVEN_BYTES, is_assigned_once, is_available_at};
+use super::single_assignment::{
+    Assignment, Filling, fillings, is_available_at, is_surely_assigned,
+};
 use crate::analysis::call_frequency::CallFrequencies;
 use crate::analysis::effects::{Effects, read_class, written_class};
 use crate::analysis::induction::Nest;
 use crate::analysis::points_to::{AliasSet, PointsTo, PointsToSet, Targets};
 use crate::budget::is_huge;
-use crate::egraph::linear::Linears;
+use crate::egraph::linear::{Linear, Linears};
 
-/// Bounds an array of places that may stay empty: a program that fitted in memory must still fit.
-const MAX_UNPROVEN_ARRAY_BYTES: i32 = 1 << 25;
+/// Bounds an object whose place is cleared at each assignment.
+const MAX_RENEWED_BYTES: i32 = 32;
 /// Bounds a constant size, so that no sum of sizes wraps.
 const MAX_BYTES: i32 = 1 << 26;
 
@@ -47,6 +49,11 @@ pub struct Candidate {
     pub size: Option<i32>,
     /// The allocations of the owners.
     pub owners: Vec<(FuncId, Inst)>,
+    /// The offset of the first place that needs room, and how each owner is filled.
+    pub start: i32,
+    pub fillings: Vec<Filling>,
+    /// The most room that is taken for objects that are never made.
+    pub spare_bytes: u64,
     /// The largest size of an owner if the class is a field, and `None` if it is the elements.
     pub owner_size: Option<i32>,
     pub has_one_owner: bool,
@@ -178,33 +185,46 @@ impl<'a> Ownership<'a> {
         let is_size_known = size.is_some()
             || (assignments.len() == owner_allocs.len()
                 && assignments.iter().all(is_known_at_owner));
-        let proof = if is_size_known
-            && is_assigned_once(
-                self.module,
-                &self.nests,
-                &assignments,
-                owner_allocs,
-                is_field,
-            ) {
-            Proof::AssignedOnce
+        let assigned_once = if is_size_known {
+            fillings(self.module, &self.nests, &assignments, owner_allocs)
         } else {
-            let size = size?;
-            let wastes_little = size <= MAX_UNPROVEN_BYTES
-                && (is_field
-                    || owner_allocs
-                        .iter()
-                        .all(|&owner| self.stays_small(owner, size)));
-            if !wastes_little {
+            None
+        };
+        let (proof, fillings) = match assigned_once {
+            Some(fillings) => (Proof::AssignedOnce, fillings),
+            None if size? <= MAX_RENEWED_BYTES => {
+                let fillings = owner_allocs
+                    .iter()
+                    .map(|&owner| self.any_filling(owner, &assignments, is_field));
+                let fillings = fillings.collect::<Option<Vec<Filling>>>()?;
+                (
+                    self.prove_exclusive(class, &objects, &mut assignments)?,
+                    fillings,
+                )
+            }
+            None => return None,
+        };
+        let start = fillings.iter().map(|filling| filling.start).min()?;
+        let mut spare_bytes = 0;
+        for (filling, &owner) in fillings.iter().zip(owner_allocs) {
+            let holes = filling.holes + filling.start.abs_diff(start) / 4;
+            let is_misplaced = filling.is_never_empty && filling.start != start;
+            if is_misplaced || (holes > 0 && !self.is_made_once(owner)) {
                 return None;
             }
-            self.prove_exclusive(class, &objects, &mut assignments)?
-        };
+            if holes > 0 {
+                spare_bytes += u64::from(holes) * size? as u64;
+            }
+        }
         Some(Candidate {
             class,
             proof,
             assignments,
             size,
             owners: owner_allocs.clone(),
+            start,
+            fillings,
+            spare_bytes,
             owner_size,
             has_one_owner: matches!(owner_allocs[..], [only] if self.is_made_once(only)),
             owner_set: owners.alias_set,
@@ -291,12 +311,34 @@ impl<'a> Ownership<'a> {
                 == 0
     }
 
-    /// Whether an array of pointers takes little room even with an object of this size for each.
-    fn stays_small(&self, array: (FuncId, Inst), size: i32) -> bool {
-        self.is_made_once(array)
-            && self
-                .constant_size(array)
-                .is_some_and(|bytes| bytes / 4 * size <= MAX_UNPROVEN_ARRAY_BYTES)
+    /// The places of an owner that may be assigned anywhere in the program.
+    fn any_filling(
+        &self,
+        owner: (FuncId, Inst),
+        assignments: &[Assignment],
+        is_field: bool,
+    ) -> Option<Filling> {
+        if is_field {
+            let is_filled = is_surely_assigned(
+                &self.module.funcs[owner.0],
+                &self.nests[&owner.0],
+                owner,
+                assignments,
+            );
+            return Some(Filling {
+                start: 0,
+                end: Linear::constant(4),
+                is_never_empty: false,
+                holes: (!is_filled).into(),
+            });
+        }
+        let bytes = self.constant_size(owner)?;
+        Some(Filling {
+            start: HEADER_BYTES,
+            end: Linear::constant(bytes),
+            is_never_empty: false,
+            holes: bytes.abs_diff(HEADER_BYTES) / 4,
+        })
     }
 
     fn constant_offset(&self, site: Site) -> Option<i32> {

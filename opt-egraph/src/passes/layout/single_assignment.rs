@@ -1,22 +1,21 @@
-//! The proof, for [`super::ownership`], that each owner is filled right where it is made: each place at most once, and
-//! most of them at least once.
+//! The proof, for [`super::ownership`], that each owner is filled right where it is made, and each place at most once.
 //!
 //! ```text
-//! a = new Point[n]; for i in 0..n { a[i] = new Point }   holds
-//! a = new Point[n]; a[k] = new Point                     does not: room for n objects would be taken for one
+//! a = new Point[n + 5]; for i in 1..=n { a[i] = new Point }   holds, and only the places from 1 to n need room
+//! a = new Point[n]; a[k] = new Point                          does not: room for n objects would be taken for one
 //! ```
 
+use std::collections::BTreeSet;
+
 use mxc_ir::{
-    BinOp, Block, FuncId, Function, HEADER_BYTES, HashMap, HashSet, Inst, Module, Terminator, Value,
+    BinOp, Block, FuncId, Function, HashMap, HashSet, Inst, Module, Shape, Terminator, Value,
 };
 
-use crate::analysis::induction::Nest;
+use crate::analysis::induction::{Counted, Nest, Test};
 use crate::egraph::linear::{Linear, Linears};
 
-/// Bounds an object that gets a place whether or not it is ever made.
-pub const MAX_UNPROVEN_BYTES: i32 = 32;
-/// Bounds the part of an array that the loop which fills it leaves out.
-const MAX_SPARE_BYTES: u32 = 64;
+/// Bounds the dominators of a loop among which its guard is looked for.
+const MAX_GUARD_DISTANCE: usize = 8;
 
 /// One store of a new object into the class.
 pub struct Assignment {
@@ -32,49 +31,63 @@ pub struct Assignment {
     pub initializers: Vec<Inst>,
 }
 
+/// The places of one owner that get objects.
+pub struct Filling {
+    /// The offset of the first, and the offset after the last. That one is known where the owner is made.
+    pub start: i32,
+    pub end: Linear,
+    /// Whether a loop fills its first place even if `end` is not after `start`.
+    pub is_never_empty: bool,
+    /// How many places between those may stay empty.
+    pub holes: u32,
+}
+
 /// One allocation of owners, with its assignments.
 struct Owner<'a> {
     func: &'a Function,
     nest: &'a Nest,
+    value: Value,
     bytes: Linear,
     assignments: Vec<&'a Assignment>,
 }
 
-pub fn is_assigned_once(
+/// How each owner is filled, if no place is assigned twice.
+pub fn fillings(
     module: &Module,
     nests: &HashMap<FuncId, Nest>,
     assignments: &[Assignment],
     owners: &[(FuncId, Inst)],
-    is_field: bool,
-) -> bool {
+) -> Option<Vec<Filling>> {
     let mut by_owner: HashMap<(FuncId, Inst), Vec<&Assignment>> = HashMap::default();
     for assignment in assignments {
-        let Some(alloc) = module.funcs[assignment.func].inst_of(assignment.owner) else {
-            return false;
-        };
+        let alloc = module.funcs[assignment.func].inst_of(assignment.owner)?;
         by_owner
             .entry((assignment.func, alloc))
             .or_default()
             .push(assignment);
     }
+    let mut fillings = Vec::new();
     for &(id, alloc) in owners {
-        let Some(assignments) = by_owner.remove(&(id, alloc)) else {
-            return false;
-        };
-        let func = &module.funcs[id];
-        let bytes = Linears::default().of(func, func.arg(alloc, 0));
-        if !(Owner {
-            func,
-            nest: &nests[&id],
-            bytes,
-            assignments,
-        })
-        .is_filled_once(is_field)
-        {
-            return false;
-        }
+        let assignments = by_owner.remove(&(id, alloc))?;
+        fillings.push(Owner::new(&module.funcs[id], &nests[&id], alloc, assignments).filling()?);
     }
-    by_owner.is_empty()
+    by_owner.is_empty().then_some(fillings)
+}
+
+/// Whether an owner's field surely gets an object, however often it is assigned later.
+pub fn is_surely_assigned(
+    func: &Function,
+    nest: &Nest,
+    (id, alloc): (FuncId, Inst),
+    assignments: &[Assignment],
+) -> bool {
+    let owner = Owner::new(func, nest, alloc, Vec::new());
+    let is_own =
+        |assignment: &&Assignment| assignment.func == id && assignment.owner == owner.value;
+    assignments
+        .iter()
+        .filter(is_own)
+        .any(|assignment| owner.always_gets_to(assignment))
 }
 
 /// Whether one value is available where another is defined. Both must dominate some use, so their order tells.
@@ -82,24 +95,34 @@ pub fn is_available_at(func: &Function, value: Value, definition: Value) -> bool
     func.is_constant(value) || value < definition
 }
 
-impl Owner<'_> {
-    fn is_filled_once(&self, is_field: bool) -> bool {
-        for assignment in &self.assignments {
-            let is_small_field = is_field
-                && assignment
-                    .size
-                    .as_constant()
-                    .is_some_and(|size| size <= MAX_UNPROVEN_BYTES);
-            if !self.is_place_known_early(assignment)
-                || !(is_small_field || self.always_gets_to(assignment))
-            {
-                return false;
-            }
+impl<'a> Owner<'a> {
+    fn new(
+        func: &'a Function,
+        nest: &'a Nest,
+        alloc: Inst,
+        assignments: Vec<&'a Assignment>,
+    ) -> Owner<'a> {
+        Owner {
+            func,
+            nest,
+            value: func.result(alloc),
+            bytes: Linears::default().of(func, func.arg(alloc, 0)),
+            assignments,
         }
-        if self.is_filled_by_straight_code(is_field) {
-            return true;
+    }
+
+    fn filling(&self) -> Option<Filling> {
+        if !self
+            .assignments
+            .iter()
+            .all(|assignment| self.is_place_known_early(assignment))
+        {
+            return None;
         }
-        matches!(self.assignments[..], [only] if !is_field && self.is_filled_by_loop(only))
+        match self.assignments[..] {
+            [only] if !only.offset.terms.is_empty() => self.filling_by_loop(only),
+            _ => self.filling_by_straight_code(),
+        }
     }
 
     /// Whether the place can be computed where the object is made, and each object is assigned once.
@@ -114,69 +137,124 @@ impl Owner<'_> {
             && loops.innermost(self.nest.def_blocks[object]) == loops.innermost(assignment.block)
     }
 
-    fn is_filled_by_straight_code(&self, is_field: bool) -> bool {
+    fn filling_by_straight_code(&self) -> Option<Filling> {
         let loops = &self.nest.shape.loops;
-        let bytes = self.bytes.as_constant();
-        let mut offsets = HashSet::default();
+        let mut offsets = BTreeSet::new();
+        let mut filled = 0;
         for assignment in &self.assignments {
-            let Some(offset) = assignment.offset.as_constant() else {
-                return false;
-            };
-            let is_inside = is_field || (HEADER_BYTES..bytes.unwrap_or(0)).contains(&offset);
+            let offset = assignment.offset.as_constant()?;
+            let is_inside = (0..self.bytes.as_constant()?).contains(&offset);
             let is_beside_owner = loops.innermost(assignment.block)
-                == loops.innermost(self.nest.def_blocks[assignment.owner]);
+                == loops.innermost(self.nest.def_blocks[self.value]);
             if !is_inside || !is_beside_owner || offsets.contains(&offset) {
-                return false;
+                return None;
             }
             offsets.insert(offset);
+            filled += u32::from(self.always_gets_to(assignment));
         }
-        // At least a quarter of the elements must be assigned.
-        is_field || bytes.is_some_and(|bytes| bytes as usize <= 16 * offsets.len())
+        let start = *offsets.first()?;
+        let end = offsets.last()? + 4;
+        Some(Filling {
+            start,
+            end: Linear::constant(end),
+            is_never_empty: false,
+            holes: end.abs_diff(start).div_ceil(4).saturating_sub(filled),
+        })
     }
 
-    /// Whether an assignment runs once in each iteration of a loop that walks over about all of the owner.
-    fn is_filled_by_loop(&self, assignment: &Assignment) -> bool {
+    /// The assignment must run once in each iteration of a loop that walks over the places.
+    fn filling_by_loop(&self, assignment: &Assignment) -> Option<Filling> {
         let func = self.func;
         let loops = &self.nest.shape.loops;
         let linears = &mut Linears::default();
-        let Some(id) = loops.innermost(assignment.block) else {
-            return false;
-        };
+        let id = loops.innermost(assignment.block)?;
         let view = self.nest.view(func, id);
-        let Some(offset) = view.recurrence(func, linears, &assignment.offset) else {
-            return false;
+        let offset = view.recurrence(func, linears, &assignment.offset)?;
+        let counted = view.counted(func, linears)?;
+        let count = trip_count(func, linears, &counted)?;
+        let covered = count.times(4);
+        let (start, end) = match offset.step.as_constant()? {
+            4 => (offset.first.clone(), offset.first.clone().plus(&covered, 1)),
+            -4 => (
+                offset.first.clone().plus(&covered, -1).offset(4),
+                offset.first.clone().offset(4),
+            ),
+            _ => return None,
         };
-        let Some(counted) = view.counted(func, linears) else {
-            return false;
-        };
-        if !matches!(offset.step.as_constant(), Some(4 | -4)) || 4 % counted.step != 0 {
-            return false;
+        let is_known_early = end
+            .atoms()
+            .all(|atom| is_available_at(func, atom, self.value));
+        let is_beside_owner = loops[id].parent == loops.innermost(self.nest.def_blocks[self.value]);
+        if !is_known_early
+            || !is_beside_owner
+            || !view.runs_every_iteration(assignment.block)
+            || !view.leaves_only_at_latch(func)
+        {
+            return None;
         }
-        let covered = linears
-            .of(func, counted.bound)
-            .plus(&counted.first, -1)
-            .offset(counted.step)
-            .times(4 / counted.step);
-        let is_dense = match (covered.as_constant(), self.bytes.as_constant()) {
-            (Some(covered), Some(bytes)) => bytes / 4 <= covered,
-            _ => self
-                .bytes
-                .distance(&covered)
-                .is_some_and(|rest| rest.unsigned_abs() <= MAX_SPARE_BYTES),
-        };
-        let is_beside_owner =
-            loops[id].parent == loops.innermost(self.nest.def_blocks[assignment.owner]);
-        is_dense
-            && is_beside_owner
-            && view.runs_every_iteration(assignment.block)
-            && view.leaves_only_at_latch(func)
+        let guard = self.guard(view.preheader, &count);
+        // Without a guard, the body runs once even if the count says otherwise.
+        let is_never_empty = guard.is_none() && count.as_constant().is_none();
+        if !self.always_gets_to_unless(assignment, guard)
+            || (is_never_empty && offset.step.constant < 0)
+        {
+            return None;
+        }
+        Some(Filling {
+            start: start.as_constant()?,
+            end,
+            is_never_empty,
+            holes: 0,
+        })
     }
 
-    /// Whether every owner gets to an assignment, unless it is about empty. The size of an object that is never made can
-    /// be anything, so no room may be taken for it.
+    /// The edge that goes past a loop exactly if its count is not positive.
+    fn guard(&self, preheader: Block, count: &Linear) -> Option<(Block, usize)> {
+        let func = self.func;
+        let Shape {
+            cfg, dominators, ..
+        } = &self.nest.shape;
+        let mut linears = Linears::default();
+        let mut above = std::iter::once(preheader)
+            .chain(dominators.ancestors(preheader))
+            .take(MAX_GUARD_DISTANCE);
+        above.find_map(|entered| {
+            let [block] = cfg.preds[entered][..] else {
+                return None;
+            };
+            let Terminator::Branch(condition, edges) = &func.blocks[block].term else {
+                return None;
+            };
+            let past = usize::from(edges[0].block == entered);
+            let (op, a, b) = func.as_binary(*condition)?;
+            let (op, a, b) = if past == 1 {
+                (op, a, b)
+            } else {
+                (op.negated()?, b, a)
+            };
+            // The loop is entered if this is positive.
+            let margin = match op {
+                BinOp::Lt => linears.of(func, b).plus(&linears.of(func, a), -1),
+                BinOp::Le => linears.of(func, b).plus(&linears.of(func, a), -1).offset(1),
+                _ => return None,
+            };
+            (margin == *count).then_some((block, past))
+        })
+    }
+
     fn always_gets_to(&self, assignment: &Assignment) -> bool {
+        self.always_gets_to_unless(assignment, None)
+    }
+
+    /// Whether every owner gets to an assignment, or takes the guard's edge. The size of an object that is never made can be
+    /// anything, so no room may be taken for it.
+    fn always_gets_to_unless(
+        &self,
+        assignment: &Assignment,
+        guard: Option<(Block, usize)>,
+    ) -> bool {
         let cfg = &self.nest.shape.cfg;
-        let start = self.nest.def_blocks[assignment.owner];
+        let start = self.nest.def_blocks[self.value];
         let mut pending = vec![start];
         let mut seen: HashSet<Block> = HashSet::from_iter([assignment.block]);
         while let Some(block) = pending.pop() {
@@ -188,7 +266,7 @@ impl Owner<'_> {
                 return false;
             }
             for (index, edge) in term.edges().iter().enumerate() {
-                if self.is_about_empty_on(term, index) {
+                if guard == Some((block, index)) {
                     continue;
                 }
                 if cfg.rank(edge.block) <= cfg.rank(start) {
@@ -199,33 +277,19 @@ impl Owner<'_> {
         }
         true
     }
+}
 
-    /// Whether an edge is taken only if the owner's size is close to 0, like the one past a loop over all of an array.
-    fn is_about_empty_on(&self, term: &Terminator, edge: usize) -> bool {
-        let func = self.func;
-        let Terminator::Branch(condition, _) = *term else {
-            return false;
-        };
-        let mut linears = Linears::default();
-        let mut minus = |a: Value, b: Value| linears.of(func, a).plus(&linears.of(func, b), -1);
-        let is_true = edge == 0;
-        let not_positive = match (func.as_binary(condition), is_true) {
-            (Some((BinOp::Lt | BinOp::Le, a, b)), true) => vec![minus(a, b)],
-            (Some((BinOp::Lt | BinOp::Le, a, b)), false) => vec![minus(b, a)],
-            (Some((BinOp::Eq, a, b)), true) | (Some((BinOp::Ne, a, b)), false) => {
-                vec![minus(a, b), minus(b, a)]
-            }
-            (_, false) => vec![linears.of(func, condition)],
-            (_, true) => Vec::new(),
-        };
-        let is_close = |sum: Linear| {
-            self.bytes
-                .distance(&sum)
-                .is_some_and(|rest| rest.unsigned_abs() <= 2 * MAX_SPARE_BYTES)
-        };
-        // The condition may count bytes or elements.
-        not_positive
-            .iter()
-            .any(|sum| is_close(sum.clone()) || is_close(sum.times(4)))
+/// The iterations of a loop, if that number is positive.
+fn trip_count(func: &Function, linears: &mut Linears, counted: &Counted) -> Option<Linear> {
+    if let Some(count) = counted.constant_trip_count(func, linears) {
+        return Some(Linear::constant(count.try_into().ok()?));
     }
+    if counted.step.abs() != 1 {
+        return None;
+    }
+    let back_edges = linears
+        .of(func, counted.bound)
+        .plus(&counted.first, -1)
+        .times(counted.step);
+    Some(back_edges.offset(1 + i32::from(counted.test == Test::UpTo)))
 }

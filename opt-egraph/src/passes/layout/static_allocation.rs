@@ -5,14 +5,15 @@
 //! main() { table = new int[100]; .. }   f() { table[i] = x }   =>   global $t size 404   f() { $t[i] = x }
 //! ```
 //!
-//! That saves the allocation, and every load of the object's address.
+//! That saves the allocation, and every load of the object's address. The trap is that a global takes its room for the whole run, so an
+//! object that may never be made, or that could be collected, is paid for from the budget.
 
 use mxc_ir::{
     Builder, CallGraph, Contents, FuncId, Function, GlobalId, HashSet, Inst, Module, Op, Rewrite,
     Shape, ValueDef,
 };
 
-use crate::analysis::call_frequency::CallFrequencies;
+use crate::analysis::call_frequency::{CallFrequencies, unavoidable_blocks};
 use crate::analysis::points_to::PointsTo;
 use crate::context::{Context, apply, missed};
 use crate::pass::Pass;
@@ -55,8 +56,10 @@ fn allocate(cx: &mut Context) -> bool {
         collectable: collectable_objects(cx.module, &graph),
     };
     let mut changed = false;
-    for id in CallFrequencies::new(cx.module, &graph).runs_once.iter() {
-        changed |= cx.with_func(id, |func, cx| allocator.allocate_in(func, cx));
+    let frequencies = CallFrequencies::new(cx.module, &graph);
+    for id in frequencies.runs_once.iter() {
+        let surely_runs = frequencies.surely_runs.contains(id);
+        changed |= cx.with_func(id, |func, cx| allocator.allocate_in(func, cx, surely_runs));
     }
     changed
 }
@@ -85,12 +88,17 @@ fn collectable_objects(module: &Module, graph: &CallGraph) -> HashSet<(FuncId, I
 
 impl Allocator {
     /// The function must run at most once.
-    fn allocate_in(&mut self, func: &mut Function, cx: &mut Context) -> bool {
-        let loops = Shape::new(func).loops;
+    fn allocate_in(&mut self, func: &mut Function, cx: &mut Context, surely_runs: bool) -> bool {
+        let shape = Shape::new(func);
+        let unavoidable = unavoidable_blocks(func, &shape);
         let room_before = self.room;
         for block in func.blocks.keys() {
-            if loops.depth(block) == 0 {
-                Builder::rewrite_block(func, block, |b, inst| self.visit(b, cx, inst));
+            let takes_room_anyway =
+                surely_runs && unavoidable.contains(block) && !cx.module.tables.collected;
+            if shape.loops.depth(block) == 0 {
+                Builder::rewrite_block(func, block, |b, inst| {
+                    self.visit(b, cx, inst, takes_room_anyway)
+                });
             }
         }
         if self.room == room_before {
@@ -100,7 +108,13 @@ impl Allocator {
         true
     }
 
-    fn visit(&mut self, b: &mut Builder, cx: &mut Context, inst: Inst) -> Rewrite {
+    fn visit(
+        &mut self,
+        b: &mut Builder,
+        cx: &mut Context,
+        inst: Inst,
+        takes_room_anyway: bool,
+    ) -> Rewrite {
         let Op::Alloc(contents) = b.func.insts[inst].op else {
             return Rewrite::Keep;
         };
@@ -121,6 +135,14 @@ impl Allocator {
                 cx,
                 b.pos,
                 "an object gets no fixed address, so that it can be collected"
+            );
+            return Rewrite::Keep;
+        }
+        if !takes_room_anyway && !cx.budget.try_reserve(size.into()) {
+            missed!(
+                cx,
+                b.pos,
+                "an object of {size} bytes gets no fixed address, since the program may not need that room"
             );
             return Rewrite::Keep;
         }
