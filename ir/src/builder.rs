@@ -213,7 +213,11 @@ impl Builder {
     }
 
     pub fn select(&mut self, condition: Value, a: Value, b: Value) -> Value {
-        self.value(Op::Select, &[condition, a, b], self.func.ty(a))
+        match self.func.as_int(condition) {
+            Some(0) => b,
+            Some(_) => a,
+            None => self.value(Op::Select, &[condition, a, b], self.func.ty(a)),
+        }
     }
 
     pub fn load(&mut self, access: Access, object: Value, offset: Value) -> Value {

@@ -10,7 +10,7 @@
 
 use cranelift_entity::SecondaryMap;
 
-use crate::{BinOp, Block, Cfg, FuncId, Function, Loops, Op, Terminator, Value};
+use crate::{BinOp, Block, Cfg, FuncId, Function, Host, Loops, Op, Terminator, Value};
 
 /// The probability that an iteration of a loop is the last.
 const LOOP_EXIT: f64 = 1.0 / 12.0;
@@ -18,6 +18,8 @@ const LOOP_EXIT: f64 = 1.0 / 12.0;
 const COLD: f64 = 1.0 / 4096.0;
 /// The probability that a loop's guard lets it run.
 const LOOP_ENTRY: f64 = 0.9;
+/// The probability of the side of a branch that prints, if the other does not.
+const OUTPUT: f64 = 1.0 / 32.0;
 /// The probability that two values are equal.
 const EQUAL: f64 = 0.4;
 /// Keeps the products finite in very deep nests of loops.
@@ -134,6 +136,10 @@ impl Heuristics<'_> {
                 return probability;
             }
         }
+        let prints = targets.map(|target| self.only_prints_here(target));
+        if let Some(probability) = first_edge_probability(prints, OUTPUT) {
+            return probability;
+        }
         let enters = targets.map(|target| self.enters_loop(block, target));
         if let Some(probability) = first_edge_probability(enters, LOOP_ENTRY) {
             return probability;
@@ -152,6 +158,19 @@ impl Heuristics<'_> {
             _ => false,
         };
         data.term == Terminator::Unreachable || data.insts.iter().any(is_cold_call)
+    }
+
+    /// Whether a block in a loop prints, and belongs to one side of a branch alone.
+    fn only_prints_here(&self, block: Block) -> bool {
+        let is_output = |&inst| {
+            matches!(
+                self.func.insts[inst].op,
+                Op::Print(_) | Op::Host(Host::Print(_) | Host::PutChar)
+            )
+        };
+        self.cfg.preds[block].len() == 1
+            && self.loops.depth(block) > 0
+            && self.func.blocks[block].insts.iter().any(is_output)
     }
 
     /// Whether an edge leads into a deeper loop, directly or through a preheader.

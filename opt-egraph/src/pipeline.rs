@@ -140,6 +140,7 @@ fn reshape_control_flow() -> Step {
             if_changed([run(&inline::PASS)], [simplify(&load_pre::PASS)]),
         ]),
         each_function([
+            if_changed([run(&if_conversion::PURE_LOOPS)], [run(&egraph::PASS), hoist()]),
             repeat(4, [
                 run(&loop_idioms::PASS),
                 run(&closed_forms::PASS),

@@ -147,3 +147,48 @@ fn a_row_for_an_index_out_of_range_touches_nothing_else() {
         run.err
     );
 }
+
+/// Only the rows that are filled get room in the flattened array.
+#[test]
+fn rows_keep_their_places_however_few_are_filled() {
+    let upwards = "int n = getInt(); int m = getInt(); int[][] a = new int[9][];
+        for (int i = 2; i <= n; i++) a[i] = new int[m];
+        int[] after = new int[m + n * n]; after[0] = 5;
+        for (int i = 2; i <= n; i++) a[i][m - 1] = i;
+        for (int i = 2; i <= n; i++) printInt(a[i][m - 1]);
+        printInt(after[getInt()]);";
+    assert_prints(upwards, "4 1 0", "2345");
+    assert_prints(upwards, "-1 1 0", "5");
+    assert_prints(
+        &upwards.replacen("i = 2; i <= n; i++", "i = n; i >= 2; i--", 1),
+        "4 1 0",
+        "2345",
+    );
+
+    let at_least_once = "int n = getInt(); int[][] a = new int[9][]; int i = 0;
+        while (true) { a[i] = new int[2]; i++; if (i >= n) break; }
+        int[] after = new int[n + 4]; after[getInt()] = 5;
+        a[getInt()][1] = 7;
+        printInt(after[getInt()]); printInt(after.size()); printInt(a[getInt()][1]);";
+    assert_prints(at_least_once, "0 1 0 1 0", "547");
+}
+
+/// Each of these fits in the 16 MiB that it is given, unless room is reserved for objects that are never made.
+#[test]
+fn a_program_that_fits_unoptimized_fits_optimized() {
+    let bodies = [
+        "int n = getInt(); if (n == 1) { int[] big = new int[9000000]; big[getInt()] = 1; n = big[getInt()]; } printInt(n);",
+        "int m = getInt() * 100000; int[][] a = new int[12][]; for (int i = 0; i < 3; i++) a[i] = new int[m];
+         a[getInt()][1] = 7; printInt(a[getInt()][1]);",
+    ];
+    for body in bodies {
+        let folder = Folder::with(main_with(body));
+        folder.write("in", "7 2 2");
+        for level in ["-O0", "-O2"] {
+            let ran = folder.mxc(&format!(
+                "a.mx {level} --no-checks --max-memory=16M --input in"
+            ));
+            assert_eq!(ran.out, "7", "{level} {body}: {ran:?}");
+        }
+    }
+}

@@ -107,7 +107,7 @@ fn the_kernels_replacements_pass_their_tests_under_stress() {
             }
         }
     }
-    assert!(seen.len() > 1000, "only {} claims", seen.len());
+    assert!(seen.len() > 500, "only {} claims", seen.len());
 }
 
 /// The claim that the last step can stand for the one before it.

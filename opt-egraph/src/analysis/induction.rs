@@ -10,7 +10,8 @@
 
 use cranelift_entity::SecondaryMap;
 use mxc_ir::{
-    BinOp, Block, Builder, Edge, Function, Inst, Loop, Op, Pos, Shape, Terminator, Value,
+    BinOp, Block, Builder, Edge, Frequencies, Function, Inst, Loop, Op, Pos, Shape, Terminator,
+    Value,
 };
 
 use super::effects::Effects;
@@ -18,6 +19,9 @@ use crate::egraph::linear::{Linear, Linears};
 
 /// Bounds a counter's step, so that a few steps together cannot wrap.
 const MAX_STEP: u32 = 1 << 20;
+
+/// A block that runs in a smaller share of the iterations is cold.
+const COLD_SHARE: f64 = 0.05;
 
 /// The loops of a function.
 pub struct Nest {
@@ -157,6 +161,18 @@ impl LoopView<'_> {
 
     pub fn ops<'f>(&self, func: &'f Function) -> impl Iterator<Item = Op> + use<'_, 'f> {
         self.insts(func).map(|(_, inst)| func.insts[inst].op)
+    }
+
+    /// The operations of the blocks that are not cold. Only these say whether a transformation pays.
+    pub fn usual_ops<'f>(
+        &self,
+        func: &'f Function,
+        frequencies: &'f Frequencies,
+    ) -> impl Iterator<Item = Op> + use<'_, 'f> {
+        let least = COLD_SHARE * frequencies.block(self.header);
+        self.insts(func)
+            .filter(move |&(block, _)| frequencies.block(block) >= least)
+            .map(|(_, inst)| func.insts[inst].op)
     }
 
     pub fn may_trap(&self, func: &Function, effects: &Effects) -> bool {

@@ -4,15 +4,16 @@
 //! s = a + b + c; print(s); print(s + 3 + d + 4)      the last tree is s + d + 7, and also a + b + c + d + 7
 //! ```
 //!
-//! A tree ends at the values that something else uses too. It is normalized twice: down to the leaves, where most cancels,
+//! A tree ends at the values that something outside it uses too. It is normalized twice: down to the leaves, where most cancels,
 //! and down to those shared values, which are computed anyway.
 
 use cranelift_entity::{EntitySet, SecondaryMap};
 use egg::Id;
-use mxc_ir::{Function, HashMap, Inst, Op, Terminator, Value};
+use mxc_ir::{Function, HashMap, Inst, Terminator, Value};
 
-use super::graph::NormalForm;
+use super::graph::{Graph, NormalForm};
 use super::lift::Lifter;
+use super::node::Node;
 use super::normal::{Form, Operands, Shape, operations_of};
 use super::spell::Goal;
 
@@ -60,16 +61,16 @@ impl Uses {
     }
 }
 
+/// An operation with the part of its tree that lies below it.
 #[derive(Clone, Copy)]
 struct Tree {
     /// Its form down to the shared values.
     form: Form,
-    size: u32,
     /// Its rough cost, in the unit of the forms.
     operations: i32,
 }
 
-/// Lifts a region. Returns its operations in order, and a goal for each tree.
+/// Lifts a region. Returns its operations in order, and what to spell for them.
 pub fn lift_region(
     lifter: &mut Lifter,
     func: &Function,
@@ -78,55 +79,114 @@ pub fn lift_region(
 ) -> (Vec<Operation>, Vec<Goal>) {
     let mut operations = Vec::with_capacity(region.len());
     let mut index_of: HashMap<Value, usize> = HashMap::default();
-    let mut trees: Vec<Tree> = Vec::with_capacity(region.len());
-    let mut stand_ins: HashMap<Form, Form> = HashMap::default();
     for &inst in region {
-        let Some(class) = lifter.operation(inst) else {
+        if let Some(class) = lifter.operation(inst) {
+            index_of.insert(func.result(inst), operations.len());
+            operations.push(Operation {
+                inst,
+                class,
+                is_root: true,
+            });
+        }
+    }
+    find_roots(&lifter.graph, func, uses, &index_of, &mut operations);
+    let trees = normalize_trees(lifter, func, &index_of, &operations);
+    let goals = goals(lifter, func, uses, &operations, &trees);
+    (operations, goals)
+}
+
+/// The node of an operation, unless the normal forms leave it alone.
+fn normalized_node(graph: &Graph, operation: Operation) -> Option<Node> {
+    let node = *graph.id_to_node(operation.class);
+    let is_disabled = graph
+        .analysis
+        .disabled
+        .contains(&NormalForm::of(graph, &node));
+    (node.op().is_some() && !is_disabled).then_some(node)
+}
+
+/// An operation is inside a tree if all its uses are. So a tree may share its own values, as `c ? n + 1 : n` does.
+fn find_roots(
+    graph: &Graph,
+    func: &Function,
+    uses: &Uses,
+    index_of: &HashMap<Value, usize>,
+    operations: &mut [Operation],
+) {
+    // For each operation, the root of its last user's tree, and how often that tree uses it.
+    let mut users: Vec<Option<(usize, u32)>> = vec![None; operations.len()];
+    let mut sizes = vec![1; operations.len()];
+    for index in (0..operations.len()).rev() {
+        let inst = operations[index].inst;
+        if normalized_node(graph, operations[index]).is_none() {
             continue;
-        };
-        let data = &func.insts[inst];
-        let mut tree = Tree {
-            form: lifter.graph[class].data.form,
-            size: 1,
-            operations: operations_of(data.op),
-        };
-        let node = *lifter.graph.id_to_node(class);
-        let reason = NormalForm::of(&lifter.graph, &node);
-        let is_normalized =
-            node.op() == Some(data.op) && !lifter.graph.analysis.disabled.contains(&reason);
-        let mut operands = Operands::new();
-        for &arg in &data.args {
-            let arg = func.resolve(arg);
-            match index_of.get(&arg) {
-                Some(&index)
-                    if is_normalized
-                        && is_subtree(func, arg, uses)
-                        && tree.size + trees[index].size <= MAX_TREE_SIZE =>
-                {
-                    let operand: &mut Operation = &mut operations[index];
-                    operand.is_root = false;
-                    tree.size += trees[index].size;
-                    tree.operations += trees[index].operations;
-                    operands.push(trees[index].form);
-                }
-                _ => operands.push(stand_in(lifter, &mut stand_ins, arg)),
+        }
+        let mut root = index;
+        if let Some((user, count)) = users[index]
+            && count == uses.counts[func.result(inst)]
+            && sizes[user] < MAX_TREE_SIZE
+        {
+            root = user;
+            sizes[root] += 1;
+            operations[index].is_root = false;
+        }
+        for &arg in &func.insts[inst].args {
+            if let Some(&operand) = index_of.get(&func.resolve(arg)) {
+                let (user, count) = users[operand].get_or_insert((root, 0));
+                *count += u32::from(*user == root);
             }
         }
-        if is_normalized {
+    }
+}
+
+fn normalize_trees(
+    lifter: &mut Lifter,
+    func: &Function,
+    index_of: &HashMap<Value, usize>,
+    operations: &[Operation],
+) -> Vec<Tree> {
+    let mut trees: Vec<Tree> = Vec::with_capacity(operations.len());
+    let mut stand_ins: HashMap<Form, Form> = HashMap::default();
+    for &operation in operations {
+        let data = &func.insts[operation.inst];
+        let mut tree = Tree {
+            form: lifter.graph[operation.class].data.form,
+            operations: operations_of(data.op),
+        };
+        if let Some(node) = normalized_node(&lifter.graph, operation) {
+            let mut operands = Operands::new();
+            for &arg in &data.args {
+                let arg = func.resolve(arg);
+                match index_of.get(&arg) {
+                    Some(&index) if !operations[index].is_root => {
+                        tree.operations =
+                            (tree.operations + trees[index].operations).min(MAX_TREE_SIZE as i32);
+                        operands.push(trees[index].form);
+                    }
+                    _ => operands.push(stand_in(lifter, &mut stand_ins, arg)),
+                }
+            }
+            let reason = NormalForm::of(&lifter.graph, &node);
             tree.form = lifter.graph.analysis.normalize(&node, &operands);
-            lifter.graph.analysis.add_finding(class, tree.form, reason);
+            lifter
+                .graph
+                .analysis
+                .add_finding(operation.class, tree.form, reason);
         }
-        index_of.insert(data.results[0], operations.len());
-        operations.push(Operation {
-            inst,
-            class,
-            is_root: true,
-        });
         trees.push(tree);
     }
+    trees
+}
 
+fn goals(
+    lifter: &Lifter,
+    func: &Function,
+    uses: &Uses,
+    operations: &[Operation],
+    trees: &[Tree],
+) -> Vec<Goal> {
     let mut goals = Vec::new();
-    for (operation, tree) in operations.iter().zip(&trees) {
+    for (operation, tree) in operations.iter().zip(trees) {
         let class = operation.class;
         let result = func.result(operation.inst);
         let forms = &lifter.graph.analysis.forms;
@@ -148,11 +208,7 @@ pub fn lift_region(
             });
         }
     }
-    (operations, goals)
-}
-
-fn is_subtree(func: &Function, value: Value, uses: &Uses) -> bool {
-    uses.counts[value] == 1 && !matches!(func.op_of(value), Some(Op::Call(_)))
+    goals
 }
 
 /// A leaf of the forms that stands for a shared value.

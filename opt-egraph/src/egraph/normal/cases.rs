@@ -224,7 +224,14 @@ impl Forms {
             return form;
         };
         let split = self.select_under(test, form, form, assumptions);
-        if self.is_cheaper(split, form) {
+        // A new select would hide the terms of a sum from those that are added later.
+        let is_select = |form: Form| matches!(self.shape(form), Shape::Select(..));
+        let adds_select = is_select(split)
+            && !self.data[form]
+                .operands
+                .iter()
+                .any(|&operand| is_select(operand));
+        if !adds_select && self.is_cheaper(split, form) {
             split
         } else {
             form

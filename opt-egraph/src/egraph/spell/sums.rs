@@ -27,6 +27,7 @@ impl Speller<'_> {
             self.offer_sum(form, &invariant, &changing);
         }
         self.spell_factored(form, sum);
+        self.spell_with_opposite(form, sum);
         if has_invariants && !is_small {
             return;
         }
@@ -44,6 +45,23 @@ impl Speller<'_> {
                 self.split_terms(form, sum);
             }
         }
+    }
+
+    /// `n - c + 1` is `n + !c`.
+    fn spell_with_opposite(&mut self, form: Form, sum: &Polynomial) {
+        let cancels_constant = |&&(atom, factor): &&(Form, i32)| {
+            self.forms().is_condition(atom) && factor == sum.constant.wrapping_neg()
+        };
+        let Some(&(condition, factor)) = sum.terms.iter().find(cancels_constant) else {
+            return;
+        };
+        let opposite = self.forms_mut().not(condition);
+        let mut same = sum.clone().offset(factor);
+        same.add_term(condition, factor.wrapping_neg());
+        let same = same.plus(&self.forms().polynomial(opposite), factor.wrapping_neg());
+        let same = self.forms_mut().plain_sum(same);
+        let class = self.class(same);
+        self.offer(form, class);
     }
 
     /// Takes off the terms with the least factor, since the others may then have a greater one in common. If that gains

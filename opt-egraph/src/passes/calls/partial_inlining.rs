@@ -9,7 +9,9 @@
 //! Most calls of a recursion return at once, and each would make its caller save everything for nothing. The rest takes
 //! what is live where it starts. A fault's stack would show both halves, so nothing is done with checks on.
 
-use mxc_ir::{Block, BlockData, Builder, Function, Inst, Liveness, Op, Shape, Terminator, Value};
+use mxc_ir::{
+    BinOp, Block, BlockData, Builder, Function, Inst, Liveness, Op, Shape, Terminator, Value,
+};
 
 use super::inline;
 use crate::budget::is_huge;
@@ -60,11 +62,14 @@ fn split(func: &mut Function, cx: &mut Context) -> bool {
     ) {
         return false;
     }
-    let inputs = Liveness::new(func, &shape.cfg).live_in[start].clone();
+    let live = Liveness::new(func, &shape.cfg).live_in[start].clone();
+    let (repeated, inputs): (Vec<Value>, Vec<Value>) = live
+        .iter()
+        .partition(|&&value| is_masked_input(func, &live, value));
     let rest_id = cx.module.add_func(&format!("{}.rest", func.name));
     // Without a summary, a call of it would look removable.
     cx.effects.copy(cx.current, rest_id);
-    let mut rest = outline(func, start, &inputs);
+    let mut rest = outline(func, start, &inputs, &repeated);
     rest.name = cx.module.funcs[rest_id].name.clone();
 
     func.blocks[start].insts.clear();
@@ -114,10 +119,23 @@ fn start_of_rest(func: &Function, shape: &Shape, own_call: Op) -> Option<Block> 
         .find(|&start| prefix_size(start) <= MAX_PREFIX)
 }
 
-/// A copy of a function that begins at `start`, and takes the sorted `inputs` as its parameters.
-fn outline(func: &Function, start: Block, inputs: &[Value]) -> Function {
+/// Such a value is computed again in the rest. As a parameter it would hide what it tells about the other.
+fn is_masked_input(func: &Function, live: &[Value], value: Value) -> bool {
+    let Some((BinOp::And, whole, mask)) = func.as_binary(value) else {
+        return false;
+    };
+    func.is_constant(mask) && live.contains(&whole) && func.inst_of(whole).is_none()
+}
+
+/// A copy of a function that computes the `repeated` values from the sorted `inputs`, which are its parameters, and goes
+/// on at `start`.
+fn outline(func: &Function, start: Block, inputs: &[Value], repeated: &[Value]) -> Function {
     let mut rest = func.clone();
     rest.blocks[Block::ENTRY] = BlockData {
+        insts: repeated
+            .iter()
+            .filter_map(|&value| func.inst_of(value))
+            .collect(),
         term: Terminator::jump(start, &[]),
         ..BlockData::default()
     };

@@ -63,7 +63,7 @@ fn run(func: &mut Function, cx: &mut Context) -> bool {
         }
         let residue = residue(func, &view, &mut linears);
         let added = (count - 1) * (residue.insts + residue.branches).max(view.size(func) / 3);
-        let is_worthwhile = is_test_significant(func, &view, count, &residue);
+        let is_worthwhile = is_test_significant(func, &view, &frequencies, count, &residue);
         let limit = if is_worthwhile {
             size_limit(cx, &frequencies, &view)
         } else {
@@ -96,6 +96,7 @@ fn run(func: &mut Function, cx: &mut Context) -> bool {
 fn is_test_significant(
     func: &Function,
     view: &LoopView,
+    frequencies: &Frequencies,
     trip_count: usize,
     residue: &Residue,
 ) -> bool {
@@ -104,7 +105,7 @@ fn is_test_significant(
     {
         return false;
     }
-    view.ops(func).all(|op| match op {
+    view.usual_ops(func, frequencies).all(|op| match op {
         Op::Print(_) | Op::Format(_) | Op::Host(_) => false,
         Op::Call(_) | Op::Alloc(_) => trip_count <= MAX_TRIP_COUNT_WITH_CALLS,
         _ => true,

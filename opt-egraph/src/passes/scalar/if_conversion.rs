@@ -8,9 +8,10 @@
 //! A whole region is judged at once, by what the e-graph would make of its selects, since four tests that do not pay one by
 //! one may be a single range check together. Leaves the selects as they are, for the e-graph to simplify.
 
-use cranelift_entity::SecondaryMap;
+use cranelift_entity::{EntitySet, SecondaryMap};
 use mxc_ir::{
-    BinOp, Block, Builder, Edge, Function, HashMap, Inst, Op, Shape, Terminator, Value, Values,
+    BinOp, Block, Builder, Edge, Function, HashMap, Inst, Loop, Op, Shape, Terminator, Value,
+    Values,
 };
 
 use crate::analysis::effects::can_speculate;
@@ -27,6 +28,10 @@ pub static PASS: Pass =
 /// Converts only a minimum or a maximum, which hides nothing from the passes on memory.
 pub static MIN_MAX: Pass =
     Pass::on_function("if-conversion", |func, cx| run(func, cx, Wanted::MinMax)).variant("min-max");
+/// Converts only in loops that do nothing but compute, so that they are simple before they are copied.
+pub static PURE_LOOPS: Pass =
+    Pass::on_function("if-conversion", |func, cx| run(func, cx, Wanted::PureLoops))
+        .variant("pure-loops");
 /// Converts regions with two exits, so that several branches become one.
 pub static MERGE_CONDITIONS: Pass = Pass::on_function("merge-conditions", |func, cx| {
     run(func, cx, Wanted::Conditions)
@@ -41,6 +46,7 @@ const MAX_PRELUDE: usize = 24;
 #[derive(Clone, Copy, PartialEq)]
 enum Wanted {
     MinMax,
+    PureLoops,
     Values,
     Conditions,
 }
@@ -64,8 +70,21 @@ fn run(func: &mut Function, cx: &mut Context, wanted: Wanted) -> bool {
     // Most functions have no region at all, and need no analysis.
     let mut converter = None;
     let mut changed = false;
+    let pure_loops = if wanted == Wanted::PureLoops {
+        pure_loops(func, &shape)
+    } else {
+        EntitySet::new()
+    };
     // Inner branches go first, so that each is judged by itself before it is part of a larger region.
     for &head in shape.cfg.order.iter().rev() {
+        if wanted == Wanted::PureLoops
+            && !shape
+                .loops
+                .innermost(head)
+                .is_some_and(|id| pure_loops.contains(id))
+        {
+            continue;
+        }
         for region in regions(func, cx, &shape, &edges_in, head, wanted) {
             let Some(plan) = region.plan(func) else {
                 continue;
@@ -134,6 +153,24 @@ fn regions(
             return found;
         }
     }
+}
+
+/// The innermost loops in which nothing touches memory.
+fn pure_loops(func: &Function, shape: &Shape) -> EntitySet<Loop> {
+    let is_pure = |&block: &Block| {
+        func.blocks[block]
+            .insts
+            .iter()
+            .all(|&inst| matches!(func.insts[inst].op, Op::Binary(_) | Op::Select))
+    };
+    let loops = shape
+        .loops
+        .all
+        .iter()
+        .filter(|(_, data)| data.children.is_empty() && data.blocks.iter().all(is_pure));
+    let mut pure = EntitySet::new();
+    pure.extend(loops.map(|(id, _)| id));
+    pure
 }
 
 fn is_min_or_max(func: &Function, block: Block) -> bool {
