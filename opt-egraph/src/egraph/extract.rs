@@ -118,9 +118,12 @@ impl<'a> Extractor<'a> {
         } else {
             None
         };
-        let Some(improvement) = improvement.filter(|_| cx.may_transform()) else {
-            self.computed.entry(class).or_default().push(result);
-            return;
+        let improvement = match improvement {
+            Some(improvement) if cx.may_transform() => improvement,
+            _ => {
+                self.computed.entry(class).or_default().push(result);
+                return;
+            }
         };
 
         let saving = improvement.saving;
