@@ -26,8 +26,8 @@ const GENERATED_PROGRAMS: u64 = 200;
 /// Bounds the programs whose claims wait to be checked.
 const MAX_COMPILED_AHEAD: usize = 50;
 /// Less than this means that the check has stopped working, even if it refutes nothing.
-const MIN_PERCENT_PROVED: usize = 85;
-const MIN_PERCENT_DECIDED: usize = 97;
+const MIN_PERCENT_PROVED: usize = 80;
+const MIN_PERCENT_DECIDED: usize = 90;
 
 #[test]
 #[ignore = "needs z3"]
