@@ -77,3 +77,25 @@ proptest! {
         prop_assert!(admits(a_fact.join(b_fact), a) && admits(a_fact.join(b_fact), b));
     }
 }
+
+#[test]
+fn a_fact_knows_whether_it_has_a_value() {
+    for low in -9..9 {
+        for high in low..9 {
+            for (known, bits) in (0..8).flat_map(|known| (0..8).map(move |bits| (known, bits))) {
+                for sign in [0, 1 << 31] {
+                    let known = known | sign;
+                    let fact = Fact {
+                        low,
+                        high,
+                        zeros: known & !bits,
+                        ones: known & bits,
+                        nonzero: bits % 3 == 0,
+                    };
+                    let fits = |n: i32| n as u32 & known == fact.ones && (n != 0 || !fact.nonzero);
+                    assert_eq!(fact.has_a_value(), (low..=high).any(fits), "{fact:?}");
+                }
+            }
+        }
+    }
+}

@@ -93,6 +93,34 @@ impl Fact {
         None
     }
 
+    /// Whether some value has both the range and the bits. In code that never runs, none may.
+    pub fn has_a_value(self) -> bool {
+        let least = match self.least_from(self.low) {
+            Some(0) if self.nonzero => self.least_from(1),
+            least => least,
+        };
+        least.is_some_and(|least| least <= self.high)
+    }
+
+    /// The least number from `start` on that has the known bits.
+    fn least_from(self, start: i32) -> Option<i32> {
+        // With the sign bit flipped, the order is that of unsigned numbers.
+        const SIGN: u32 = 1 << 31;
+        let zeros = self.zeros & !SIGN | self.ones & SIGN;
+        let ones = self.ones & !SIGN | self.zeros & SIGN;
+        let bits = start as u32 ^ SIGN;
+        let Some(highest_wrong) = (bits & zeros | !bits & ones).checked_ilog2() else {
+            return Some(start);
+        };
+        let may_be_raised = !bits & !zeros & !0 << highest_wrong;
+        if may_be_raised == 0 {
+            return None;
+        }
+        let raised = 1 << may_be_raised.trailing_zeros();
+        let below = raised - 1;
+        Some(((bits & !below | raised | ones & below) ^ SIGN) as i32)
+    }
+
     pub fn contains(self, n: i32) -> bool {
         self.covers(Fact::constant(n))
     }

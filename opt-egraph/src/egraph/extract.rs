@@ -276,7 +276,7 @@ impl<'a> Extractor<'a> {
         dying
     }
 
-    /// Whether the current graph knows how a value is computed.
+    /// Whether a value is an operation on values of the current graph.
     fn is_in_region(&self, func: &Function, value: Value) -> bool {
         let is_known = |&arg: &Value| self.classes.contains_key(&func.resolve(arg));
         self.lifted.contains(value)

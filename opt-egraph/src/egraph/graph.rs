@@ -250,6 +250,8 @@ impl Algebra {
 
 /// `level` tells in which loop the value last changes, as `levels.rs` explains.
 pub fn add_leaf(graph: &mut Graph, value: Value, fact: Fact, level: u32) -> Id {
+    // From a fact that nothing satisfies, `(x + leaf) - leaf` could teach `x` anything.
+    let fact = if fact.has_a_value() { fact } else { Fact::ANY };
     graph.analysis.next_leaf = Some(graph.analysis.forms.leaf(fact, level));
     graph.add_uncanonical(Node::Leaf(value))
 }

@@ -38,7 +38,12 @@ impl Forms {
             return self.constant(1 - n);
         }
         match self.shape(form).clone() {
-            Shape::Member(value, set) if self.is_bool(value) && !set.contains(1) => value,
+            // The value may have turned out to be 0 or 1 only after the set was made, so the set can be anything.
+            Shape::Member(value, set)
+                if self.is_bool(value) && set.contains(0) && !set.contains(1) =>
+            {
+                value
+            }
             Shape::Member(value, set) => self.plain_member(value, &set.complement()),
             Shape::Compare(a, b, outcomes) => self.plain_compare(a, b, outcomes.negated()),
             Shape::Chain(BinOp::Xor, mut operands) if self.data[form].is_condition => {

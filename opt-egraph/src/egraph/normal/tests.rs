@@ -136,6 +136,10 @@ impl Trial {
 
     fn constant(&mut self) -> Expression {
         let n = self.pick(CONSTANTS);
+        self.number(n)
+    }
+
+    fn number(&mut self, n: i32) -> Expression {
         Expression {
             form: self.forms.constant(n),
             values: vec![n; SAMPLES],
@@ -381,6 +385,26 @@ fn conditions_keep_their_values() {
             trial.condition(ops, 3);
         });
     }
+}
+
+/// A form's fact can improve after others have been built on it.
+#[test]
+fn a_test_keeps_its_opposite_when_its_subject_turns_out_to_be_a_truth_value() {
+    for_many_seeds(|trial| {
+        let [p, q] = [0, 1].map(|_| {
+            let (value, one) = (trial.value(POLYNOMIALS, false, 0), trial.number(1));
+            trial.binary(And, &value, &one)
+        });
+        let product = trial.binary(Mul, &p, &q);
+        let loose = trial.binary(Sub, &p, &product);
+        let (op, bound) = (trial.pick(COMPARISONS), trial.constant());
+        let test = trial.binary(op, &loose, &bound);
+        let (zero, one) = (trial.number(0), trial.number(1));
+        let not_q = trial.binary(Sub, &one, &q);
+        trial.binary(Mul, &p, &not_q);
+        trial.binary(Eq, &test, &zero);
+        trial.condition(POLYNOMIALS, 1);
+    });
 }
 
 fn table_of(formula: &Formula) -> Table {
