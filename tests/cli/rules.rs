@@ -202,9 +202,23 @@ fn z3_proves_and_refutes_what_tests_cannot() {
 
     let needle = "needle: (ne (xor ?x (shr ?x 7)) 123456789) => 1";
     assert_eq!(run(&folder_with(needle), "-fsyntax-only").status, 0);
-    expect![[""]].assert_eq(&check(needle).err);
+    expect![[r#"
+        error: the rule `needle` is wrong: for ?x = 123037658, the pattern is 0 but the result is 1
+         --> a.rules:1:1
+          |
+        1 | needle: (ne (xor ?x (shr ?x 7)) 123456789) => 1
+          | ^^^^^^
+    "#]]
+    .assert_eq(&check(needle).err);
 
     let narrow = check("undo: (sub ?x (mul (div ?x ?y) ?y)) => (rem ?x ?y)");
     assert_eq!(narrow.status, 0);
-    expect![[""]].assert_eq(&narrow.err);
+    expect![[r#"
+        warning: the rule `undo` is proved only at 8 bits
+         --> a.rules:1:1
+          |
+        1 | undo: (sub ?x (mul (div ?x ?y) ?y)) => (rem ?x ?y)
+          | ^^^^ z3 could not decide it at 32 bits, where it held in 118360 tests
+    "#]]
+    .assert_eq(&narrow.err);
 }
