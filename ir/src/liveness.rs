@@ -12,7 +12,7 @@
 
 use cranelift_entity::SecondaryMap;
 
-use crate::{Block, Cfg, Function, Value};
+use crate::{Block, Cfg, Function, Terminator, Value};
 
 pub struct Liveness {
     /// The values that are live at the start of each block, sorted.
@@ -64,5 +64,12 @@ impl Liveness {
 
     pub fn is_live_in(&self, block: Block, value: Value) -> bool {
         self.live_in[block].binary_search(&value).is_ok()
+    }
+
+    /// What is live where a terminator leads, once for each edge. The terminator's own uses are not included.
+    pub fn live_after(&self, term: &Terminator) -> impl Iterator<Item = Value> {
+        term.edges()
+            .iter()
+            .flat_map(|edge| self.live_in[edge.block].iter().copied())
     }
 }

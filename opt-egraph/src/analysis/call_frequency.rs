@@ -98,7 +98,6 @@ pub fn unavoidable_blocks(func: &Function, shape: &Shape) -> EntitySet<Block> {
         .reduce(|a, b| shape.dominators.common(a, b))
         .unwrap_or(Block::ENTRY);
     let mut blocks = EntitySet::new();
-    blocks.insert(last);
     blocks.extend(shape.dominators.ancestors(last));
     blocks
 }

@@ -29,11 +29,7 @@ pub fn spilled_bytes(func: &Function, costs: &Costs) -> usize {
     let liveness = Liveness::new(func, &Cfg::new(func));
     let mut most = 0;
     for block in func.blocks.values() {
-        let live_out = block
-            .term
-            .edges()
-            .iter()
-            .flat_map(|edge| liveness.live_in[edge.block].iter().copied());
+        let live_out = liveness.live_after(&block.term);
         let mut live: HashSet<Value> = live_out.collect();
         for &inst in block.insts.iter().rev() {
             for result in &func.insts[inst].results {

@@ -88,13 +88,6 @@ impl Speller<'_> {
 
     /// `a + b`, as a subtraction if one of them is all negative.
     fn offer_sum(&mut self, form: Form, a: &Polynomial, b: &Polynomial) {
-        let is_negative = |sum: &Polynomial| {
-            !sum.terms.is_empty()
-                && sum
-                    .terms
-                    .iter()
-                    .all(|&(_, factor)| factor < 0 && factor != i32::MIN)
-        };
         let (op, left, right) = if is_negative(b) {
             (BinOp::Sub, a.clone(), b.times(-1))
         } else if is_negative(a) {
@@ -108,8 +101,7 @@ impl Speller<'_> {
     }
 
     fn offer_multiple(&mut self, form: Form, sum: &Polynomial, factor: i32) {
-        let is_negative = sum.terms.iter().all(|&(_, own)| own < 0 && own != i32::MIN);
-        let (sum, factor) = if is_negative {
+        let (sum, factor) = if is_negative(sum) {
             (sum.times(-1), factor.wrapping_neg())
         } else {
             (sum.clone(), factor)
@@ -275,4 +267,13 @@ impl Speller<'_> {
             self.offer_product(form, &root.times(k), &root, &rest);
         }
     }
+}
+
+/// Whether a sum has terms, and negating it would make all their factors positive.
+fn is_negative(sum: &Polynomial) -> bool {
+    !sum.terms.is_empty()
+        && sum
+            .terms
+            .iter()
+            .all(|&(_, factor)| factor < 0 && factor != i32::MIN)
 }

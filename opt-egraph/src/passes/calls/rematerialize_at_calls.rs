@@ -111,11 +111,7 @@ fn live_across_recursive_calls(func: &Function, effects: &Effects) -> BTreeMap<I
         if !block.insts.iter().any(|&inst| may_recurse(inst)) {
             continue;
         }
-        let live_out = block
-            .term
-            .edges()
-            .iter()
-            .flat_map(|edge| liveness.live_in[edge.block].iter().copied());
+        let live_out = liveness.live_after(&block.term);
         let mut live: BTreeSet<Value> = live_out
             .chain(block.term.uses())
             .filter(|&value| !func.is_constant(value))

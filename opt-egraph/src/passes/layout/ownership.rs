@@ -465,11 +465,7 @@ fn is_live_across(
 ) -> bool {
     let liveness = Liveness::new(func, &Cfg::new(func));
     for block in func.blocks.values() {
-        let live_out = block
-            .term
-            .edges()
-            .iter()
-            .flat_map(|edge| liveness.live_in[edge.block].iter().copied());
+        let live_out = liveness.live_after(&block.term);
         let mut live: HashSet<Value> = live_out
             .chain(block.term.uses())
             .filter(|&value| matters(value))

@@ -15,7 +15,7 @@ use crate::analysis::induction::{Counted, Nest, Test};
 use crate::egraph::linear::{Linear, Linears};
 
 /// Bounds the dominators of a loop among which its guard is looked for.
-const MAX_GUARD_DISTANCE: usize = 8;
+const MAX_GUARD_DISTANCE: usize = 7;
 
 /// One store of a new object into the class.
 pub struct Assignment {
@@ -215,9 +215,7 @@ impl<'a> Owner<'a> {
             cfg, dominators, ..
         } = &self.nest.shape;
         let mut linears = Linears::default();
-        let mut above = std::iter::once(preheader)
-            .chain(dominators.ancestors(preheader))
-            .take(MAX_GUARD_DISTANCE);
+        let mut above = dominators.ancestors(preheader).take(MAX_GUARD_DISTANCE);
         above.find_map(|entered| {
             let [block] = cfg.preds[entered][..] else {
                 return None;
